@@ -1,0 +1,49 @@
+"""Calibrated posterior distributions from seismic receiver functions.
+
+The names in `__all__` are the whole public API. The subpackages are internal.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from rfinvert.core.errors import InputError, RFInvertError, RFInvertWarning, SettingsError
+from rfinvert.core.station import Station
+from rfinvert.core.version import __version__
+
+if TYPE_CHECKING:
+    from rfinvert.core.receiver_functions import ReceiverFunctions
+    from rfinvert.imaging.hk_pick import HKStack
+    from rfinvert.stats.posterior import Posterior
+    from rfinvert.stats.priors import Normal
+    from rfinvert.study.api import invert_hk, load, read, read_stations, stack_hk
+
+__all__ = [
+    "HKStack",
+    "InputError",
+    "Normal",
+    "Posterior",
+    "RFInvertError",
+    "RFInvertWarning",
+    "ReceiverFunctions",
+    "SettingsError",
+    "Station",
+    "__version__",
+    "invert_hk",
+    "load",
+    "read",
+    "read_stations",
+    "stack_hk",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Load the rest on first use, so that importing the package stays quick."""
+    if name not in __all__:
+        raise AttributeError(f"module 'rfinvert' has no attribute {name!r}")
+    return getattr(importlib.import_module("rfinvert.study.api"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,6 @@
+"""python -m rfinvert"""
+
+from rfinvert.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The rfinvert command. Heavy imports wait until a command runs, so that help is quick."""

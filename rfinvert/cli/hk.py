@@ -1,0 +1,52 @@
+"""rfinvert hk"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from rfinvert.cli import options
+from rfinvert.cli.options import choice, option, pair
+from rfinvert.imaging.settings import STACK_METHODS, StackSettings
+from rfinvert.inversion.settings import SAMPLERS, HKSettings
+from rfinvert.stats.priors import Normal
+
+
+@click.command(short_help="Posterior of crustal thickness and Vp/Vs.")
+@options.inputs
+@options.out
+@option("--vp", "Mean of the prior on the crust's Vp, in km/s.", default=HKSettings.vp.mean)
+@option("--vp-sd", "Its standard deviation; 0 fixes Vp.", default=HKSettings.vp.sd)
+@pair("--h-range", "Uniform prior on H, in km below the station.", HKSettings.h_range)
+@pair("--kappa-range", "Uniform prior on Vp/Vs.", HKSettings.kappa_range)
+@choice("--sampler", "grid is faster, and draws from the same density.", SAMPLERS, "emcee")
+@choice("--stack", "The classical stack; pws is phase-weighted.", STACK_METHODS, "sum")
+@option(
+    "--weights",
+    "Of the three phases in the classical stack.",
+    default=StackSettings.weights,
+    nargs=3,
+    type=float,
+    metavar="W1 W2 W3",
+)
+@option("--bootstrap", "Resamples of the classical stack.", default=StackSettings.bootstrap)
+@options.seed
+@options.running
+@options.reading
+def hk(**given: Any) -> None:
+    """The posterior of crustal thickness H, Vp/Vs and Vp under each station.
+
+    INPUT is Ps receiver functions: files, folders or globs, of any number of stations.
+    """
+    from rfinvert.cli import display
+    from rfinvert.study.hk import run_hk
+
+    ranges, seed = (given["h_range"], given["kappa_range"]), given["seed"]
+    stacking = StackSettings(
+        given["vp"], *ranges, given["stack"], given["weights"], given["bootstrap"], seed
+    )
+    settings = HKSettings(Normal(given["vp"], given["vp_sd"]), *ranges, given["sampler"], seed)
+    reading, output = options.read_options(given), options.output(given)
+    run = run_hk(given["inputs"], reading, settings, stacking, output, display.progress)
+    display.show_run(run, {"H": ("H (km)", 1), "kappa": ("Vp/Vs", 3)}, output.folder)

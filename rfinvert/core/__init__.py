@@ -1,0 +1,1 @@
+"""Data types, units and errors that every other layer shares."""

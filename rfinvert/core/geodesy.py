@@ -1,0 +1,25 @@
+"""Distances and directions on the Earth, in degrees."""
+
+from __future__ import annotations
+
+import math
+
+_FLATTENING = 1 / 298.257223563
+
+
+def _geocentric(latitude: float) -> float:
+    return math.atan((1 - _FLATTENING) ** 2 * math.tan(math.radians(latitude)))
+
+
+def distance_and_back_azimuth(
+    latitude: float, longitude: float, event_latitude: float, event_longitude: float
+) -> tuple[float, float]:
+    """Geocentric distance, and the direction from the station to the event. NaN if unknown."""
+    east = event_longitude - longitude
+    if not (abs(latitude) <= 90 and abs(event_latitude) <= 90 and math.isfinite(east)):
+        return math.nan, math.nan
+    here, there, east = _geocentric(latitude), _geocentric(event_latitude), math.radians(east)
+    x = math.cos(there) * math.sin(east)
+    y = math.cos(here) * math.sin(there) - math.sin(here) * math.cos(there) * math.cos(east)
+    z = math.sin(here) * math.sin(there) + math.cos(here) * math.cos(there) * math.cos(east)
+    return math.degrees(math.atan2(math.hypot(x, y), z)), math.degrees(math.atan2(x, y)) % 360

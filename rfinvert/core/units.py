@@ -1,0 +1,15 @@
+"""Constants behind the one convention used inside: km, s, km/s, s/km and degrees."""
+
+import math
+
+EARTH_RADIUS = 6371.0
+KM_PER_DEGREE = EARTH_RADIUS * math.pi / 180
+
+# Multiply by these to get s/km.
+SLOWNESS_UNITS = {"s/km": 1.0, "s/deg": 1 / KM_PER_DEGREE, "s/rad": 1 / EARTH_RADIUS}
+
+# From core phases to upper-mantle turning rays, in s/km.
+SLOWNESS_LIMITS = {"P": (0.01, 0.125), "S": (0.04, 0.15)}
+
+# A Gaussian filter's standard deviation in Hz, times this, is the a of exp(-a²t²).
+GAUSSIAN_PER_HERTZ = math.pi * math.sqrt(2)

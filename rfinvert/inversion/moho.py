@@ -1,0 +1,108 @@
+"""From one station's Ps receiver functions to the posterior of its crust."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict
+
+import numpy as np
+
+from rfinvert.core.arrays import Floats
+from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.imaging.hk_stack import check_usable_for_hk
+from rfinvert.imaging.settings import VP_LIMITS
+from rfinvert.inversion import verdict
+from rfinvert.inversion.moho_density import CrustPrior, MohoDensity
+from rfinvert.inversion.moho_likelihood import SHARPEST_PULSE, moho_likelihood, reference_slowness
+from rfinvert.inversion.settings import HKSettings
+from rfinvert.physics.rays import delays_per_km
+from rfinvert.processing.pulse import with_pulse_at_most
+from rfinvert.processing.weights import Weighting, weigh_traces
+from rfinvert.stats import samplers
+from rfinvert.stats.posterior import Posterior, ranked_modes
+from rfinvert.stats.priors import TruncatedNormal
+from rfinvert.stats.random import named_generator
+
+
+def moho_density(rfs: ReceiverFunctions, settings: HKSettings) -> tuple[MohoDensity, list[str]]:
+    """The posterior density, and warnings about the traces."""
+    check_usable_for_hk(rfs, settings.vp.mean)
+    rfs, gaussian = with_pulse_at_most(rfs, SHARPEST_PULSE)
+    weighting = weigh_traces(rfs, gaussian)
+    slowness = reference_slowness(rfs, weighting)
+    vp = TruncatedNormal(settings.vp, VP_LIMITS[0], min(VP_LIMITS[1], 0.9 / slowness))
+    prior = CrustPrior(settings.h_range, settings.kappa_range, vp)
+    likelihood = moho_likelihood(
+        rfs, gaussian, weighting, settings.vp.mean, *prior.delay_ranges(slowness)
+    )
+    warnings = _trace_warnings(rfs, gaussian, weighting) + _length_warnings(rfs, settings)
+    return MohoDensity(likelihood, prior), warnings
+
+
+def _trace_warnings(rfs: ReceiverFunctions, gaussian: float, weighting: Weighting) -> list[str]:
+    warnings = []
+    if weighting.effective_count < 2.5:
+        warnings.append("fewer than three traces carry weight, so the noise is poorly known")
+    time, stack = weighting.time, weighting.stack
+    direct = np.abs(time) < 2 / gaussian
+    if rfs.component == "R" and stack[direct].min() < -2 * max(stack[direct].max(), 0):
+        warnings.append("direct P is negative; the polarity may be reversed")
+    elif _looks_like_sediment(time, stack, gaussian, rfs.component):
+        warnings.append(
+            "the traces look like sediment (a late direct pulse, or strong early ringing), "
+            "which one uniform layer cannot fit; H may be wrong by several km"
+        )
+    return warnings
+
+
+def _looks_like_sediment(time: Floats, stack: Floats, gaussian: float, component: str) -> bool:
+    ringing = np.abs(stack[(time > 2 / gaussian) & (time < 2 / gaussian + 1.5)]).max()
+    if component != "R":
+        return bool(np.abs(stack[time < 1.5]).max() > 0.5)
+    pulse = np.maximum(stack, 0) ** 2 * (np.abs(time) < 2.5 / gaussian)
+    delay = time @ pulse / max(pulse.sum(), 1e-300)
+    return bool(ringing > 0.4 or delay > 0.3 / gaussian)
+
+
+def _length_warnings(rfs: ReceiverFunctions, settings: HKSettings) -> list[str]:
+    per_km = delays_per_km(np.mean(settings.kappa_range), settings.vp.mean, rfs.slowness)[2]
+    reach = float(np.median(rfs.span[:, 1] / per_km))
+    if reach >= settings.h_range[1]:
+        return []
+    return [f"the traces end before the last multiple of a Moho deeper than {reach:.0f} km"]
+
+
+def moho_posterior(rfs: ReceiverFunctions, settings: HKSettings) -> Posterior:
+    """Sample the posterior of H, κ and Vp, and judge it."""
+    density, warnings = moho_density(rfs, settings)
+    rng = named_generator(settings.seed, rfs.station.code, "hk")
+    labels = density.mode_labels()
+    chains = samplers.sample_grid(density, rng)
+    if settings.sampler == "emcee":
+        mode = ranked_modes(density.mode_of(chains.draws, labels))
+        starts = [chains.draws[mode == i] for i in range(mode.max() + 1)]
+        chains = samplers.sample_ensembles(density, starts, rng)
+    mode = ranked_modes(density.mode_of(chains.draws, labels))
+
+    h, kappa, vp = density.parameters(chains.draws)
+    draws = {"H": h, "kappa": kappa, "vp": vp, "poisson": 0.5 - 0.5 / (kappa**2 - 1)}
+    if math.isfinite(rfs.station.elevation):
+        draws["moho_depth"] = h - rfs.station.elevation
+    warnings += verdict.edge_warnings("H", h, settings.h_range)
+    warnings += verdict.edge_warnings("kappa", kappa, settings.kappa_range)
+    return Posterior(
+        kind="hk",
+        station=rfs.station,
+        draws=draws,
+        mode=mode,
+        status=verdict.status(density.log10_bayes_factor, mode, density.log_tau(chains.draws)),
+        log10_bayes_factor=density.log10_bayes_factor,
+        n_traces=len(rfs),
+        diagnostics={
+            "r_hat": chains.r_hat,
+            "ess_bulk": chains.ess_bulk,
+            "converged": chains.converged,
+        },
+        warnings=tuple(warnings + samplers.convergence_warnings(chains)),
+        settings=asdict(settings),
+    )

@@ -1,0 +1,199 @@
+"""The likelihood of a pulse at each time in a stack, against noise and clutter alone.
+
+Amplitudes are shares of direct P. docs/hk.md gives the equations and the reasons for the constants.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, ndimage
+
+from rfinvert.core.arrays import Floats
+from rfinvert.core.compiled import kernel
+from rfinvert.stats.noise import NoisyStack, precision
+
+# The likelihood is tabulated this many times as finely as the stack is sampled.
+REFINEMENT = 8
+
+_CLUTTER_LEVELS = np.geomspace(0.002, 0.3, 24)
+_TYPICAL_CLUTTER = 0.02
+# Taking out the largest pulses first makes the measured level low by about this much.
+_CLUTTER_BIAS = 1.3
+_WHITE_SHARE = 0.02
+# Degrees of freedom of the tails of clutter, and of the evidence from a single pulse.
+_CLUTTER_TAILS, _PULSE_TAILS = 6, 20
+
+
+class StackAxis:
+    """The lags at which stacks of pulse `gaussian` are sampled, and what depends on them alone."""
+
+    def __init__(self, gaussian: float, end: float) -> None:
+        self.gaussian = gaussian
+        self.step = 0.5 / gaussian
+        self.first = 3  # earlier samples hold direct P
+        self.time = np.arange(self.first, max(end / self.step + 2, 24)) * self.step
+        self.table_step = self.step / REFINEMENT
+        time = self.time
+        overlap = linalg.toeplitz(np.exp(-0.5 * (gaussian * (time - time[0])) ** 2))
+        # Shallow interfaces send all three of their phases early.
+        strength = np.sqrt(1 + 4 * np.exp(-time / 4))
+        self.clutter = overlap * strength * strength[:, None]
+        near_surface = 0.15 * np.exp(-((time / math.hypot(1.2, 2.65 / gaussian)) ** 2))
+        direct = np.exp(-((gaussian * time) ** 2))
+        self.surface = overlap * near_surface * near_surface[:, None] + np.outer(direct, direct)
+
+    def pulses(self, centres: Floats, gaussian: float, size: int) -> Floats:
+        """A unit-peak pulse at each of `centres`, as rows over the first `size` samples."""
+        exponent = -((gaussian * (centres[:, None] - self.time[:size])) ** 2)
+        return np.exp(exponent, out=np.zeros_like(exponent), where=exponent > -25)
+
+
+class Whitened(NamedTuple):
+    """The inverse covariance of a stack, that times the stack, and the level of its clutter."""
+
+    precision: Floats
+    filtered: Floats
+    clutter: float
+
+
+def _precision(axis: StackAxis, noise: Floats, level: float) -> Floats:
+    covariance = noise + level**2 * axis.clutter[: len(noise), : len(noise)]
+    # Without a white floor, frequencies that the filter removed would seem free of noise.
+    covariance.flat[:: len(noise) + 1] *= 1 + _WHITE_SHARE
+    return precision(covariance)
+
+
+def _clutter_level(axis: StackAxis, values: Floats, noise: Floats) -> float:
+    """A robust posterior mean of the level that remains after the three largest pulses."""
+    size = min(len(values), int(np.searchsorted(axis.time, 30)))
+    values, noise = values[:size], noise[:size, :size]
+    centres = np.arange(axis.time[0] + axis.step, axis.time[size - 1], axis.step / 2)
+    if centres.size == 0:
+        return _TYPICAL_CLUTTER
+    pulses = np.vstack([axis.pulses(centres, axis.gaussian * width, size) for width in (1, 0.65)])
+    filters = pulses @ _precision(axis, noise, _TYPICAL_CLUTTER)
+    energy = np.einsum("ij,ij->i", filters, pulses)
+    for _ in range(3):
+        match = filters @ values
+        best = np.argmax(match**2 / energy)
+        values = values - pulses[best] * match[best] / energy[best]
+    probes = filters[: centres.size : 4]
+    from_noise, from_clutter = (
+        np.einsum("ij,ij->i", probes @ part, probes) for part in (noise, axis.clutter[:size, :size])
+    )
+    variance = from_noise + _CLUTTER_LEVELS[:, None] ** 2 * from_clutter
+    misfit = (_CLUTTER_TAILS + 1) * np.log1p((probes @ values) ** 2 / variance / _CLUTTER_TAILS)
+    # Neighbouring probes overlap, so each counts as less than one measurement.
+    log_posterior = -0.35 * np.sum(np.log(variance) + misfit, axis=1)
+    log_posterior -= 0.5 * np.log(_CLUTTER_LEVELS / _TYPICAL_CLUTTER) ** 2
+    weights = np.exp(log_posterior - log_posterior.max())
+    return _CLUTTER_BIAS * math.sqrt(weights @ _CLUTTER_LEVELS**2 / weights.sum())
+
+
+def whiten(axis: StackAxis, stack: NoisyStack) -> Whitened:
+    """Add clutter from other interfaces to a stack's measured noise, and invert the sum."""
+    size = len(stack.values)
+    if size == 0:
+        return Whitened(np.zeros((0, 0)), np.zeros(0), _TYPICAL_CLUTTER)
+    noise = stack.covariance + axis.surface[:size, :size]
+    level = _clutter_level(axis, stack.values, noise)
+    inverse = _precision(axis, noise, level)
+    return Whitened(inverse, inverse @ stack.values, level)
+
+
+def _matched_filter(
+    axis: StackAxis, stack: Whitened, gaussian: float, count: int
+) -> tuple[Floats, Floats]:
+    """gᵀC⁻¹d and gᵀC⁻¹g for a unit-peak pulse g at each of `count` table times."""
+    size = len(stack.filtered)
+    reach = int(4.5 / (gaussian * axis.table_step))
+    comb = np.zeros(max(count, (axis.first + size) * REFINEMENT) + 2 * reach)
+    comb[reach + axis.first * REFINEMENT :: REFINEMENT][:size] = stack.filtered
+    pulse = np.exp(-((gaussian * axis.table_step * np.arange(-reach, reach + 1)) ** 2))
+    match = np.correlate(comb[: count + 2 * reach], pulse)
+    # The energy changes quickly only where the samples begin and end.
+    index = np.arange(count // REFINEMENT + 2)
+    edge = 2 + reach // REFINEMENT
+    quick = (index < 16) | (np.abs(index - axis.first - size) < edge) | (index == index[-1])
+    centres = index[quick | (index % 6 == 0)] * axis.step
+    pulses = axis.pulses(centres, gaussian, size)
+    energy = np.einsum("ij,ij->i", pulses @ stack.precision, pulses)
+    return match, np.interp(np.arange(count) * axis.table_step, centres, energy)
+
+
+@kernel
+def _integrate_amplitude(
+    match: Floats, energy: Floats, means: Floats, scatter: float
+) -> tuple[Floats, Floats]:
+    """Exponent and prefactor of the likelihood ratio, for amplitudes N(mean, (scatter × mean)²)."""
+    shape = (match.shape[0], len(means), match.shape[1])
+    exponent, prefactor = np.empty(shape), np.empty(shape)
+    for i in range(shape[0]):
+        for j, mean in enumerate(means):
+            variance = (scatter * mean) ** 2
+            for k in range(shape[2]):
+                b, h = match[i, k], energy[i, k]
+                shrink = 1 / (1 + variance * h)
+                exponent[i, j, k] = 0.5 * shrink * (variance * b * b + 2 * mean * b - mean**2 * h)
+                prefactor[i, j, k] = np.sqrt(shrink)
+    return exponent, prefactor
+
+
+def pulse_ratios(
+    axis: StackAxis,
+    stack: Whitened,
+    count: int,
+    *,
+    amplitudes: Floats,
+    scatter: float,
+    smears: Floats,
+    timing_errors: Floats,
+) -> Floats:
+    """Likelihood ratios as smears × amplitudes × `count` table times.
+
+    A pulse is smeared by a Gaussian of each sd in `smears` (s), which keeps its area, and is
+    mistimed by the matching sd in `timing_errors` (s). Where no trace records, the ratio is 1.
+    """
+    match, energy = np.empty((2, len(smears), count))
+    for i, smear in enumerate(smears):
+        height = 1 / math.sqrt(1 + 2 * (smear * axis.gaussian) ** 2)
+        match[i], energy[i] = _matched_filter(axis, stack, axis.gaussian * height, count)
+        match[i] *= height
+        energy[i] *= height**2
+    exponent, prefactor = _integrate_amplitude(match, energy, amplitudes, scatter)
+    # One huge pulse may be clutter, so the evidence of each peak grows only as a Student's t
+    # would have it. Scaling a peak as a whole keeps the precision of its time.
+    peak = np.maximum(exponent.max(axis=(0, 1)), 0)
+    peak = ndimage.maximum_filter1d(peak, 5 * REFINEMENT + 1)
+    exponent += _PULSE_TAILS / 2 * np.log1p(2 * peak / _PULSE_TAILS) - peak
+    ratios = np.exp(np.maximum(exponent, -60, out=exponent), out=exponent)
+    ratios *= prefactor
+    for table, error in zip(ratios, timing_errors, strict=True):
+        table[:] = _blur(table, gaussian_taps(error / axis.table_step))
+    return ratios
+
+
+def gaussian_taps(sd: float) -> Floats:
+    """A normalised Gaussian filter whose `sd` is in samples."""
+    reach = int(4 * sd + 0.5)
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(sd, 1e-3)) ** 2)
+    return taps / taps.sum()
+
+
+@kernel
+def _blur(rows: Floats, taps: Floats) -> Floats:
+    """Convolve each row, repeating its ends. An FFT would bury small ratios in rounding error."""
+    reach, size = len(taps) // 2, rows.shape[1]
+    blurred, padded = np.zeros(rows.shape), np.empty(size + 2 * reach)
+    for i in range(len(rows)):
+        padded[:reach], padded[reach + size :] = rows[i, 0], rows[i, -1]
+        padded[reach : reach + size] = rows[i]
+        row = blurred[i]
+        for j, tap in enumerate(taps):
+            shifted = padded[j:]
+            for k in range(size):
+                row[k] += tap * shifted[k]
+    return blurred

@@ -1,0 +1,1 @@
+"""Readers and writers. Every outside convention ends here."""

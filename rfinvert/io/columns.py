@@ -1,0 +1,64 @@
+"""The text files that go with receiver functions: BayHunter's traces and seispy's event lists."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from rfinvert.core.errors import InputError
+from rfinvert.io.headers import RawTrace
+from rfinvert.io.text import Row, read_rows, split_rows, to_number
+
+_LEAST_ROWS = 16
+
+
+def _is_sample(row: Row) -> bool:
+    cells = [cell for cell in row.cells if cell]
+    return len(cells) == 2 and all(to_number(cell) is not None for cell in cells)
+
+
+def looks_like_columns(text: str) -> bool:
+    """Whether the opening of a file is mostly pairs of numbers."""
+    rows = split_rows(text)
+    return sum(map(_is_sample, rows)) >= max(_LEAST_ROWS, len(rows) / 2)
+
+
+def read_columns(path: Path) -> RawTrace:
+    """Two columns, of lag in s and amplitude, under any title lines."""
+    rows = read_rows(path)
+    rows = rows[next(i for i, row in enumerate(rows) if _is_sample(row)) :]
+    if bad := next((row for row in rows if not _is_sample(row)), None):
+        raise InputError(f"malformed: line {bad.line} is not a time and an amplitude")
+    time, data = np.array([[to_number(cell) for cell in row.cells if cell] for row in rows]).T
+    delta = (time[-1] - time[0]) / (len(time) - 1)
+    if not np.all(np.abs(time - time[0] - delta * np.arange(len(time))) < 0.2 * delta):
+        raise InputError("not a receiver function: the first column is not evenly rising time")
+    named = re.fullmatch(r"(.+?)_([ps])rf.*", path.stem, re.IGNORECASE)
+    return RawTrace(
+        str(path),
+        data,
+        float(f"{delta:.6g}"),
+        "bayhunter",
+        start=time[0],
+        name=named[1] if named else "",
+        phase=named[2].upper() if named else "",
+        sp_form="raw",
+        labelled=bool(named),
+        notes=["two columns of text, as from BayHunter", "direct wave at time 0"],
+    )
+
+
+def is_event_list(path: Path) -> bool:
+    return path.name.endswith("finallist.dat")
+
+
+def read_event_list(path: Path) -> set[str]:
+    """The file-name prefixes, event_phase, of the traces that seispy kept."""
+    prefixes = set()
+    for row in read_rows(path):
+        if len(row.cells) < 8:
+            raise InputError(f"malformed: line {row.line} has {len(row.cells)} of 10 columns")
+        prefixes.add(f"{row.cells[0]}_{row.cells[1]}")
+    return prefixes

@@ -1,0 +1,53 @@
+"""What a trace's file claims about it, in the package's units, before any check."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+from rfinvert.core.arrays import Floats
+
+
+@dataclass
+class RawTrace:
+    """Samples as stored, with their headers. NaN and "" are unset.
+
+    `start` is the lag of the first sample in s. `slowness` is still in `slowness_unit`.
+    `elevation` and `event_depth` are in km, and `event_time` in POSIX seconds. `notes` say how
+    each header was understood, and `fault` why the trace cannot be used.
+    """
+
+    source: str
+    data: Floats
+    delta: float
+    producer: str
+    start: float = math.nan
+    network: str = ""
+    name: str = ""
+    latitude: float = math.nan
+    longitude: float = math.nan
+    elevation: float = math.nan
+    component: str = ""
+    phase: str = ""
+    slowness: float = math.nan
+    slowness_unit: str = "s/km"
+    slowness_origin: str = ""
+    gaussian: float = math.nan
+    unit_area: bool = False
+    sp_form: Literal["upright", "reversed", "raw"] = "upright"
+    moveout: str = ""
+    moveout_slowness: float = math.nan
+    labelled: bool = True
+    back_azimuth: float = math.nan
+    distance: float = math.nan
+    event_depth: float = math.nan
+    event_time: float = math.nan
+    container: str = ""
+    fault: str = ""
+    notes: list[str] = field(default_factory=list)
+
+
+def depth_in_km(depth: float) -> float:
+    """No earthquake is deeper than 800 km, so a larger depth is in metres."""
+    return depth / 1000 if depth > 800 else depth

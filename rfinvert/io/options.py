@@ -1,0 +1,51 @@
+"""Overrides for what the readers would work out by themselves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from rfinvert.core.checks import check_choice, check_number
+from rfinvert.core.errors import SettingsError
+from rfinvert.core.units import SLOWNESS_UNITS
+
+PRODUCERS = ("rf", "seispy", "zhu", "cps", "ammon", "funclab", "ears")
+COMPONENTS = ("R", "Q", "T", "L", "Z")
+SLOWNESS_HEADERS = tuple(f"{kind}{i}" for kind in ("user", "t", "resp") for i in range(10))
+ONSET_HEADERS = ("a", "o", *(f"t{i}" for i in range(10)))
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each field is described under `rfinvert.read`."""
+
+    producer: str | None = None
+    slowness_header: str | None = None
+    slowness: float | None = None
+    slowness_unit: str | None = None
+    onset: str | float | None = None
+    gaussian: float | None = None
+    phase: str | None = None
+    component: str | None = None
+    flip_polarity: bool = False
+    allow_pickle: bool = False
+
+    def __post_init__(self) -> None:
+        for name, choices in (
+            ("producer", PRODUCERS),
+            ("slowness_header", SLOWNESS_HEADERS),
+            ("slowness_unit", SLOWNESS_UNITS),
+            ("phase", ("P", "S")),
+            ("component", COMPONENTS),
+        ):
+            if (value := getattr(self, name)) is not None:
+                check_choice(name.replace("_", "-"), value, choices)
+        if self.slowness is not None:
+            check_number("slowness", self.slowness, 0.001, 1000)
+            if self.slowness_header:
+                raise SettingsError("give slowness or slowness-header, not both")
+        if self.gaussian is not None:
+            check_number("gaussian", self.gaussian, 0.05, 50, "1/s")
+        if isinstance(self.onset, str):
+            check_choice("onset, unless it is a number,", self.onset, ONSET_HEADERS)
+        elif self.onset is not None:
+            check_number("onset", self.onset, 0, 1e5, "s")

@@ -1,0 +1,1 @@
+"""Wave propagation and travel times: arrays in, arrays out."""

@@ -1,0 +1,70 @@
+"""Delays and amplitudes of the phases that one flat interface converts."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rfinvert.core.arrays import Floats
+
+PHASES = ("Ps", "PpPs", "PpSs")
+POLARITIES = np.array([1.0, 1.0, -1.0])
+
+
+def vertical_slowness(velocity: ArrayLike, slowness: ArrayLike) -> Floats:
+    """sqrt(1/v² - p²) in s/km, for a velocity in km/s and a slowness in s/km."""
+    return np.asarray(np.sqrt(1 / np.square(velocity) - np.square(slowness)))
+
+
+def delays_per_km(kappa: ArrayLike, vp: ArrayLike, slowness: ArrayLike) -> Floats:
+    """Delays of Ps, PpPs and PpSs+PsPs behind P, in s per km of crust, along the first axis.
+
+    They are qs - qp, qs + qp and 2 qs (Zhu and Kanamori 2000).
+    """
+    qp = vertical_slowness(vp, slowness)
+    qs = vertical_slowness(np.divide(vp, kappa), slowness)
+    return np.stack(np.broadcast_arrays(qs - qp, qs + qp, 2 * qs))
+
+
+def direct_amplitude(vs: ArrayLike, slowness: ArrayLike) -> Floats:
+    """Radial over vertical motion of direct P at a free surface with shear velocity `vs` (km/s)."""
+    return np.asarray(np.tan(2 * np.arcsin(np.multiply(vs, slowness))))
+
+
+def _plane_waves(vp: float, vs: float, density: float, slowness: Floats) -> Floats:
+    """Rows: radial and downward motion, shear and normal stress. Columns: P and S down, then up."""
+    rigidity = density * vs**2
+    columns = []
+    for direction in (1, -1):
+        qp, qs = (direction * vertical_slowness(v, slowness) for v in (vp, vs))
+        for q, radial, down in ((qp, slowness, qp), (qs, qs, -slowness)):
+            shear = rigidity * (q * radial + slowness * down)
+            dilatation = slowness * radial + q * down
+            normal = (density * vp**2 - 2 * rigidity) * dilatation + 2 * rigidity * q * down
+            columns.append(np.stack([radial, down, shear, normal], axis=-1))
+    return np.stack(columns, axis=-1)
+
+
+def conversion_amplitudes(kappa: float, vp: float, slowness: Floats) -> Floats:
+    """Receiver-function amplitudes of Ps, PpPs and PpSs+PsPs per unit step in ln Vs, as (3, n).
+
+    They are those of a typical Moho, across which Vs and Vp rise by 15 % and density by 10 %,
+    or as far as P can still travel in the mantle.
+    """
+    step = 0.15
+    vs = vp / kappa
+    slowness = np.minimum(slowness, 0.9 / (vp * np.exp(step)))
+    crust = _plane_waves(vp, vs, 1.0, slowness)
+    mantle = _plane_waves(vp * np.exp(step), vs * np.exp(step), np.exp(0.1), slowness)
+    free_surface = -np.linalg.solve(crust[:, 2:, :2], crust[:, 2:, 2:])
+    leaving = np.concatenate([crust[:, :, 2:], -mantle[:, :, :2]], axis=2)
+    arriving = np.concatenate([mantle[:, :, 2:3], -crust[:, :, :2]], axis=2)
+    upgoing_p, upgoing_s = np.linalg.solve(leaving, arriving)[:, :2].transpose(1, 2, 0)
+    s_per_p = np.stack([
+        upgoing_s[0] / upgoing_p[0],
+        upgoing_s[1] * free_surface[:, 0, 0],
+        upgoing_s[2] * free_surface[:, 1, 0],
+    ])  # fmt: skip
+    motion = crust[:, :2, 2:] + crust[:, :2, :2] @ free_surface
+    # Dividing by the vertical removes P reverberations, and leaves each S in this proportion.
+    return np.asarray(-s_per_p * np.linalg.det(motion[:, :, ::-1]) / motion[:, 1, 0] ** 2 / step)

@@ -1,0 +1,72 @@
+"""How much each Ps trace counts, and how to bring it to a physical amplitude."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rfinvert.core.arrays import Floats
+from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.physics.rays import direct_amplitude
+from rfinvert.processing.resample import sample
+
+NOMINAL_VS = 3.5
+# How far a trace's gain is expected to stray from that of its slowness.
+_GAIN_SCATTER = 0.2
+# No conversion in hard rock is larger than this share of direct P.
+_LARGEST_CONVERSION = 0.6
+
+
+class Weighting(NamedTuple):
+    """Dividing a trace by its `gain` gives it a direct P of 1. The `weight`s sum to 1.
+
+    `stack` is the weighted mean of the traces so scaled, at `time` in s, with no moveout.
+    """
+
+    gain: Floats
+    weight: Floats
+    time: Floats
+    stack: Floats
+
+    @property
+    def effective_count(self) -> float:
+        return float(1 / np.sum(self.weight**2))
+
+
+def weigh_traces(rfs: ReceiverFunctions, gaussian: float) -> Weighting:
+    """Fit trace = gain × stack + noise, and weigh by gain² over noise variance.
+
+    On the radial component direct P sets each gain, so the amplitude convention does not matter.
+    Where there is no direct P, as on Q, the amplitudes are trusted as they are.
+    """
+    time = np.arange(-6, 35 * gaussian / 0.4) * 0.4 / gaussian
+    traces, recorded = sample(rfs, time)
+    late = recorded & (time > 3.75 / gaussian)
+    direct = np.abs(time) < 2 / gaussian
+    expected = direct_amplitude(NOMINAL_VS, rfs.slowness)
+
+    def noise_variance(residuals: Floats) -> Floats:
+        variance = np.sum(residuals**2 * late, axis=1) / np.maximum(late.sum(axis=1), 1)
+        return variance + 0.1 * np.median(variance) + 1e-12 * np.mean(traces**2) + 1e-300
+
+    def weighted(gain: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        weight = gain**2 / (variance / variance.max())
+        weight /= weight.sum()
+        return weight, (weight / gain) @ traces / np.maximum(weight @ recorded, 1e-9)
+
+    gain, variance = expected, noise_variance(traces)
+    for _ in range(2):
+        weight, stack = weighted(gain, variance)
+        leverage = np.sqrt(np.maximum(1 - weight, 1e-3))[:, None]
+        variance = noise_variance((traces - gain[:, None] * stack) / leverage)
+        if rfs.component == "R" and (peak := stack[direct].max()) > 0:
+            measured = traces[:, direct] @ stack[direct] / np.sum(stack[direct] ** 2)
+            doubt = (_GAIN_SCATTER * expected * peak) ** 2
+            trust = doubt / (doubt + variance)
+            gain = np.maximum(expected + trust * (measured - expected), 0.05 * expected)
+    weight, stack = weighted(gain, variance)
+    peak, largest = stack[direct].max(), np.abs(stack[~direct]).max()
+    has_direct = rfs.component == "R" and peak > largest
+    scale = max(peak if has_direct else 1, largest / _LARGEST_CONVERSION)
+    return Weighting(gain * scale, weight, time, stack / scale)

@@ -1,0 +1,1 @@
+"""Priors, noise models, samplers and the Posterior."""

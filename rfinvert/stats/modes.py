@@ -1,0 +1,60 @@
+"""Splitting a gridded density into its modes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rfinvert.core.arrays import Floats, Integers
+from rfinvert.core.compiled import kernel
+
+# Two peaks are one mode unless the saddle between them is below this share of the lower.
+_SADDLE = 0.25
+# Cells below this share of their mode's peak are background.
+_SKIRT = 0.005
+LEAST_PROBABILITY = 0.02
+
+
+@kernel
+def _peak_of_each_cell(density: Floats, order: Integers) -> Integers:
+    """Flood the grid from the top, joining basins that meet above a shallow saddle."""
+    rows, columns = density.shape
+    height = density.ravel()
+    parent = np.full(height.size, -1)
+    for cell in order:
+        parent[cell] = cell
+        row, column = divmod(cell, columns)
+        for i in range(max(row - 1, 0), min(row + 2, rows)):
+            for j in range(max(column - 1, 0), min(column + 2, columns)):
+                other = i * columns + j
+                if parent[other] < 0 or other == cell:
+                    continue
+                own = cell
+                while parent[own] != own:
+                    own = parent[own]
+                while parent[other] != other:
+                    other = parent[other]
+                low, high = (own, other) if height[own] <= height[other] else (other, own)
+                if low != high and height[cell] >= _SADDLE * height[low]:
+                    parent[low] = high
+    for cell in order:
+        peak = cell
+        while parent[peak] != peak:
+            peak = parent[peak]
+        parent[cell] = peak
+    return parent
+
+
+def label_modes(mass: Floats) -> Integers:
+    """Number each cell of a smooth 2-D grid by its mode, from 0 for the most probable.
+
+    Background cells, and modes below LEAST_PROBABILITY, get -1.
+    """
+    flat = mass.ravel()
+    occupied = np.flatnonzero(flat > 1e-9 * flat.max())
+    peak = _peak_of_each_cell(np.ascontiguousarray(mass), occupied[np.argsort(-flat[occupied])])
+    inside = (peak >= 0) & (flat >= _SKIRT * flat[peak])
+    share = np.bincount(peak[inside], flat[inside]) / flat.sum()
+    peaks = np.flatnonzero(share >= LEAST_PROBABILITY)
+    rank = np.full(flat.size, -1)
+    rank[peaks[np.argsort(-share[peaks])]] = np.arange(peaks.size)
+    return np.where(inside, rank[peak], -1).reshape(mass.shape)

@@ -1,0 +1,200 @@
+"""The result of every inversion, and its netCDF form."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rfinvert.core.arrays import Floats, Integers
+from rfinvert.core.errors import InputError, RFInvertError
+from rfinvert.core.files import atomic_path
+from rfinvert.core.station import Station
+from rfinvert.core.version import __version__
+from rfinvert.stats import arviz_adapter
+from rfinvert.stats.modes import LEAST_PROBABILITY
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+UNITS = {"H": "km", "moho_depth": "km", "vp": "km/s"}
+STATISTICS = ("", "_q05", "_q95", "_sd")
+
+
+def describe(draws: Mapping[str, Floats]) -> dict[str, float]:
+    """The table columns X (median), X_q05, X_q95 and X_sd of each parameter X."""
+    row = {}
+    for name, values in draws.items():
+        spread = values.std() if np.ptp(values) else 0.0
+        numbers = (*np.quantile(values, [0.5, 0.05, 0.95]), spread)
+        row |= {name + end: float(x) for end, x in zip(STATISTICS, numbers, strict=True)}
+    return row
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Posterior:
+    """Draws from a posterior distribution, with what is needed to judge them.
+
+    Attributes:
+        kind: The command that makes such posteriors, such as "hk".
+        station: The `Station`.
+        draws: For each parameter, an array of chains × draws. Depths are in km, speeds in km/s.
+        mode: For each draw, its mode: 0 is the most probable, and -1 is none.
+        status: "resolved", "multimodal" or "unresolved".
+        log10_bayes_factor: The evidence for the interface, against its absence.
+        n_traces: How many receiver functions were used.
+        diagnostics: The worst `r_hat` and `ess_bulk`, and `converged`.
+        warnings: Reasons for care, each a sentence.
+        settings: The priors, sampler and seed.
+    """
+
+    kind: str
+    station: Station
+    draws: Mapping[str, Floats]
+    mode: Integers
+    status: str
+    log10_bayes_factor: float
+    n_traces: int
+    diagnostics: Mapping[str, Any]
+    warnings: Sequence[str]
+    settings: Mapping[str, Any]
+    # Figures belong to a later layer, which hands its function in here.
+    _plotter: Callable[[Posterior], Figure] | None = field(default=None)
+
+    def __repr__(self) -> str:
+        row, first = describe(self.draws), next(iter(self.draws))
+        return (
+            f"<Posterior {self.station.code}: {self.status}, {first} = {row[first]:.4g} "
+            f"[{row[first + '_q05']:.4g}, {row[first + '_q95']:.4g}] {UNITS.get(first, '')}>"
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each parameter: median, 5 % and 95 % quantiles, standard deviation and unit."""
+        import pandas as pd
+
+        row = describe(self.draws)
+        return pd.DataFrame(
+            [
+                [*(row[name + end] for end in STATISTICS), UNITS.get(name, "")]
+                for name in self.draws
+            ],
+            index=list(self.draws),
+            columns=["median", "q05", "q95", "sd", "unit"],
+        )
+
+    def modes(self) -> pd.DataFrame:
+        """A row for each mode, the most probable first: `probability`, and its own statistics."""
+        import pandas as pd
+
+        return pd.DataFrame(mode_rows(self)).set_index("mode")
+
+    def plot(self) -> Figure:
+        """The station's figure, as a matplotlib Figure."""
+        if self._plotter is None:
+            raise RFInvertError(f"this release cannot plot a posterior of kind {self.kind!r}")
+        return self._plotter(self)
+
+    def to_arviz(self) -> Any:
+        """The draws as InferenceData under ArviZ 0.x, or as a DataTree under ArviZ 1.x."""
+        return arviz_adapter.to_arviz(_to_tree(self))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a netCDF file that `rfinvert.load` and `arviz.from_netcdf` open."""
+        # Built in memory, because HDF5 can crash the process when a write to disk fails.
+        content = _to_tree(self).to_netcdf(engine="h5netcdf")
+        with atomic_path(path) as scratch:
+            scratch.write_bytes(content)
+
+
+def mode_probabilities(mode: Integers) -> Floats:
+    return np.bincount(mode[mode >= 0], minlength=1) / mode.size
+
+
+def ranked_modes(labels: Integers) -> Integers:
+    """Renumber the draws' modes by their share of the draws, and drop the negligible ones.
+
+    Draws without any mode form one broad mode.
+    """
+    shares = mode_probabilities(labels)
+    order = np.argsort(-shares, kind="stable")[: np.sum(shares >= LEAST_PROBABILITY)]
+    if order.size == 0:
+        return np.zeros_like(labels)
+    rank = np.full(shares.size + 1, -1)
+    rank[order] = np.arange(order.size)
+    return rank[labels]
+
+
+def mode_rows(posterior: Posterior) -> list[dict[str, float]]:
+    return [
+        {"mode": mode, "probability": float(probability)}
+        | describe({name: x[posterior.mode == mode] for name, x in posterior.draws.items()})
+        for mode, probability in enumerate(mode_probabilities(posterior.mode))
+    ]
+
+
+def _to_tree(posterior: Posterior) -> xr.DataTree:
+    import xarray as xr
+
+    station, dims = posterior.station, ("chain", "draw")
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "rfinvert_version": __version__,
+        "kind": posterior.kind,
+        "station": station.code.encode(errors="backslashreplace").decode(),
+        "latitude": station.latitude,
+        "longitude": station.longitude,
+        "elevation_km": station.elevation,
+        "status": posterior.status,
+        "log10_bayes_factor": posterior.log10_bayes_factor,
+        "n_traces": posterior.n_traces,
+        "seed": posterior.settings["seed"],
+        "settings": json.dumps(dict(posterior.settings), default=np.generic.item),
+        "diagnostics": json.dumps(dict(posterior.diagnostics)),
+        "warnings": json.dumps(list(posterior.warnings)),
+    }
+    coords = {dim: np.arange(size) for dim, size in zip(dims, posterior.mode.shape, strict=True)}
+    draws = {
+        name: (dims, x, {"units": UNITS.get(name, "1")}) for name, x in posterior.draws.items()
+    }
+    return xr.DataTree.from_dict({
+        "/": xr.Dataset(attrs=attributes),
+        "posterior": xr.Dataset(draws, coords, attributes),
+        "sample_stats": xr.Dataset({"mode": (dims, posterior.mode.astype(np.int8))}, coords),
+    })  # fmt: skip
+
+
+def read_posterior(path: str | os.PathLike[str]) -> Posterior:
+    import xarray as xr
+
+    if not Path(path).is_file():
+        raise InputError(f"{path}: no such file")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            draws, mode = tree["posterior"].to_dataset().load(), tree["sample_stats/mode"].values
+        saved = draws.attrs
+        version = int(saved["format_version"])
+    except (OSError, KeyError, ValueError) as error:
+        raise InputError(f"{path}: not a posterior written by rfinvert") from error
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path}: format version {version} needs a newer rfinvert")
+    position = (float(saved[key]) for key in ("latitude", "longitude", "elevation_km"))
+    return Posterior(
+        kind=saved["kind"],
+        station=Station(saved["station"], *position),
+        draws={str(name): values.values for name, values in draws.items()},
+        mode=mode.astype(int),
+        status=saved["status"],
+        log10_bayes_factor=float(saved["log10_bayes_factor"]),
+        n_traces=int(saved["n_traces"]),
+        diagnostics=json.loads(saved["diagnostics"]),
+        warnings=tuple(json.loads(saved["warnings"])),
+        settings=json.loads(saved["settings"]),
+    )

@@ -1,0 +1,135 @@
+"""Two ways to draw from a density that comes with a gridded approximation of itself."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from rfinvert.core.arrays import Floats
+from rfinvert.stats import arviz_adapter
+
+CHAINS = 4
+WALKERS = 32
+MAX_R_HAT = 1.01
+MIN_ESS = 1000
+
+_DRAWS_PER_CHAIN = 1000
+
+
+class GriddedDensity(Protocol):
+    """A density over points × parameters, and a proposal that covers all of it."""
+
+    def log_density(self, points: Floats) -> Floats: ...
+
+    def propose(self, count: int, rng: np.random.Generator) -> Floats: ...
+
+    def log_proposal(self, points: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Chains:
+    """Draws as chains × draws × parameters, with their worst diagnostics."""
+
+    draws: Floats
+    r_hat: float
+    ess_bulk: float
+
+    @property
+    def converged(self) -> bool:
+        return not self.r_hat >= MAX_R_HAT and self.ess_bulk >= MIN_ESS
+
+
+def independent_draws(density: GriddedDensity, count: int, rng: np.random.Generator) -> Floats:
+    """Draws from the grid, with the error of its cells removed by Metropolis steps."""
+    points = density.propose(count, rng)
+    with np.errstate(invalid="ignore"):
+        weight = density.log_density(points) - density.log_proposal(points)
+        steps = 0
+        while steps < 2 or not np.isfinite(weight).all():
+            rows = np.arange(count) if steps < 2 else np.flatnonzero(~np.isfinite(weight))
+            rivals = density.propose(rows.size, rng)
+            rival_weight = density.log_density(rivals) - density.log_proposal(rivals)
+            accept = ~(rival_weight + rng.exponential(size=rows.size) <= weight[rows])
+            points[rows[accept]], weight[rows[accept]] = rivals[accept], rival_weight[accept]
+            steps += 1
+    return points
+
+
+def sample_grid(density: GriddedDensity, rng: np.random.Generator) -> Chains:
+    """Independent draws, to which R-hat does not apply."""
+    count = CHAINS * _DRAWS_PER_CHAIN
+    draws = independent_draws(density, count, rng).reshape(CHAINS, _DRAWS_PER_CHAIN, -1)
+    return Chains(draws, math.nan, count)
+
+
+def _ensemble(density: GriddedDensity, size: int, leap: float, rng: np.random.Generator) -> Any:
+    import emcee
+
+    def leap_to_grid(points: Floats, _: object) -> tuple[Floats, Floats]:
+        rivals = density.propose(len(points), rng)
+        return rivals, density.log_proposal(points) - density.log_proposal(rivals)
+
+    # emcee's default stretch move never crosses between modes; the last two of these do.
+    moves = [
+        (emcee.moves.DEMove(), 0.8 * (1 - leap)),
+        (emcee.moves.DEMove(gamma0=1.0), 0.2 * (1 - leap)),
+        (emcee.moves.MHMove(leap_to_grid), leap),
+    ]
+    sampler = emcee.EnsembleSampler(WALKERS, size, density.log_density, moves=moves, vectorize=True)
+    # emcee silently ignores a Generator here.
+    sampler.random_state = np.random.RandomState(rng.integers(2**32)).get_state()
+    return sampler
+
+
+def _diagnose(history: Floats) -> Chains:
+    """`history` is ensembles × steps × walkers × parameters. An ensemble is one chain."""
+    shape = len(history), -1, history.shape[-1]
+    # Walker after walker shows the autocorrelation; step after step shows a drift.
+    by_walker, by_step = history.transpose(0, 2, 1, 3).reshape(shape), history.reshape(shape)
+    columns = range(history.shape[-1])
+    r_hats = [arviz_adapter.r_hat(each[..., i]) for each in (by_walker, by_step) for i in columns]
+    sizes = [arviz_adapter.bulk_ess(by_walker[..., i]) for i in columns]
+    return Chains(by_walker, float(np.max(r_hats)), float(np.min(sizes)))
+
+
+def sample_ensembles(
+    density: GriddedDensity,
+    modes: Sequence[Floats],
+    rng: np.random.Generator,
+    *,
+    max_steps: int = 5000,
+    leap: float = 0.25,
+) -> Chains:
+    """Run separate emcee ensembles until they agree, or for at most `max_steps` steps.
+
+    Each starts in one of `modes`, which are arrays of at least WALKERS points. A share `leap` of
+    the steps proposes from the grid. The first quarter of the steps is discarded.
+    """
+    states: list[Floats | None] = []
+    for i in range(CHAINS):
+        states.append(rng.choice(modes[i % len(modes)], WALKERS, replace=False))
+    ensembles = [_ensemble(density, modes[0].shape[1], leap, rng) for _ in states]
+    done, steps = 0, min(200, max_steps)
+    while True:
+        for ensemble, state in zip(ensembles, states, strict=True):
+            ensemble.run_mcmc(state, steps - done, skip_initial_state_check=True)
+        states = [None] * CHAINS
+        thin = max(round(math.sqrt(steps) / 3), 1)
+        history = [ensemble.get_chain(discard=steps // 4, thin=thin) for ensemble in ensembles]
+        chains = _diagnose(np.stack(history))
+        if chains.converged or steps >= max_steps:
+            return chains
+        done, steps = steps, min(2 * steps, max_steps)
+
+
+def convergence_warnings(chains: Chains) -> list[str]:
+    if chains.converged:
+        return []
+    return [
+        f"emcee did not converge (R-hat {chains.r_hat:.3f}, bulk ESS {chains.ess_bulk:.0f}); "
+        "use the grid sampler"
+    ]

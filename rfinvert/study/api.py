@@ -1,0 +1,121 @@
+"""The public functions. Each checks its arguments and calls what the commands call."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from dataclasses import replace
+from typing import Any
+
+from rfinvert.core.errors import InputError, RFInvertWarning
+from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.imaging.hk_pick import HKStack, pick_hk
+from rfinvert.imaging.settings import StackSettings
+from rfinvert.inversion.settings import HKSettings
+from rfinvert.io.options import ReadOptions
+from rfinvert.io.survey import nothing_usable, read_survey, reason_counts
+from rfinvert.stats.posterior import Posterior, read_posterior
+from rfinvert.stats.priors import Normal, as_normal
+from rfinvert.study.executor import one_thread
+from rfinvert.study.hk import invert_station, plot_hk
+
+_PLOTTERS = {"hk": plot_hk}
+
+
+def _read(inputs: Any, options: ReadOptions) -> dict[str, ReceiverFunctions]:
+    survey = read_survey(inputs, options)
+    phases = sorted({block.phase for block in survey.blocks if block.component != "T"})
+    stations, rejected = survey.converted(options.phase or [*phases, "P"][0])
+    if not stations:
+        raise nothing_usable("receiver functions", rejected)
+    for count, case in reason_counts(rejected):
+        message = f"{count} left out, like {case.source}: {case.reason}"
+        warnings.warn(message, RFInvertWarning, stacklevel=3)
+    return stations
+
+
+def read_stations(inputs: Any, **overrides: Any) -> dict[str, ReceiverFunctions]:
+    """Read any number of stations, keyed by NET.STA. The arguments are those of `read`."""
+    return _read(inputs, ReadOptions(**overrides))
+
+
+def read(inputs: Any, **overrides: Any) -> ReceiverFunctions:
+    """Read one station's receiver functions: its Ps traces, or else its Sp traces.
+
+    What is left out is reported in an `RFInvertWarning`.
+
+    Args:
+        inputs: A file, folder, glob or ObsPy Stream, or a list of these.
+        **overrides: For headers that are not recognised by themselves:
+            `producer`: "rf", "seispy", "zhu", "cps", "ammon", "funclab" or "ears".
+            `slowness_header`: the SAC header that holds the slowness.
+            `slowness`: one slowness for every trace.
+            `slowness_unit`: "s/km", "s/deg" or "s/rad".
+            `onset`: the SAC header of the direct wave, or its time in s after the first sample.
+            `gaussian`: the a of the pulse exp(-a²t²), in 1/s.
+            `phase`: "P" or "S".
+            `component`: "R", "Q", "T", "L" or "Z".
+            `flip_polarity`: negate every trace.
+            `allow_pickle`: load RfPy's pickles, which can run any code.
+    """
+    stations = _read(inputs, ReadOptions(**overrides))
+    if len(stations) > 1:
+        names = ", ".join(list(stations)[:3]) + (", …" if len(stations) > 3 else "")
+        raise InputError(f"the input holds {len(stations)} stations ({names}); use read_stations")
+    return next(iter(stations.values()))
+
+
+def invert_hk(
+    rfs: ReceiverFunctions,
+    *,
+    vp: Normal | float = HKSettings.vp,
+    h_range: tuple[float, float] = HKSettings.h_range,
+    kappa_range: tuple[float, float] = HKSettings.kappa_range,
+    sampler: str = HKSettings.sampler,
+    seed: int = HKSettings.seed,
+) -> Posterior:
+    """The posterior of crustal thickness H, Vp/Vs κ and Vp under one station.
+
+    Args:
+        rfs: Ps receiver functions without moveout correction.
+        vp: Prior on the crust's mean P velocity in km/s. A number fixes it.
+        h_range: Limits of the uniform prior on H, in km below the station.
+        kappa_range: Limits of the uniform prior on κ.
+        sampler: "emcee", or "grid" for independent draws from the same density.
+        seed: With the station's name, it sets the random draws.
+    """
+    settings = HKSettings(as_normal(vp), h_range, kappa_range, sampler, seed)
+    with one_thread():
+        return invert_station(rfs, settings)
+
+
+def stack_hk(
+    rfs: ReceiverFunctions,
+    *,
+    vp: float = StackSettings.vp,
+    h_range: tuple[float, float] = StackSettings.h_range,
+    kappa_range: tuple[float, float] = StackSettings.kappa_range,
+    method: str = StackSettings.method,
+    weights: tuple[float, float, float] = StackSettings.weights,
+    bootstrap: int = StackSettings.bootstrap,
+    seed: int = StackSettings.seed,
+) -> HKStack:
+    """The classical H-κ stack (Zhu and Kanamori 2000), for comparison with the literature.
+
+    Args:
+        rfs: Ps receiver functions without moveout correction.
+        vp: The crust's mean P velocity in km/s.
+        h_range: Limits of the search in km below the station.
+        kappa_range: Limits of the search in Vp/Vs.
+        method: "sum", "product" or "pws" (phase-weighted).
+        weights: Of Ps, PpPs and PpSs+PsPs.
+        bootstrap: The number of resamples, or 0 for none.
+        seed: With the station's name, it sets the resamples.
+    """
+    return pick_hk(rfs, StackSettings(vp, h_range, kappa_range, method, weights, bootstrap, seed))
+
+
+def load(path: str | os.PathLike[str]) -> Posterior:
+    """Open a posterior that a command or `Posterior.save` wrote. Its figure has no traces."""
+    posterior = read_posterior(path)
+    return replace(posterior, _plotter=_PLOTTERS.get(posterior.kind))

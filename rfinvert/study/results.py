@@ -1,0 +1,150 @@
+"""The output folder of a command that gives one posterior for each station."""
+
+from __future__ import annotations
+
+import contextlib
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from rfinvert.core.checks import check_choice, check_integer
+from rfinvert.core.errors import Rejection, RFInvertError
+from rfinvert.core.files import OutputError
+from rfinvert.core.station import Station
+from rfinvert.io.output import write_rejected, write_table
+from rfinvert.io.paths import file_stem
+from rfinvert.stats.posterior import STATISTICS, Posterior, describe, mode_rows
+
+FIGURE_FORMATS = ("png", "pdf", "svg")
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where results go, the figures' format (None for no figures), and the number of processes."""
+
+    folder: Path
+    figures: str | None = "png"
+    jobs: int = 1
+
+    def __post_init__(self) -> None:
+        check_integer("jobs", self.jobs, 0, 1024)
+        if self.figures is not None:
+            check_choice("figure-format", self.figures, FIGURE_FORMATS)
+
+    def prepare(self) -> None:
+        """Fail before any long work if the folder cannot be written."""
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=self.folder).close()
+        except OSError as error:
+            cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+            raise OutputError(f"cannot write to {self.folder}: {cause}") from error
+
+    def posterior_path(self, code: str) -> Path:
+        return self.folder / "posteriors" / f"{file_stem(code)}.nc"
+
+    def figure_path(self, code: str, form: str) -> Path:
+        return self.folder / "figures" / f"{file_stem(code)}.{form}"
+
+    def discard(self, code: str, *, posterior: bool) -> None:
+        """Remove a station's files from an earlier run, which would contradict this one."""
+        stale = [self.figure_path(code, form) for form in FIGURE_FORMATS]
+        for path in stale + [self.posterior_path(code)] * posterior:
+            with contextlib.suppress(OSError):
+                path.unlink()
+
+
+@dataclass
+class StationResult:
+    """A station's rows in summary.csv, modes.csv and classical.csv."""
+
+    summary: Row
+    modes: list[Row] = field(default_factory=list)
+    classical: list[Row] = field(default_factory=list)
+
+
+@dataclass
+class Run:
+    """What a command found."""
+
+    stations: list[StationResult]
+    rejected: list[Rejection]
+
+
+def _identity(station: Station) -> Row:
+    return {
+        "station": station.code,
+        "latitude": station.latitude,
+        "longitude": station.longitude,
+        "elevation_km": station.elevation,
+    }
+
+
+def failure(station: Station, count: int, cause: str, output: Output) -> StationResult:
+    output.discard(station.code, posterior=True)
+    return StationResult(
+        _identity(station) | {"n_traces": count, "status": "failed", "warnings": cause}
+    )
+
+
+def record_station(
+    station: Station,
+    count: int,
+    output: Output,
+    invert: Callable[[], tuple[Posterior, Mapping[str, Any]]],
+) -> StationResult:
+    """Call `invert` for a posterior and its classical estimates, and write the station's files.
+
+    A station that fails is reported as such. Only a failure to write is raised.
+    """
+    try:
+        posterior, classical = invert()
+        figure = posterior.plot() if output.figures else None
+    except Exception as error:
+        cause = str(error) if isinstance(error, RFInvertError) else f"internal error: {error!r}"
+        return failure(station, count, cause, output)
+    posterior.save(output.posterior_path(station.code))
+    output.discard(station.code, posterior=False)
+    if figure and output.figures:
+        from rfinvert.plotting.style import save_figure
+
+        save_figure(figure, output.figure_path(station.code, output.figures))
+    name = {"station": station.code}
+    modes = [name | row for row in mode_rows(posterior)]
+    summary = _identity(station) | describe(posterior.draws) | dict(posterior.diagnostics)
+    summary |= {
+        "n_traces": posterior.n_traces,
+        "status": posterior.status,
+        "log10_bayes_factor": posterior.log10_bayes_factor,
+        "n_modes": len(modes),
+        "warnings": " | ".join(posterior.warnings),
+    }
+    return StationResult(summary, modes, [name | dict(classical)])
+
+
+def write_run(run: Run, parameters: Sequence[str], output: Output) -> None:
+    """Write the tables. Stations that lost every trace join `run` as failed."""
+    known = {result.summary["station"] for result in run.stations} | {""}
+    for rejection in run.rejected:
+        if rejection.station not in known:
+            known.add(rejection.station)
+            cause = f"no usable trace: {rejection.reason}"
+            run.stations.append(failure(Station(rejection.station), 0, cause, output))
+    run.stations.sort(key=lambda result: result.summary["station"])
+
+    estimates = [name + end for name in parameters for end in STATISTICS]
+    classical = [row for result in run.stations for row in result.classical]
+    modes = [row for result in run.stations for row in result.modes]
+    folder = output.folder
+    write_rejected(folder, run.rejected)
+    write_table(folder / "modes.csv", ["station", "mode", "probability", *estimates], modes)
+    write_table(
+        folder / "classical.csv", list(classical[0] if classical else ["station"]), classical
+    )
+    columns = ["station", "latitude", "longitude", "n_traces", "status", "log10_bayes_factor"]
+    columns += [*estimates, "elevation_km", "n_modes", "r_hat", "ess_bulk", "converged", "warnings"]
+    write_table(folder / "summary.csv", columns, [result.summary for result in run.stations])
