@@ -7,7 +7,6 @@ from dataclasses import asdict
 
 import numpy as np
 
-from rfinvert.core.arrays import Floats
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.imaging.hk_stack import check_usable_for_hk
 from rfinvert.imaging.settings import VP_LIMITS
@@ -23,9 +22,12 @@ from rfinvert.stats.posterior import Posterior, ranked_modes
 from rfinvert.stats.priors import TruncatedNormal
 from rfinvert.stats.random import named_generator
 
+# Limits on `Weighting.sediment_score`: for a warning, and for giving up on one uniform layer.
+_SOME_SEDIMENT, _THICK_SEDIMENT = 0.4, 0.7
 
-def moho_density(rfs: ReceiverFunctions, settings: HKSettings) -> tuple[MohoDensity, list[str]]:
-    """The posterior density, and warnings about the traces."""
+
+def moho_density(rfs: ReceiverFunctions, settings: HKSettings) -> tuple[MohoDensity, Weighting]:
+    """The posterior density, and the weighting of the traces behind it."""
     check_usable_for_hk(rfs, settings.vp.mean)
     rfs, gaussian = with_pulse_at_most(rfs, SHARPEST_PULSE)
     weighting = weigh_traces(rfs, gaussian)
@@ -35,33 +37,21 @@ def moho_density(rfs: ReceiverFunctions, settings: HKSettings) -> tuple[MohoDens
     likelihood = moho_likelihood(
         rfs, gaussian, weighting, settings.vp.mean, *prior.delay_ranges(slowness)
     )
-    warnings = _trace_warnings(rfs, gaussian, weighting) + _length_warnings(rfs, settings)
-    return MohoDensity(likelihood, prior), warnings
+    return MohoDensity(likelihood, prior), weighting
 
 
-def _trace_warnings(rfs: ReceiverFunctions, gaussian: float, weighting: Weighting) -> list[str]:
+def _trace_warnings(weighting: Weighting) -> list[str]:
     warnings = []
     if weighting.effective_count < 2.5:
         warnings.append("fewer than three traces carry weight, so the noise is poorly known")
-    time, stack = weighting.time, weighting.stack
-    direct = np.abs(time) < 2 / gaussian
-    if rfs.component == "R" and stack[direct].min() < -2 * max(stack[direct].max(), 0):
+    if weighting.inverted:
         warnings.append("direct P is negative; the polarity may be reversed")
-    elif _looks_like_sediment(time, stack, gaussian, rfs.component):
+    elif weighting.sediment_score > _SOME_SEDIMENT:
         warnings.append(
             "the traces look like sediment (a late direct pulse, or strong early ringing), "
             "which one uniform layer cannot fit; H may be wrong by several km"
         )
     return warnings
-
-
-def _looks_like_sediment(time: Floats, stack: Floats, gaussian: float, component: str) -> bool:
-    ringing = np.abs(stack[(time > 2 / gaussian) & (time < 2 / gaussian + 1.5)]).max()
-    if component != "R":
-        return bool(np.abs(stack[time < 1.5]).max() > 0.5)
-    pulse = np.maximum(stack, 0) ** 2 * (np.abs(time) < 2.5 / gaussian)
-    delay = time @ pulse / max(pulse.sum(), 1e-300)
-    return bool(ringing > 0.4 or delay > 0.3 / gaussian)
 
 
 def _length_warnings(rfs: ReceiverFunctions, settings: HKSettings) -> list[str]:
@@ -74,7 +64,7 @@ def _length_warnings(rfs: ReceiverFunctions, settings: HKSettings) -> list[str]:
 
 def moho_posterior(rfs: ReceiverFunctions, settings: HKSettings) -> Posterior:
     """Sample the posterior of H, κ and Vp, and judge it."""
-    density, warnings = moho_density(rfs, settings)
+    density, weighting = moho_density(rfs, settings)
     rng = named_generator(settings.seed, rfs.station.code, "hk")
     labels = density.mode_labels()
     chains = samplers.sample_grid(density, rng)
@@ -88,6 +78,10 @@ def moho_posterior(rfs: ReceiverFunctions, settings: HKSettings) -> Posterior:
     draws = {"H": h, "kappa": kappa, "vp": vp, "poisson": 0.5 - 0.5 / (kappa**2 - 1)}
     if math.isfinite(rfs.station.elevation):
         draws["moho_depth"] = h - rfs.station.elevation
+    status = verdict.status(density.log10_bayes_factor, mode, density.log_tau(chains.draws))
+    if status == "resolved" and (weighting.inverted or weighting.sediment_score > _THICK_SEDIMENT):
+        status = "unresolved"
+    warnings = _trace_warnings(weighting) + _length_warnings(rfs, settings)
     warnings += verdict.edge_warnings("H", h, settings.h_range)
     warnings += verdict.edge_warnings("kappa", kappa, settings.kappa_range)
     return Posterior(
@@ -95,7 +89,7 @@ def moho_posterior(rfs: ReceiverFunctions, settings: HKSettings) -> Posterior:
         station=rfs.station,
         draws=draws,
         mode=mode,
-        status=verdict.status(density.log10_bayes_factor, mode, density.log_tau(chains.draws)),
+        status=status,
         log10_bayes_factor=density.log10_bayes_factor,
         n_traces=len(rfs),
         diagnostics={

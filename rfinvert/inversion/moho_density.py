@@ -18,6 +18,9 @@ from rfinvert.stats.priors import TruncatedNormal
 _WEAK_INTERFACE = 0.7
 # Prior odds that the Moho leaves no trace, in which case the posterior is the prior.
 _UNSEEN_ODDS = 0.1
+# Prior odds of another interface as strong as a Moho, above it and below it.
+_STRONG_ABOVE, _STRONG_BELOW = 0.1, 0.03
+_CONVINCING = 100  # a Bayes factor
 _VP_CELLS = 32
 # Modes are sought on blocks of this many cells a side.
 _BLOCK = 4
@@ -48,6 +51,38 @@ def _share_inside(centre: Floats, extent: Floats, bounds: Floats) -> Floats:
     return np.maximum(overlap, 0) / extent
 
 
+def _null_evidence(weak: float) -> float:
+    return 1 - _WEAK_INTERFACE + _WEAK_INTERFACE * weak
+
+
+def _with_second_interface(likelihood: MohoLikelihood, prior_mass: Floats) -> Floats:
+    """The Moho's likelihood, allowing for another interface that shares no pulse with it.
+
+    Otherwise the clearer of two strong interfaces would be the Moho with certainty.
+    """
+    mass = likelihood.moho * prior_mass
+    row, column = np.unravel_index(mass.argmax(), mass.shape)
+    tau, rho = np.exp(likelihood.log_tau), likelihood.rho
+    factors = np.stack([rho - 1, rho + 1, 2 * rho])
+    delays = tau[row] * factors[:, column]
+    # Each of the best cell's pulses rules out one run of τ for each phase and ρ.
+    marks = np.zeros((tau.size + 1, rho.size), np.int8)
+    for delay in delays:
+        for factor in factors:
+            for side in (-1, 1):
+                edge = np.searchsorted(tau, (delay + side * likelihood.pulse_length) / factor)
+                marks[edge, np.arange(rho.size)] -= side
+    apart = np.cumsum(marks[:-1], axis=0, dtype=np.int8) == 0
+    strong = mass.sum(axis=1, where=apart)
+    null = _null_evidence(np.sum(likelihood.weak * prior_mass, where=apart))
+    # Clutter often lines up by chance, so a rival must first be convincing by itself.
+    credence = strong.sum() / (strong.sum() + _CONVINCING * null)
+    deeper = np.arange(tau.size) > row
+    with_rival = null + np.where(deeper, _STRONG_BELOW, _STRONG_ABOVE) @ strong
+    with_best = credence * np.where(deeper, _STRONG_ABOVE, _STRONG_BELOW) * mass.sum(where=~apart)
+    return likelihood.moho * np.where(apart, 1 - credence + with_best[:, None] / with_rival, 1)
+
+
 class MohoDensity:
     """Points are rows of (H, κ, Vp), or of (H, κ) where Vp is fixed.
 
@@ -74,9 +109,9 @@ class MohoDensity:
         prior_mass = self._tau_prior @ self._rho_prior.T
         prior_mass /= prior_mass.sum()
         evidence = np.sum(likelihood.moho * prior_mass)
-        null = 1 - _WEAK_INTERFACE + _WEAK_INTERFACE * np.sum(likelihood.weak * prior_mass)
+        null = _null_evidence(np.sum(likelihood.weak * prior_mass))
         self.log10_bayes_factor = math.log10(max(evidence / null, 1e-99))
-        ratio = likelihood.moho / null + _UNSEEN_ODDS
+        ratio = _with_second_interface(likelihood, prior_mass) / null + _UNSEEN_ODDS
         self._log_ratio = np.log(ratio)
         self._mass = ratio * prior_mass
         self._cumulative = np.cumsum(self._mass)

@@ -41,9 +41,9 @@ _MOHO_PRIOR = _normalised(np.exp(-0.5 * (np.log(_CONTRASTS / 0.17) / 0.35) ** 2)
 _WEAK_PRIOR = _normalised(np.exp(-0.5 * (_CONTRASTS / 0.035) ** 2) * _CONTRASTS * _WIDTHS)
 # The Moho's spread in depth, from gradation and relief, as an sd in km.
 _SPREADS = np.array([0, 0.35, 0.7, 1.2, 2.0])
-_SPREAD_PRIOR = np.array([0.25, 0.25, 0.25, 0.15, 0.1])
+_SPREAD_PRIOR = np.array([0.25, 0.33, 0.27, 0.11, 0.04])
 # All three delays share a relative error of this many times the clutter level, up to a limit.
-_DEPTH_ERROR, _LARGEST_DEPTH_ERROR = 1.2, 0.02
+_DEPTH_ERROR, _LARGEST_DEPTH_ERROR = 1.3, 0.02
 
 
 class _Phase(NamedTuple):
@@ -58,9 +58,9 @@ class _Phase(NamedTuple):
 
 
 _PHASES = (
-    _Phase(1.0, 0.2, 0.0, 0.005, 0.02, 1.0),
-    _Phase(0.85, 0.35, 0.05, 0.01, 0.2, 2.0),
-    _Phase(0.8, 0.35, 0.1, 0.02, 0.25, 2.5),
+    _Phase(1.0, 0.2, 0.0, 0.003, 0.02, 0.3),
+    _Phase(0.85, 0.35, 0.05, 0.005, 0.23, 1.5),
+    _Phase(0.8, 0.35, 0.25, 0.01, 0.29, 2.0),
 )
 
 
@@ -69,10 +69,11 @@ class MohoLikelihood:
     """Likelihood ratios against no interface, at the cell centres `log_tau` × `rho`.
 
     `moho` is for an interface as strong as a Moho and `weak` for one within the crust. `slowness`
-    (s/km) is the one at which τ and ρ are defined.
+    (s/km) is the one at which τ and ρ are defined, and arrivals `pulse_length` s apart are distinct.
     """
 
     slowness: float
+    pulse_length: float
     log_tau: Floats
     rho: Floats
     moho: Floats
@@ -185,4 +186,6 @@ def moho_likelihood(
     moho, weak = _to_cells(plane, first, np.exp(log_tau) / axis.table_step, rho)
     depth_error = min(_DEPTH_ERROR * clutter, _LARGEST_DEPTH_ERROR)
     moho = ndimage.gaussian_filter1d(moho, depth_error / CELL, mode="nearest")
-    return MohoLikelihood(reference_slowness(rfs, weighting), log_tau, rho, moho.T, weak.T)
+    return MohoLikelihood(
+        reference_slowness(rfs, weighting), 3 / gaussian, log_tau, rho, moho.T, weak.T
+    )

@@ -20,8 +20,11 @@ REFINEMENT = 8
 
 _CLUTTER_LEVELS = np.geomspace(0.002, 0.3, 24)
 _TYPICAL_CLUTTER = 0.02
+# The variance of early clutter at lag 0, in units of the lasting part, and its decay time in s.
+_EARLY_FACTORS, _TYPICAL_EARLY, _EARLY_DECAY = np.geomspace(1, 256, 9), 4.0, 8.0
+_TYPICAL_VARIANCES = _TYPICAL_CLUTTER**2 * np.array([1, _TYPICAL_EARLY])
 # Taking out the largest pulses first makes the measured level low by about this much.
-_CLUTTER_BIAS = 1.3
+_CLUTTER_BIAS = 1.2
 _WHITE_SHARE = 0.02
 # Degrees of freedom of the tails of clutter, and of the evidence from a single pulse.
 _CLUTTER_TAILS, _PULSE_TAILS = 6, 20
@@ -38,9 +41,9 @@ class StackAxis:
         self.table_step = self.step / REFINEMENT
         time = self.time
         overlap = linalg.toeplitz(np.exp(-0.5 * (gaussian * (time - time[0])) ** 2))
-        # Shallow interfaces send all three of their phases early.
-        strength = np.sqrt(1 + 4 * np.exp(-time / 4))
-        self.clutter = overlap * strength * strength[:, None]
+        # Shallow interfaces send all three of their phases early, so clutter has two parts.
+        decay = np.exp(-time / _EARLY_DECAY)
+        self.clutter = np.stack([overlap, overlap * decay * decay[:, None]])
         near_surface = 0.15 * np.exp(-((time / math.hypot(1.2, 2.65 / gaussian)) ** 2))
         direct = np.exp(-((gaussian * time) ** 2))
         self.surface = overlap * near_surface * near_surface[:, None] + np.outer(direct, direct)
@@ -59,38 +62,41 @@ class Whitened(NamedTuple):
     clutter: float
 
 
-def _precision(axis: StackAxis, noise: Floats, level: float) -> Floats:
-    covariance = noise + level**2 * axis.clutter[: len(noise), : len(noise)]
+def _precision(axis: StackAxis, noise: Floats, variances: Floats) -> Floats:
+    lasting, early = axis.clutter[:, : len(noise), : len(noise)]
+    covariance = noise + variances[0] * lasting + variances[1] * early
     # Without a white floor, frequencies that the filter removed would seem free of noise.
     covariance.flat[:: len(noise) + 1] *= 1 + _WHITE_SHARE
     return precision(covariance)
 
 
-def _clutter_level(axis: StackAxis, values: Floats, noise: Floats) -> float:
-    """A robust posterior mean of the level that remains after the three largest pulses."""
+def _clutter_variances(axis: StackAxis, values: Floats, noise: Floats) -> Floats:
+    """Robust posterior means of both parts, from what remains after the three largest pulses."""
     size = min(len(values), int(np.searchsorted(axis.time, 30)))
     values, noise = values[:size], noise[:size, :size]
     centres = np.arange(axis.time[0] + axis.step, axis.time[size - 1], axis.step / 2)
     if centres.size == 0:
-        return _TYPICAL_CLUTTER
+        return _TYPICAL_VARIANCES
     pulses = np.vstack([axis.pulses(centres, axis.gaussian * width, size) for width in (1, 0.65)])
-    filters = pulses @ _precision(axis, noise, _TYPICAL_CLUTTER)
+    filters = pulses @ _precision(axis, noise, _TYPICAL_VARIANCES)
     energy = np.einsum("ij,ij->i", filters, pulses)
     for _ in range(3):
         match = filters @ values
         best = np.argmax(match**2 / energy)
         values = values - pulses[best] * match[best] / energy[best]
     probes = filters[: centres.size : 4]
-    from_noise, from_clutter = (
-        np.einsum("ij,ij->i", probes @ part, probes) for part in (noise, axis.clutter[:size, :size])
-    )
-    variance = from_noise + _CLUTTER_LEVELS[:, None] ** 2 * from_clutter
+    parts = (noise, *axis.clutter[:, :size, :size])
+    from_noise, lasting, early = (np.einsum("ij,ij->i", probes @ part, probes) for part in parts)
+    level, factor = (grid.ravel() for grid in np.meshgrid(_CLUTTER_LEVELS, _EARLY_FACTORS))
+    candidates = level[:, None] ** 2 * np.column_stack([np.ones_like(factor), factor])
+    variance = from_noise + candidates @ np.stack([lasting, early])
     misfit = (_CLUTTER_TAILS + 1) * np.log1p((probes @ values) ** 2 / variance / _CLUTTER_TAILS)
     # Neighbouring probes overlap, so each counts as less than one measurement.
     log_posterior = -0.35 * np.sum(np.log(variance) + misfit, axis=1)
-    log_posterior -= 0.5 * np.log(_CLUTTER_LEVELS / _TYPICAL_CLUTTER) ** 2
+    log_posterior -= 0.5 * np.log(level / _TYPICAL_CLUTTER) ** 2
+    log_posterior -= 0.5 * (np.log(factor / _TYPICAL_EARLY) / 1.5) ** 2
     weights = np.exp(log_posterior - log_posterior.max())
-    return _CLUTTER_BIAS * math.sqrt(weights @ _CLUTTER_LEVELS**2 / weights.sum())
+    return _CLUTTER_BIAS**2 * weights @ candidates / weights.sum()
 
 
 def whiten(axis: StackAxis, stack: NoisyStack) -> Whitened:
@@ -99,9 +105,9 @@ def whiten(axis: StackAxis, stack: NoisyStack) -> Whitened:
     if size == 0:
         return Whitened(np.zeros((0, 0)), np.zeros(0), _TYPICAL_CLUTTER)
     noise = stack.covariance + axis.surface[:size, :size]
-    level = _clutter_level(axis, stack.values, noise)
-    inverse = _precision(axis, noise, level)
-    return Whitened(inverse, inverse @ stack.values, level)
+    variances = _clutter_variances(axis, stack.values, noise)
+    inverse = _precision(axis, noise, variances)
+    return Whitened(inverse, inverse @ stack.values, math.sqrt(variances[0]))
 
 
 def _matched_filter(

@@ -62,11 +62,6 @@ def _unpickle(path: Path, options: ReadOptions) -> Iterable[Any]:
     return stream
 
 
-def _looks_like_sac_text(text: str) -> bool:
-    lines = text.splitlines()[:22]
-    return len(lines) == 22 and len(lines[0]) == 75 and lines[15].split()[1:2] == ["6"]
-
-
 def _read(path: Path, options: ReadOptions) -> list[RawTrace]:
     head = opening_bytes(path)
     if form := container_format(head):
@@ -75,9 +70,7 @@ def _read(path: Path, options: ReadOptions) -> list[RawTrace]:
         return [sac.describe_sac(*sac.read_sac(path, head), str(path), path.name, options)]
     elif _PICKLE.match(head) and b"obspy" in head:
         stream = _unpickle(path, options)
-    elif (text := decode(head)) and _looks_like_sac_text(text):
-        return [describe_trace(read_with_obspy(path, "SACXY")[0], str(path), options)]
-    elif text and columns.looks_like_columns(text):
+    elif (text := decode(head)) and columns.looks_like_columns(text):
         return [columns.read_columns(path)]
     elif path.suffix.lower() == ".sac" and len(head) < sac.HEADER_BYTES:
         raise InputError(f"truncated: {len(head)} bytes, less than a SAC header")

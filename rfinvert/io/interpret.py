@@ -44,6 +44,16 @@ def _check_samples(trace: RawTrace) -> None:
         )
 
 
+def _check_onset(trace: RawTrace, options: ReadOptions) -> None:
+    end = trace.start + (len(trace.data) - 1) * trace.delta
+    declared = trace.labelled or options.onset is not None
+    if not (trace.start < (trace.delta if declared else -trace.delta) / 2 and end > 0):
+        raise InputError(
+            f"not a receiver function: lags {trace.start:g} to {end:g} s do not surround the "
+            "direct wave at 0; see --onset"
+        )
+
+
 def _predicted_slowness(trace: RawTrace, phase: str) -> float:
     depth = trace.event_depth if math.isfinite(trace.event_depth) else 0
     return first_arrival(phase, trace.distance, depth).slowness
@@ -59,7 +69,10 @@ def _settle_slowness(trace: RawTrace, options: ReadOptions) -> None:
     full_name = options.phase or trace.phase.upper()
     trace.phase = full_name[-1:] if full_name[-1:] in CONVERTED_COMPONENTS else ""
     if not trace.phase:
-        trace.phase = full_name = "S" if _P_OR_S < trace.slowness < 0.15 else "P"
+        limit = _P_OR_S if not trace.distance > 70 else 0.075  # distant S is faster still
+        trace.phase = full_name = (
+            "S" if limit < trace.slowness < 0.15 and not trace.distance < 30 else "P"
+        )
         trace.notes.append(f"phase {trace.phase}, as no header names it and the slowness allows it")
     if math.isnan(stored):
         trace.slowness = _predicted_slowness(trace, full_name) if len(full_name) == 1 else math.nan
@@ -112,12 +125,6 @@ def _settle_time(trace: RawTrace, options: ReadOptions) -> None:
         trace.data = -trace.data
         trace.notes.append("polarity flipped")
     end = trace.start + (len(trace.data) - 1) * trace.delta
-    declared = trace.labelled or options.onset is not None
-    if not (trace.start < (trace.delta if declared else -trace.delta) / 2 and end > 0):
-        raise InputError(
-            f"not a receiver function: lags {trace.start:g} to {end:g} s do not surround the "
-            "direct wave at 0; see --onset"
-        )
     if end < _SHORTEST or len(trace.data) < 16:
         raise InputError(f"too short: it ends {end:.1f} s after the direct wave")
     first = max(math.ceil((WINDOW[0] - trace.start) / trace.delta), 0)
@@ -153,6 +160,7 @@ def interpret(trace: RawTrace, options: ReadOptions) -> None:
     _check_samples(trace)
     if trace.fault:
         raise InputError(trace.fault)
+    _check_onset(trace, options)
     if trace.moveout and not (
         trace.moveout_slowness >= 0 and trace.moveout.lower() in _MOVEOUT_PHASES
     ):

@@ -14,7 +14,7 @@ from typing import Any, Literal, NamedTuple
 from rfinvert.core.arrays import Floats
 from rfinvert.core.errors import InputError
 from rfinvert.core.geodesy import distance_and_back_azimuth
-from rfinvert.core.units import KM_PER_DEGREE, SLOWNESS_LIMITS
+from rfinvert.core.units import KM_PER_DEGREE, SLOWNESS_LIMITS, SLOWNESS_UNITS
 from rfinvert.io.headers import RawTrace, depth_in_km
 from rfinvert.io.options import ReadOptions
 
@@ -116,6 +116,13 @@ def text(header: Header, key: str) -> str:
     return str(header.get(key, "")).strip()
 
 
+def _slowness(header: Header, key: str) -> float:
+    """Some programs convert SAC's mark for an unset header to other units, along with the rest."""
+    value = number(header, key)
+    unset = any(abs(value * factor / -12345 - 1) < 1e-3 for factor in SLOWNESS_UNITS.values())
+    return math.nan if unset else value
+
+
 def _recognise(header: Header, name: str) -> tuple[str, str]:
     """The producer, and the sign by which it was known."""
     for (key, label), producer in _LABELS.items():
@@ -128,6 +135,8 @@ def _recognise(header: Header, name: str) -> tuple[str, str]:
         return "unlabelled", "user0 in the range of a slowness in s/km"
     if name.lower().endswith((".eqr", ".eqt")) and ("user9" in header or "user1" in header):
         return "funclab", "the name's ending, with user1 or user9"
+    if 0.15 < first < 20 and 200 < number(header, "user1") < 900:
+        return "funclab", "user1 in the range of a slowness in s/rad"
     if 0.15 < first < 20:
         return "ammon", "no label, and user0 in the range of a Gaussian"
     return "unlabelled", "no label"
@@ -168,6 +177,8 @@ def describe_sac(
 ) -> RawTrace:
     """Read a SAC header by its producer's conventions. `name` is the file's name."""
     kind, sign = (options.producer, "--producer") if options.producer else _recognise(header, name)
+    if options.slowness_header == "user0" and kind == "ammon" and not options.producer:
+        kind, sign = "unlabelled", "no label"
     producer = _PRODUCERS[kind]
     slowness_key = options.slowness_header or producer.slowness
     origin = reference_time(header)
@@ -182,7 +193,7 @@ def describe_sac(
         longitude=number(header, "stlo"),
         elevation=number(header, "stel") / 1000,
         component=_component(header, name),
-        slowness=number(header, slowness_key),
+        slowness=_slowness(header, slowness_key),
         slowness_unit=producer.slowness_unit if slowness_key == producer.slowness else "s/km",
         slowness_origin=slowness_key,
         gaussian=number(header, producer.gaussian if producer.gaussian != slowness_key else ""),

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rfinvert.core.arrays import Floats
 from rfinvert.core.units import GAUSSIAN_PER_HERTZ, KM_PER_DEGREE
 from rfinvert.io.headers import RawTrace, depth_in_km
 from rfinvert.io.options import ReadOptions
@@ -73,7 +74,7 @@ def _describe_rfpy(trace: RawTrace, header: Header) -> None:
 
 def describe_trace(obspy_trace: Any, source: str, options: ReadOptions) -> RawTrace:
     stats = obspy_trace.stats
-    data = np.ma.filled(np.ma.asarray(obspy_trace.data, float), math.nan)
+    data: Floats = np.ma.filled(np.ma.asarray(obspy_trace.data, float), math.nan)
     header = _from_q_file(stats) if "sh" in stats else stats
     if "sac" in stats and "onset" not in stats and "slow" not in stats:
         # b and the names in stats.sac go stale when a trace is trimmed or renamed.

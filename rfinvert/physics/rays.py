@@ -49,7 +49,8 @@ def conversion_amplitudes(kappa: float, vp: float, slowness: Floats) -> Floats:
     """Receiver-function amplitudes of Ps, PpPs and PpSs+PsPs per unit step in ln Vs, as (3, n).
 
     They are those of a typical Moho, across which Vs and Vp rise by 15 % and density by 10 %,
-    or as far as P can still travel in the mantle.
+    or as far as P can still travel in the mantle. Rays that meet it twice, which add up to a
+    tenth to the multiples, are left out.
     """
     step = 0.15
     vs = vp / kappa

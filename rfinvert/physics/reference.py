@@ -13,10 +13,8 @@ from rfinvert.core.earth_model import Layers
 from rfinvert.core.units import EARTH_RADIUS
 
 _DISTANCES = np.arange(0, 180.01, 0.25)
-# Travel time has a kink at each discontinuity, so those are nodes.
-_DEPTHS = np.array(
-    [0, 20, 35, 70, 120, 165, 210, 260, 310, 360, 410, 460, 510, 560, 610, 660, 710, 760, 800.0]
-)
+# Travel time has a kink at each discontinuity, so 20, 35, 210, 410 and 660 km are nodes.
+_DEPTHS = np.concatenate([[0, 20], np.arange(35.0, 811, 25)])
 MAX_EVENT_DEPTH = float(_DEPTHS[-1])
 
 

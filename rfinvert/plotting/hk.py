@@ -29,7 +29,7 @@ def _draw_traces(axes: Axes, rfs: ReceiverFunctions, posterior: Posterior) -> No
     rfs, gaussian = with_pulse_at_most(rfs, SHARPEST_PULSE)
     weighting = weigh_traces(rfs, gaussian)
     h, kappa, vp = (posterior.draws[name][posterior.mode == 0] for name in ("H", "kappa", "vp"))
-    pad = max(0.12 * np.ptp(rfs.slowness), 0.003)
+    pad = max(0.12 * float(np.ptp(rfs.slowness)), 0.003)
     slowness = np.linspace(rfs.slowness.min() - pad, rfs.slowness.max() + 1.3 * pad, 12)
     usable = np.minimum(slowness, 0.95 / vp.max())
     delays = np.median(h * delays_per_km(kappa, vp, usable[:, None]), axis=2)

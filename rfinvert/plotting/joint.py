@@ -36,7 +36,7 @@ def draw_joint(axes: Axes, x: Floats, y: Floats, x_view: Limits, y_view: Limits)
     # The outermost nodes move to the edges, so that a region reaches the limit of its prior.
     nodes = [np.concatenate([e[:1], (e[1:-2] + e[2:-1]) / 2, e[-1:]]) for e in edges]
     for mass, colour in _REGIONS.items():
-        level = ordered[min(np.searchsorted(np.cumsum(ordered), mass), ordered.size - 1)]
+        level = ordered[min(int(np.searchsorted(np.cumsum(ordered), mass)), ordered.size - 1)]
         axes.contourf(*nodes, density.T, [level, 2.0], colors=[colour])
     axes.set(xlim=x_view, ylim=y_view)
     return [Patch(color=c, label=f"posterior, {100 * m:.0f} %") for m, c in _REGIONS.items()]

@@ -21,17 +21,26 @@ _LARGEST_CONVERSION = 0.6
 class Weighting(NamedTuple):
     """Dividing a trace by its `gain` gives it a direct P of 1. The `weight`s sum to 1.
 
-    `stack` is the weighted mean of the traces so scaled, at `time` in s, with no moveout.
+    `sediment_score` is near 0 on hard rock and near 1 where the first seconds are dominated by
+    a slow surface layer. `inverted` says that direct P is negative.
     """
 
     gain: Floats
     weight: Floats
-    time: Floats
-    stack: Floats
+    sediment_score: float
+    inverted: bool
 
     @property
     def effective_count(self) -> float:
         return float(1 / np.sum(self.weight**2))
+
+
+def _sediment_score(time: Floats, stack: Floats, gaussian: float, component: str) -> float:
+    """The largest departure of the first seconds from one pulse at lag 0, over their peak."""
+    early = (time > -1 / gaussian) & (time < 2 / gaussian + 1.5)
+    pulse = np.exp(-((gaussian * time[early]) ** 2))
+    excess = np.abs(stack[early] - np.interp(0, time, stack) * pulse).max()
+    return float(excess / max(np.abs(stack[early]).max(), 1e-300 if component == "R" else 1))
 
 
 def weigh_traces(rfs: ReceiverFunctions, gaussian: float) -> Weighting:
@@ -69,4 +78,6 @@ def weigh_traces(rfs: ReceiverFunctions, gaussian: float) -> Weighting:
     peak, largest = stack[direct].max(), np.abs(stack[~direct]).max()
     has_direct = rfs.component == "R" and peak > largest
     scale = max(peak if has_direct else 1, largest / _LARGEST_CONVERSION)
-    return Weighting(gain * scale, weight, time, stack / scale)
+    inverted = bool(rfs.component == "R" and -stack[direct].min() > max(2 * peak, largest))
+    score = _sediment_score(time, stack, gaussian, rfs.component)
+    return Weighting(gain * scale, weight, score, inverted)

@@ -31,7 +31,7 @@ STATISTICS = ("", "_q05", "_q95", "_sd")
 
 def describe(draws: Mapping[str, Floats]) -> dict[str, float]:
     """The table columns X (median), X_q05, X_q95 and X_sd of each parameter X."""
-    row = {}
+    row: dict[str, float] = {}
     for name, values in draws.items():
         spread = values.std() if np.ptp(values) else 0.0
         numbers = (*np.quantile(values, [0.5, 0.05, 0.95]), spread)
@@ -178,7 +178,8 @@ def read_posterior(path: str | os.PathLike[str]) -> Posterior:
         raise InputError(f"{path}: no such file")
     try:
         with xr.open_datatree(path, engine="h5netcdf") as tree:
-            draws, mode = tree["posterior"].to_dataset().load(), tree["sample_stats/mode"].values
+            draws = tree["posterior"].to_dataset().load()
+            mode = np.asarray(tree["sample_stats/mode"], int)
         saved = draws.attrs
         version = int(saved["format_version"])
     except (OSError, KeyError, ValueError) as error:
@@ -190,7 +191,7 @@ def read_posterior(path: str | os.PathLike[str]) -> Posterior:
         kind=saved["kind"],
         station=Station(saved["station"], *position),
         draws={str(name): values.values for name, values in draws.items()},
-        mode=mode.astype(int),
+        mode=mode,
         status=saved["status"],
         log10_bayes_factor=float(saved["log10_bayes_factor"]),
         n_traces=int(saved["n_traces"]),

@@ -130,7 +130,7 @@ def write_run(run: Run, parameters: Sequence[str], output: Output) -> None:
     """Write the tables. Stations that lost every trace join `run` as failed."""
     known = {result.summary["station"] for result in run.stations} | {""}
     for rejection in run.rejected:
-        if rejection.station not in known:
+        if rejection.station not in known and not rejection.reason.startswith("not a receiver"):
             known.add(rejection.station)
             cause = f"no usable trace: {rejection.reason}"
             run.stations.append(failure(Station(rejection.station), 0, cause, output))

@@ -68,7 +68,7 @@ def record(
     gaussian: float = 2.5,
     station: Station | None = None,
 ) -> ReceiverFunctions:
-    """`count` radial Ps traces, whose noise has a typical sd of `noise` (direct P is about 0.45)."""
+    """`count` radial Ps traces with noise of typical sd `noise` (direct P is about 0.45)."""
     layers = crust.layers(rng)
     slowness, back_azimuth = rng.uniform(0.042, 0.078, count), rng.uniform(0, 360, count)
     swing = np.cos(np.radians(back_azimuth) + rng.uniform(0, 2 * np.pi))

@@ -1,0 +1,42 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from rfinvert.cli.main import main
+from tests.helpers import station
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Real recordings and outside tools, which are not part of the project."""
+    folder = Path(os.environ.get("RFINVERT_SHARED", Path(__file__).parents[2] / "shared"))
+    if not (folder / "data").is_dir():
+        pytest.skip("needs the real recordings in ../shared, or in $RFINVERT_SHARED")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def rfs():
+    """A good station over 35 km of crust with κ = 1.75 and Vp = 6.3."""
+    return station()
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command; returns its exit status, output and error output."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        try:
+            main([str(argument) for argument in arguments])
+            status = 0
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,57 @@
+import json
+import warnings
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import rfinvert as ri
+
+STORED = Path(__file__).parents[1] / "fixtures"
+
+
+@pytest.fixture(scope="module")
+def posterior(rfs):
+    return ri.invert_hk(rfs, sampler="grid", seed=7)
+
+
+def test_a_saved_posterior_comes_back_whole(posterior, tmp_path):
+    posterior.save(tmp_path / "a.nc")
+    back = ri.load(tmp_path / "a.nc")
+    assert back.summary().equals(posterior.summary())
+    assert back.modes().equals(posterior.modes())
+    for name in ("kind", "station", "status", "log10_bayes_factor", "n_traces", "warnings"):
+        assert getattr(back, name) == getattr(posterior, name)
+    assert json.dumps(back.settings) == json.dumps(posterior.settings)
+    assert back.plot().axes[0].get_xlabel() == "Crustal thickness H (km)"
+
+
+def test_arviz_opens_the_file_and_the_object(posterior, tmp_path):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        import arviz
+    posterior.save(tmp_path / "a.nc")
+    for data in (arviz.from_netcdf(str(tmp_path / "a.nc")), posterior.to_arviz()):
+        np.testing.assert_array_equal(data.posterior["H"], posterior.draws["H"])
+        assert data.posterior.attrs["seed"] == 7
+        assert data.posterior.attrs["format_version"] == 1
+        assert float(arviz.summary(data, var_names=["H"]).loc["H", "ess_bulk"]) > 3000
+
+
+def test_a_file_of_format_1_opens():
+    old = ri.load(STORED / "hk-format-1.nc")
+    assert (old.station.code, old.status, old.n_traces) == ("XX.SYN", "resolved", 30)
+    assert old.summary().loc["H", "median"] == pytest.approx(35, abs=0.5)
+    assert old.plot().axes
+
+
+def test_foreign_and_future_files_are_refused(posterior, tmp_path):
+    (tmp_path / "text.nc").write_text("hello")
+    with pytest.raises(ri.InputError, match=r"text\.nc: not a posterior"):
+        ri.load(tmp_path / "text.nc")
+    posterior.save(tmp_path / "new.nc")
+    with h5py.File(tmp_path / "new.nc", "a") as file:
+        file["posterior"].attrs["format_version"] = 99
+    with pytest.raises(ri.InputError, match="version 99 needs a newer"):
+        ri.load(tmp_path / "new.nc")
