@@ -40,10 +40,10 @@ _WIDTHS = np.gradient(np.log(_CONTRASTS))
 _MOHO_PRIOR = _normalised(np.exp(-0.5 * (np.log(_CONTRASTS / 0.17) / 0.35) ** 2) * _WIDTHS)
 _WEAK_PRIOR = _normalised(np.exp(-0.5 * (_CONTRASTS / 0.035) ** 2) * _CONTRASTS * _WIDTHS)
 # The Moho's spread in depth, from gradation and relief, as an sd in km.
-_SPREADS = np.array([0, 0.35, 0.7, 1.2, 2.0])
+_SPREADS = np.array([0, 0.3, 0.6, 1.0, 1.6])
 _SPREAD_PRIOR = np.array([0.25, 0.33, 0.27, 0.11, 0.04])
 # All three delays share a relative error of this many times the clutter level, up to a limit.
-_DEPTH_ERROR, _LARGEST_DEPTH_ERROR = 1.3, 0.02
+_DEPTH_ERROR, _LARGEST_DEPTH_ERROR = 1.45, 0.02
 
 
 class _Phase(NamedTuple):
@@ -59,8 +59,8 @@ class _Phase(NamedTuple):
 
 _PHASES = (
     _Phase(1.0, 0.2, 0.0, 0.003, 0.02, 0.3),
-    _Phase(0.85, 0.35, 0.05, 0.005, 0.23, 1.5),
-    _Phase(0.8, 0.35, 0.25, 0.01, 0.29, 2.0),
+    _Phase(0.85, 0.35, 0.05, 0.005, 0.21, 1.0),
+    _Phase(0.8, 0.35, 0.25, 0.01, 0.27, 1.3),
 )
 
 

@@ -25,7 +25,8 @@ _EARLY_FACTORS, _TYPICAL_EARLY, _EARLY_DECAY = np.geomspace(1, 256, 9), 4.0, 8.0
 _TYPICAL_VARIANCES = _TYPICAL_CLUTTER**2 * np.array([1, _TYPICAL_EARLY])
 # Taking out the largest pulses first makes the measured level low by about this much.
 _CLUTTER_BIAS = 1.2
-_WHITE_SHARE = 0.02
+# White floors, without which the frequencies that the filter removed would seem free of error.
+_WHITE_NOISE, _WHITE_CLUTTER = 0.005, 0.15
 # Degrees of freedom of the tails of clutter, and of the evidence from a single pulse.
 _CLUTTER_TAILS, _PULSE_TAILS = 6, 20
 
@@ -41,6 +42,7 @@ class StackAxis:
         self.table_step = self.step / REFINEMENT
         time = self.time
         overlap = linalg.toeplitz(np.exp(-0.5 * (gaussian * (time - time[0])) ** 2))
+        overlap += _WHITE_CLUTTER * np.eye(time.size)
         # Shallow interfaces send all three of their phases early, so clutter has two parts.
         decay = np.exp(-time / _EARLY_DECAY)
         self.clutter = np.stack([overlap, overlap * decay * decay[:, None]])
@@ -64,10 +66,7 @@ class Whitened(NamedTuple):
 
 def _precision(axis: StackAxis, noise: Floats, variances: Floats) -> Floats:
     lasting, early = axis.clutter[:, : len(noise), : len(noise)]
-    covariance = noise + variances[0] * lasting + variances[1] * early
-    # Without a white floor, frequencies that the filter removed would seem free of noise.
-    covariance.flat[:: len(noise) + 1] *= 1 + _WHITE_SHARE
-    return precision(covariance)
+    return precision(noise + variances[0] * lasting + variances[1] * early)
 
 
 def _clutter_variances(axis: StackAxis, values: Floats, noise: Floats) -> Floats:
@@ -105,6 +104,7 @@ def whiten(axis: StackAxis, stack: NoisyStack) -> Whitened:
     if size == 0:
         return Whitened(np.zeros((0, 0)), np.zeros(0), _TYPICAL_CLUTTER)
     noise = stack.covariance + axis.surface[:size, :size]
+    noise.flat[:: size + 1] += _WHITE_NOISE * np.diag(stack.covariance)
     variances = _clutter_variances(axis, stack.values, noise)
     inverse = _precision(axis, noise, variances)
     return Whitened(inverse, inverse @ stack.values, math.sqrt(variances[0]))
