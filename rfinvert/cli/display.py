@@ -13,9 +13,8 @@ from rich.console import Console
 from rich.progress import track
 from rich.table import Table
 
-from rfinvert.core.errors import Rejection
+from rfinvert.core.rejections import Tally
 from rfinvert.core.text import printable
-from rfinvert.io.survey import reason_counts
 from rfinvert.study.results import Run
 
 _MOST_ROWS = 60
@@ -61,34 +60,31 @@ def interval(row: Mapping[str, Any], name: str, digits: int) -> str:
     return f"{median} [{low}, {high}]"
 
 
+def with_error(row: Mapping[str, Any], name: str, digits: int) -> str:
+    return " ± ".join(filter(None, (number(row.get(name + end), digits) for end in ("", "_sd"))))
+
+
 def some(names: Sequence[str], most: int = 6) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
-def show_rejected(rejected: Sequence[Rejection]) -> None:
-    if rejected:
+def show_rejected(tally: Tally) -> None:
+    if tally.total:
         say()
-        say(f"Left out: {len(rejected)}")
-    for count, case in reason_counts(rejected):
+        say(f"Left out: {tally.total}")
+    for count, case in tally.kinds():
         say(f"  {count} like {case.source}: {case.reason}")
 
 
-def show_run(run: Run, parameters: Mapping[str, tuple[str, int]], folder: Path) -> None:
-    """`parameters` gives each column's heading and its number of decimals."""
-    rows = [result.summary for result in run.stations]
-    show_table(
-        ["station", "traces", "status", "log10 BF", *(title for title, _ in parameters.values())],
-        (
-            [row["station"], row["n_traces"], row["status"]]
-            + [number(row.get("log10_bayes_factor"), 1)]
-            + [interval(row, name, digits) for name, (_, digits) in parameters.items()]
-            for row in rows[:_MOST_ROWS]
-        ),
-    )
+def show_rows(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """The first rows of summary.csv."""
+    show_table(headings, rows[:_MOST_ROWS])
     if len(rows) > _MOST_ROWS:
         say(f"… and {len(rows) - _MOST_ROWS} more in summary.csv")
-    counts = Counter(row["status"] for row in rows).most_common()
-    say("Medians with 90 % intervals. " + ", ".join(f"{n} {status}" for status, n in counts) + ".")
+
+
+def show_ending(rows: Iterable[Mapping[str, Any]], tally: Tally, folder: Path) -> None:
+    """The stations' warnings, what was left out, and where the results are."""
     warned = defaultdict(list)
     for row in rows:
         for warning in filter(None, row["warnings"].split(" | ")):
@@ -97,6 +93,23 @@ def show_run(run: Run, parameters: Mapping[str, tuple[str, int]], folder: Path) 
         say()
     for warning, stations in list(warned.items())[:_MOST_ROWS]:
         say(f"{some(stations)}: {warning}")
-    show_rejected(run.rejected)
+    show_rejected(tally)
     say()
     say(f"Results are in {folder}")
+
+
+def show_run(run: Run, parameters: Mapping[str, tuple[str, int]], folder: Path) -> None:
+    """`parameters` gives each column's heading and its number of decimals."""
+    rows = [result.summary for result in run.stations]
+    show_rows(
+        ["station", "traces", "status", "log10 BF", *(title for title, _ in parameters.values())],
+        [
+            [row["station"], row["n_traces"], row["status"]]
+            + [number(row.get("log10_bayes_factor"), 1)]
+            + [interval(row, name, digits) for name, (_, digits) in parameters.items()]
+            for row in rows
+        ],
+    )
+    counts = Counter(row["status"] for row in rows).most_common()
+    say("Medians with 90 % intervals. " + ", ".join(f"{n} {status}" for status, n in counts) + ".")
+    show_ending(rows, Tally(run.rejected), folder)

@@ -10,6 +10,7 @@ from rfinvert.cli import options
 from rfinvert.cli.options import choice, option, pair
 from rfinvert.imaging.settings import STACK_METHODS, StackSettings
 from rfinvert.inversion.settings import SAMPLERS, HKSettings
+from rfinvert.io.options import ReadOptions
 from rfinvert.stats.priors import Normal
 
 
@@ -31,6 +32,8 @@ from rfinvert.stats.priors import Normal
     metavar="W1 W2 W3",
 )
 @option("--bootstrap", "Resamples of the classical stack.", default=StackSettings.bootstrap)
+@option("--qc", "Leave out traces that fail the four limits below.", is_flag=True)
+@options.screening
 @options.seed
 @options.running
 @options.reading
@@ -47,6 +50,7 @@ def hk(**given: Any) -> None:
         given["vp"], *ranges, given["stack"], given["weights"], given["bootstrap"], seed
     )
     settings = HKSettings(Normal(given["vp"], given["vp_sd"]), *ranges, given["sampler"], seed)
-    reading, output = options.read_options(given), options.output(given)
-    run = run_hk(given["inputs"], reading, settings, stacking, output, display.progress)
+    reading, output = options.settings_from(ReadOptions, given), options.output(given)
+    quality = options.quality_if_asked(given)
+    run = run_hk(given["inputs"], reading, settings, stacking, output, display.progress, quality)
     display.show_run(run, {"H": ("H (km)", 1), "kappa": ("Vp/Vs", 3)}, output.folder)

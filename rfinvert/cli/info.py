@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from rfinvert.cli import options
+from rfinvert.io.options import ReadOptions
 
 
 @click.command(short_help="Show what the input holds, and how its headers are read.")
@@ -16,11 +17,14 @@ from rfinvert.cli import options
 def info(**given: Any) -> None:
     """Show what INPUT holds, how each header is understood, and what would be left out."""
     from rfinvert.cli import display
-    from rfinvert.io.survey import nothing_usable, read_survey
+    from rfinvert.core.rejections import Tally
+    from rfinvert.io.survey import read_survey
 
-    survey = read_survey(given["inputs"], options.read_options(given), progress=display.progress)
+    survey = read_survey(
+        given["inputs"], options.settings_from(ReadOptions, given), progress=display.progress
+    )
     if not survey.blocks:
-        raise nothing_usable("receiver functions", survey.rejected)
+        raise Tally(survey.rejected).nothing_usable("receiver functions")
     display.show_table(
         ["station", "kind", "traces", "step (s)", "lags (s)", "slowness (s/km)", "a (1/s)"],
         (
@@ -45,4 +49,7 @@ def info(**given: Any) -> None:
     for note, count in sum(survey.notes.values(), Counter[str]()).items():
         where = "" if len(stations[note]) == len(survey.notes) else display.some(stations[note], 3)
         display.say(f"  {count:>6}  {note}" + (f" ({where})" if where else ""))
-    display.show_rejected(survey.rejected)
+    for code, doubts in survey.warnings.items():
+        for doubt in doubts:
+            display.say(f"{code}: {doubt}")
+    display.show_rejected(Tally(survey.rejected))

@@ -11,13 +11,14 @@ import click
 from rfinvert.cli.demo import demo
 from rfinvert.cli.hk import hk
 from rfinvert.cli.info import info
+from rfinvert.cli.records import delays, fetch, rf
 from rfinvert.core.errors import RFInvertError
 from rfinvert.core.text import printable
 from rfinvert.core.version import __version__
 
 
 @click.group(
-    commands=[demo, info, hk],
+    commands=[demo, info, hk, rf, fetch, delays],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="rfinvert")
@@ -43,6 +44,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _fail(error.format_message())
     except RFInvertError as error:
         _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename or 'system'}: {error.strerror or error}")
     except MemoryError:
         _fail("out of memory; give fewer stations at a time")
     except click.Abort:

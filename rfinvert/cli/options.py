@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from rfinvert.core.units import SLOWNESS_UNITS
-from rfinvert.io.options import COMPONENTS, PRODUCERS, ReadOptions
+from rfinvert.io.options import COMPONENTS, PRODUCERS
+from rfinvert.processing.settings import ORIENTING, PHASES, PICKERS, SITES, QualitySettings
 
 if TYPE_CHECKING:
     from rfinvert.study.results import Output
 
+Settings = TypeVar("Settings")
 Decorator = Callable[[Any], Any]
 
 
@@ -49,8 +51,9 @@ def _header_or_seconds(value: str) -> str | float:
 inputs = click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 out = option("--out", "Folder for the results.", required=True, type=Path, metavar="DIR")
 seed = option("--seed", "Seed of the random draws.", default=0)
+jobs = option("--jobs", "Worker processes; 0 is one for each core.", default=1)
 running = combined(
-    option("--jobs", "Worker processes; 0 is one for each core.", default=1),
+    jobs,
     option("--no-plots", "Make no figures.", is_flag=True),
     choice("--figure-format", "Format of the figures.", ("png", "pdf", "svg"), "png"),
 )
@@ -73,8 +76,39 @@ reading = combined(
 )
 
 
-def read_options(given: dict[str, Any]) -> ReadOptions:
-    return ReadOptions(**{field.name: given[field.name] for field in fields(ReadOptions)})
+selecting = combined(
+    choice("--phase", "The incident wave: P for Ps, S for Sp.", PHASES, "P"),
+    choice("--site", "auto takes stations below -100 m for ocean-bottom ones.", SITES, "auto"),
+    pair("--distance", "In degrees.  [default: P 30 90; S 60 75, at sea 55 85]", None),
+    option("--max-depth", "In km.  [default: S 300]", type=float),
+    option("--min-magnitude", "Events without a magnitude are kept.", default=5.8),
+)
+cutting = combined(
+    option("--events", "QuakeML or a table, if not among INPUT.", multiple=True, metavar="FILE"),
+    option("--stations", "StationXML or a table, likewise.", multiple=True, metavar="FILE"),
+    option("--channels", "A pattern such as BH? or 10.HH?.", default="*"),
+    pair("--band", "In Hz.  [default: P 0.03 2; S 0.03 0.25; at sea 0.03 0.12]", None),
+    choice("--picker", "How to find the direct wave.", PICKERS, "array"),
+    choice("--orient", "auto orients from P where azimuths are unknown.", ORIENTING, "auto"),
+)
+screening = combined(
+    option("--min-snr", "Least signal-to-noise ratio.", default=QualitySettings.min_snr),
+    option("--min-fit", "Least share of energy explained.  [default: P 0.5]", type=float),
+    option("--max-transverse", "Largest rms of T over that of R.  [default: P 1.5]", type=float),
+    option("--min-correlation", "With the station's stack.  [default: P 0.3]", type=float),
+)
+
+
+def settings_from(kind: type[Settings], given: dict[str, Any]) -> Settings:
+    """A settings object from the options that share its fields' names."""
+    names = (field.name for field in fields(kind))  # type: ignore[arg-type]
+    return kind(**{name: given[name] for name in names if name in given})
+
+
+def quality_if_asked(given: dict[str, Any]) -> QualitySettings | None:
+    """Setting any limit switches quality control on."""
+    quality = settings_from(QualitySettings, given)
+    return quality if given["qc"] or quality != QualitySettings() else None
 
 
 def output(given: dict[str, Any]) -> Output:

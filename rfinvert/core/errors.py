@@ -1,9 +1,5 @@
 """The package's exceptions and warnings."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-
 
 class RFInvertError(Exception):
     """A problem that the user can fix. The message is one line and names the cause."""
@@ -19,12 +15,3 @@ class SettingsError(RFInvertError, ValueError):
 
 class RFInvertWarning(UserWarning):
     """Something was left out or assumed."""
-
-
-@dataclass(frozen=True)
-class Rejection:
-    """One input that was left out, and why."""
-
-    source: str
-    reason: str
-    station: str = ""

@@ -4,6 +4,10 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
+from rfinvert.core.arrays import Floats
+
 _FLATTENING = 1 / 298.257223563
 
 
@@ -23,3 +27,12 @@ def distance_and_back_azimuth(
     y = math.cos(here) * math.sin(there) - math.sin(here) * math.cos(there) * math.cos(east)
     z = math.sin(here) * math.sin(there) + math.cos(here) * math.cos(there) * math.cos(east)
     return math.degrees(math.atan2(math.hypot(x, y), z)), math.degrees(math.atan2(x, y)) % 360
+
+
+def separations(latitude: Floats, longitude: Floats) -> Floats:
+    """The angle between each pair of points on a sphere."""
+    north, east = np.radians(latitude), np.radians(longitude)
+    unit = np.column_stack(
+        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+    )
+    return np.degrees(np.arccos(np.clip(unit @ unit.T, -1, 1)))

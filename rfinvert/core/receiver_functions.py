@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass, field, replace
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,6 +27,7 @@ _PER_TRACE_DEFAULTS = {
     "back_azimuth": math.nan,
     "distance": math.nan,
     "event_time": math.nan,
+    "fit": math.nan,
     "source": "",
 }
 
@@ -46,10 +48,11 @@ class ReceiverFunctions:
         gaussian: The pulse's a in 1/s. None has it measured when it is needed.
         station: A `Station`.
         phase: The incident wave: "P" for Ps, "S" for Sp.
-        component: "R", "Q" or "T" for Ps; "L" or "Z" for Sp.
+        component: "R", "Q" or "T" for Ps; "L" or "Z" for Sp. By default the first.
         back_azimuth: Degrees from north, or NaN.
         distance: Epicentral distance in degrees, or NaN.
         event_time: Origin time in POSIX seconds, or NaN.
+        fit: The share of the seismogram's energy that the deconvolution explains, or NaN.
         source: The file that each trace came from.
         span: First and last recorded lag of each trace in s, trace × 2. By default the whole axis.
         moveout: Whether the traces were stretched to a common slowness.
@@ -63,10 +66,11 @@ class ReceiverFunctions:
     gaussian: float | None = None
     station: Station = field(default_factory=lambda: Station("unnamed"))
     phase: str = "P"
-    component: str = "R"
+    component: str = ""
     back_azimuth: Floats = field(default_factory=lambda: np.array(math.nan))
     distance: Floats = field(default_factory=lambda: np.array(math.nan))
     event_time: Floats = field(default_factory=lambda: np.array(math.nan))
+    fit: Floats = field(default_factory=lambda: np.array(math.nan))
     source: NDArray[np.str_] = field(default_factory=lambda: np.array(""))
     span: Floats = field(default_factory=lambda: np.array([-math.inf, math.inf]))
     moveout: bool = False
@@ -76,13 +80,17 @@ class ReceiverFunctions:
             data = frozen(np.atleast_2d(np.ma.filled(np.ma.asarray(self.data, float), math.nan)))
         except (TypeError, ValueError) as error:
             raise InputError("data must be numbers, in traces of one length") from error
-        if data.ndim != 2 or data.shape[0] == 0 or data.shape[1] < 8:
+        if len(data) == 0:
+            raise InputError("there are no traces")
+        if data.ndim != 2 or data.shape[1] < 8:
             raise InputError(f"data must be traces × time, with 8 samples or more: {data.shape}")
         if len(data) > MAX_TRACES:
             raise InputError(f"{len(data):,} traces at one station; the limit is {MAX_TRACES:,}")
         object.__setattr__(self, "data", data)
-        if isinstance(self.station, str):
+        if not isinstance(self.station, Station):
             object.__setattr__(self, "station", Station(self.station))
+        if not self.component and self.phase in CONVERTED_COMPONENTS:
+            object.__setattr__(self, "component", CONVERTED_COMPONENTS[self.phase][0])
         for name, default in _PER_TRACE_DEFAULTS.items():
             self._set_per_trace(name, (len(data),), type(default))
         self._set_per_trace("span", (len(data), 2), float)
@@ -98,6 +106,8 @@ class ReceiverFunctions:
         object.__setattr__(self, name, values)
 
     def _check_axis(self) -> None:
+        if not all(isinstance(x, Real) for x in (self.delta, self.start, self.gaussian or 1)):
+            raise InputError("delta, start and gaussian must be numbers")
         if not 0 < self.delta < math.inf:
             raise InputError(f"delta must be a positive number of seconds, not {self.delta}")
         if not (self.start <= self.delta / 2 and self.time[-1] > 0):
@@ -119,6 +129,7 @@ class ReceiverFunctions:
         for faulty, fault in (
             (~np.isfinite(self.data).all(axis=1), "holds NaN or infinite samples"),
             (~self.data.any(axis=1), "is all zero"),
+            (~(self.span[:, 0] < self.span[:, 1]), "needs a span from an earlier to a later lag"),
             (
                 ~((self.slowness >= low) & (self.slowness <= high)),
                 f"needs a slowness of {low} to {high} s/km (s/deg ÷ {KM_PER_DEGREE:.2f})",
@@ -168,6 +179,7 @@ class ReceiverFunctions:
                 "station_latitude": self.station.latitude,
                 "station_longitude": self.station.longitude,
                 "station_elevation": self.station.elevation * 1000,
+                "lsfit": 100 * self.fit[i],
                 "gaussian_a": self.gaussian or math.nan,
             }
             header: dict[str, Any] = {k: float(v) for k, v in numbers.items() if np.isfinite(v)}

@@ -4,6 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from numbers import Real
+
+from rfinvert.core.errors import InputError
+
+_LIMITS = {"latitude": 90, "longitude": 360, "elevation": 12}
 
 
 @dataclass(frozen=True)
@@ -14,6 +19,20 @@ class Station:
     latitude: float = math.nan
     longitude: float = math.nan
     elevation: float = math.nan
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.code, str):
+            raise InputError(f"a station's code must be text, not {self.code!r}")
+        for name, limit in _LIMITS.items():
+            value = getattr(self, name)
+            if not isinstance(value, Real) or abs(float(value)) > limit:
+                unit = "km" if name == "elevation" else "degrees"
+                raise InputError(f"{self.code}: {name} must be within ±{limit} {unit}, not {value}")
+
+
+def plausible(name: str, value: float) -> float:
+    """A header's `value` for the Station field `name`, or NaN where it is impossible."""
+    return float(f"{value:.7g}") if abs(value) <= _LIMITS[name] else math.nan
 
 
 def station_code(network: str, name: str) -> str:

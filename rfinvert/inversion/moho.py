@@ -46,6 +46,8 @@ def _trace_warnings(weighting: Weighting) -> list[str]:
         warnings.append("fewer than three traces carry weight, so the noise is poorly known")
     if weighting.inverted:
         warnings.append("direct P is negative; the polarity may be reversed")
+    elif math.isfinite(weighting.stray_peak):
+        warnings.append(f"the largest pulse is at {weighting.stray_peak:.1f} s, not 0; see --onset")
     elif weighting.sediment_score > _SOME_SEDIMENT:
         warnings.append(
             "the traces look like sediment (a late direct pulse, or strong early ringing), "
@@ -79,7 +81,8 @@ def moho_posterior(rfs: ReceiverFunctions, settings: HKSettings) -> Posterior:
     if math.isfinite(rfs.station.elevation):
         draws["moho_depth"] = h - rfs.station.elevation
     status = verdict.status(density.log10_bayes_factor, mode, density.log_tau(chains.draws))
-    if status == "resolved" and (weighting.inverted or weighting.sediment_score > _THICK_SEDIMENT):
+    misread = weighting.inverted or math.isfinite(weighting.stray_peak)
+    if misread or weighting.sediment_score > _THICK_SEDIMENT:
         status = "unresolved"
     warnings = _trace_warnings(weighting) + _length_warnings(rfs, settings)
     warnings += verdict.edge_warnings("H", h, settings.h_range)

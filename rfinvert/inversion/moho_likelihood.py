@@ -69,7 +69,8 @@ class MohoLikelihood:
     """Likelihood ratios against no interface, at the cell centres `log_tau` × `rho`.
 
     `moho` is for an interface as strong as a Moho and `weak` for one within the crust. `slowness`
-    (s/km) is the one at which τ and ρ are defined, and arrivals `pulse_length` s apart are distinct.
+    (s/km) is the one at which τ and ρ are defined. Arrivals `pulse_length` s apart are
+    distinct.
     """
 
     slowness: float

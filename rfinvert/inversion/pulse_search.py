@@ -27,6 +27,11 @@ _TYPICAL_VARIANCES = _TYPICAL_CLUTTER**2 * np.array([1, _TYPICAL_EARLY])
 _CLUTTER_BIAS = 1.2
 # White floors, without which the frequencies that the filter removed would seem free of error.
 _WHITE_NOISE, _WHITE_CLUTTER = 0.005, 0.15
+# No side lobe has more than this share of its pulse's evidence.
+_SIDE_LOBE = 0.6
+# In ln units. No single pulse can outweigh a Ps that is plainly missing.
+_MOST_EVIDENCE = 12.0
+_OFFSET = 0.05
 # Degrees of freedom of the tails of clutter, and of the evidence from a single pulse.
 _CLUTTER_TAILS, _PULSE_TAILS = 6, 20
 
@@ -48,7 +53,8 @@ class StackAxis:
         self.clutter = np.stack([overlap, overlap * decay * decay[:, None]])
         near_surface = 0.15 * np.exp(-((time / math.hypot(1.2, 2.65 / gaussian)) ** 2))
         direct = np.exp(-((gaussian * time) ** 2))
-        self.surface = overlap * near_surface * near_surface[:, None] + np.outer(direct, direct)
+        self.surface = overlap * near_surface * near_surface[:, None]
+        self.surface += np.outer(direct, direct) + _OFFSET**2
 
     def pulses(self, centres: Floats, gaussian: float, size: int) -> Floats:
         """A unit-peak pulse at each of `centres`, as rows over the first `size` samples."""
@@ -143,7 +149,9 @@ def _integrate_amplitude(
             for k in range(shape[2]):
                 b, h = match[i, k], energy[i, k]
                 shrink = 1 / (1 + variance * h)
-                exponent[i, j, k] = 0.5 * shrink * (variance * b * b + 2 * mean * b - mean**2 * h)
+                free = 0.5 * shrink * (variance * b * b + 2 * mean * b - mean**2 * h)
+                # An amplitude may shrink to zero, but not change its sign.
+                exponent[i, j, k] = free if (variance * b + mean) * mean > 0 else -0.5 / scatter**2
                 prefactor[i, j, k] = np.sqrt(shrink)
     return exponent, prefactor
 
@@ -174,7 +182,12 @@ def pulse_ratios(
     # would have it. Scaling a peak as a whole keeps the precision of its time.
     peak = np.maximum(exponent.max(axis=(0, 1)), 0)
     peak = ndimage.maximum_filter1d(peak, 5 * REFINEMENT + 1)
-    exponent += _PULSE_TAILS / 2 * np.log1p(2 * peak / _PULSE_TAILS) - peak
+    # Whitening gives a pulse of the wrong sign side lobes of the right one, which must not count.
+    opposite = np.minimum(match * np.sign(amplitudes[0]), 0) ** 2 / (2 * energy + 1)
+    opposite = ndimage.maximum_filter1d(opposite.max(axis=0), 10 * REFINEMENT + 1)
+    peak = np.maximum(peak, _SIDE_LOBE * opposite)
+    tempered = _PULSE_TAILS / 2 * np.log1p(2 * peak / _PULSE_TAILS)
+    exponent += np.minimum(tempered, _MOST_EVIDENCE) - peak
     ratios = np.exp(np.maximum(exponent, -60, out=exponent), out=exponent)
     ratios *= prefactor
     for table, error in zip(ratios, timing_errors, strict=True):

@@ -12,7 +12,7 @@ import numpy as np
 from rfinvert.core.arrays import Floats
 from rfinvert.core.errors import InputError
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.core.station import Station
+from rfinvert.core.station import Station, plausible
 from rfinvert.io.headers import RawTrace
 from rfinvert.io.options import ReadOptions
 from rfinvert.processing.pulse import broaden, choose_gaussian, filtered_gaussian
@@ -31,6 +31,7 @@ class Assembly:
     block: ReceiverFunctions | None = None
     left_out: list[tuple[RawTrace, str]] = field(default_factory=list)
     notes: Counter[str] = field(default_factory=Counter)
+    warnings: set[str] = field(default_factory=set)
 
 
 def _spans(traces: list[RawTrace]) -> Floats:
@@ -78,11 +79,23 @@ def _settle_width(batch: list[RawTrace], options: ReadOptions) -> None:
             trace.notes.append("amplitudes from unit area to unit peak")
 
 
+def _stated(trace: RawTrace) -> str:
+    return f"{trace.gaussian:.3g}"
+
+
+def _forget_erratic_widths(traces: list[RawTrace]) -> None:
+    """A header that differs from trace to trace is something else, such as a slowness in s/deg."""
+    if len({_stated(trace) for trace in traces}) > max(len(traces) / 2, 4):
+        for trace in traces:
+            trace.gaussian = math.nan
+
+
 def _unify_widths(traces: list[RawTrace], options: ReadOptions, result: Assembly) -> float:
     """Bring the traces to the median a, in place, and take out those that are wider."""
+    _forget_erratic_widths(traces)
     batches = defaultdict(list)
     for trace in traces:
-        batches[trace.producer, f"{trace.gaussian:.3g}", trace.delta, trace.container].append(trace)
+        batches[trace.producer, _stated(trace), trace.delta, trace.container].append(trace)
     for batch in batches.values():
         _settle_width(batch, options)
     target = sorted(trace.gaussian for trace in traces)[(len(traces) - 1) // 2]
@@ -130,15 +143,15 @@ def _mark_unlabelled_moveout(traces: list[RawTrace], options: ReadOptions) -> No
             trace.fault = "moveout-corrected: one slowness for events at very different distances"
 
 
-def _station(code: str, traces: list[RawTrace], notes: Counter[str]) -> Station:
+def _station(code: str, traces: list[RawTrace], warnings: set[str]) -> Station:
     known = [
-        [value for trace in traces if math.isfinite(value := getattr(trace, name))]
+        [value for trace in traces if math.isfinite(value := plausible(name, getattr(trace, name)))]
         for name in ("latitude", "longitude", "elevation")
     ]
     if any(values and np.ptp(values) > 0.1 for values in known):
-        notes["the traces disagree about where the station is; the median is used"] = len(traces)
+        warnings.add("the headers disagree about where the station is, so it may be two stations")
     middles = [sorted(values)[len(values) // 2] if values else math.nan for values in known]
-    return Station(code, *(float(f"{value:.7g}") for value in middles))
+    return Station(code, *middles)
 
 
 def assemble(code: str, traces: list[RawTrace], options: ReadOptions) -> Assembly:
@@ -162,7 +175,7 @@ def assemble(code: str, traces: list[RawTrace], options: ReadOptions) -> Assembl
             delta=delta,
             start=float(start),
             gaussian=float(gaussian),
-            station=_station(code, traces, result.notes),
+            station=_station(code, traces, result.warnings),
             phase=traces[0].phase,
             component=traces[0].component,
             span=spans,
@@ -170,10 +183,16 @@ def assemble(code: str, traces: list[RawTrace], options: ReadOptions) -> Assembl
             back_azimuth=np.array([trace.back_azimuth % 360 for trace in traces]),
             distance=np.array([trace.distance for trace in traces]),
             event_time=np.array([trace.event_time for trace in traces]),
+            fit=np.array([trace.fit for trace in traces]),
             source=np.array([trace.source for trace in traces]),
         )
     except InputError as error:
         result.left_out += [(trace, str(error)) for trace in traces]
         return result
+    result.warnings.update(warning for trace in traces for warning in trace.warnings)
+    rays = [(t.slowness, t.back_azimuth) for t in traces if math.isfinite(t.back_azimuth)]
+    assumed = any(note.startswith("component") for trace in traces for note in trace.notes)
+    if assumed and len(set(rays)) < len(rays):
+        result.warnings.add("nothing names the component, and events repeat: are some transverse?")
     result.notes.update(note for trace in traces for note in trace.notes)
     return result

@@ -64,6 +64,8 @@ def _unpickle(path: Path, options: ReadOptions) -> Iterable[Any]:
 
 def _read(path: Path, options: ReadOptions) -> list[RawTrace]:
     head = opening_bytes(path)
+    if head.startswith(b"\x89HDF") and path.suffix == ".nc":
+        raise InputError("not a receiver function in any known format")
     if form := container_format(head):
         stream = read_with_obspy(path, form)
     elif sac.byte_order(head):

@@ -15,7 +15,7 @@ class RawTrace:
 
     `start` is the lag of the first sample in s. `slowness` is still in `slowness_unit`.
     `elevation` and `event_depth` are in km, and `event_time` in POSIX seconds. `notes` say how
-    each header was understood, and `fault` why the trace cannot be used.
+    each header was understood, `warnings` what is doubtful, and `fault` why it cannot be used.
     """
 
     source: str
@@ -43,11 +43,8 @@ class RawTrace:
     distance: float = math.nan
     event_depth: float = math.nan
     event_time: float = math.nan
+    fit: float = math.nan
     container: str = ""
     fault: str = ""
     notes: list[str] = field(default_factory=list)
-
-
-def depth_in_km(depth: float) -> float:
-    """No earthquake is deeper than 800 km, so a larger depth is in metres."""
-    return depth / 1000 if depth > 800 else depth
+    warnings: list[str] = field(default_factory=list)

@@ -46,7 +46,7 @@ def _check_samples(trace: RawTrace) -> None:
 
 def _check_onset(trace: RawTrace, options: ReadOptions) -> None:
     end = trace.start + (len(trace.data) - 1) * trace.delta
-    declared = trace.labelled or options.onset is not None
+    declared = trace.producer != "unlabelled" or options.onset is not None
     if not (trace.start < (trace.delta if declared else -trace.delta) / 2 and end > 0):
         raise InputError(
             f"not a receiver function: lags {trace.start:g} to {end:g} s do not surround the "
@@ -105,13 +105,17 @@ def _settle_slowness(trace: RawTrace, options: ReadOptions) -> None:
 
 def _settle_component(trace: RawTrace, options: ReadOptions) -> None:
     letter = options.component or _ALIASES.get(trace.component, trace.component)
+    if trace.component and letter != _ALIASES.get(trace.component, trace.component):
+        trace.warnings.append(f"--component overrode a header or name that says {trace.component}")
     if not letter:
         letter = CONVERTED_COMPONENTS[trace.phase][0]
         trace.notes.append(f"component {letter} assumed, as nothing names it")
     if trace.phase == "S" and letter == "R" and trace.producer == "funclab":
         letter = "L"  # FuncLab names Sp files .eqr too
     if letter not in (*CONVERTED_COMPONENTS[trace.phase], "T"):
-        raise InputError(f"component {letter} carries no conversions of {trace.phase}")
+        raise InputError(
+            f"component {letter} carries no conversions of {trace.phase}; see --component"
+        )
     trace.component = letter
 
 
@@ -156,7 +160,9 @@ def interpret(trace: RawTrace, options: ReadOptions) -> None:
         trace.notes = [note for note in trace.notes if not note.startswith("direct wave")]
         trace.notes.append("direct wave where --onset puts it")
     if trace.component in ("N", "E", "1", "2") and not options.component:
-        raise InputError(f"not a receiver function: component {trace.component} is not rotated")
+        raise InputError(
+            f"not a receiver function: unrotated component {trace.component}; see --component"
+        )
     _check_samples(trace)
     if trace.fault:
         raise InputError(trace.fault)

@@ -49,3 +49,7 @@ class ReadOptions:
             check_choice("onset, unless it is a number,", self.onset, ONSET_HEADERS)
         elif self.onset is not None:
             check_number("onset", self.onset, 0, 1e5, "s")
+            object.__setattr__(self, "onset", float(self.onset))
+        for name in ("flip_polarity", "allow_pickle"):
+            if getattr(self, name) not in (True, False):
+                raise SettingsError(f"{name} must be True or False, not {getattr(self, name)!r}")

@@ -2,15 +2,30 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from rfinvert.core.errors import Rejection
 from rfinvert.core.files import atomic_path
+from rfinvert.core.rejections import Rejection, Tally
+
+RowWriter = Callable[[Iterable[Mapping[str, Any]]], None]
+
+
+class RejectionLog(Tally):
+    """Writes rejections as they come, and holds only their tally."""
+
+    def __init__(self, write: RowWriter) -> None:
+        super().__init__()
+        self._write = write
+
+    def extend(self, rejected: Iterable[Rejection]) -> None:
+        batch = list(rejected)
+        self._write(map(vars, batch))
+        super().extend(batch)
 
 
 def _cell(value: Any) -> Any:
@@ -22,16 +37,31 @@ def _cell(value: Any) -> Any:
     return value
 
 
-def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
-    """Write UTF-8 CSV atomically. Missing and NaN values are empty cells."""
+@contextlib.contextmanager
+def table_writer(path: Path, columns: Sequence[str]) -> Iterator[RowWriter]:
+    """Write UTF-8 CSV atomically, a batch of rows at a time. Missing and NaN values are empty."""
     with (
         atomic_path(path) as scratch,
         scratch.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
     ):
         writer = csv.writer(file)
         writer.writerow(columns)
-        writer.writerows([_cell(row.get(name, "")) for name in columns] for row in rows)
+        yield lambda rows: writer.writerows(
+            [_cell(row.get(name, "")) for name in columns] for row in rows
+        )
+
+
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    with table_writer(path, columns) as write:
+        write(rows)
+
+
+@contextlib.contextmanager
+def rejection_log(folder: Path) -> Iterator[RejectionLog]:
+    with table_writer(folder / "rejected.csv", ["source", "station", "reason", "event"]) as write:
+        yield RejectionLog(write)
 
 
 def write_rejected(folder: Path, rejected: Iterable[Rejection]) -> None:
-    write_table(folder / "rejected.csv", ["source", "station", "reason"], map(asdict, rejected))
+    with rejection_log(folder) as log:
+        log.extend(rejected)

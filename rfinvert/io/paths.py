@@ -10,7 +10,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from urllib.parse import quote
 
-from rfinvert.core.errors import InputError, Rejection
+from rfinvert.core.errors import InputError
+from rfinvert.core.rejections import Rejection
 
 MAX_FILES = 2_000_000
 

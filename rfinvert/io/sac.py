@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import io
 import math
 import re
 import struct
@@ -11,11 +10,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from rfinvert.core.arrays import Floats
 from rfinvert.core.errors import InputError
+from rfinvert.core.event import depth_in_km
 from rfinvert.core.geodesy import distance_and_back_azimuth
 from rfinvert.core.units import KM_PER_DEGREE, SLOWNESS_LIMITS, SLOWNESS_UNITS
-from rfinvert.io.headers import RawTrace, depth_in_km
+from rfinvert.io.headers import RawTrace
 from rfinvert.io.options import ReadOptions
 
 HEADER_BYTES = 632
@@ -33,27 +35,31 @@ class Producer(NamedTuple):
     onset: str = ""
     unit_area: bool = True
     sp_form: Literal["upright", "reversed"] = "upright"
+    fit: str = ""  # in per cent
 
 
 _PRODUCERS = {
     "rf": Producer("user1", "s/deg", "", "a", unit_area=False, sp_form="reversed"),
+    "rfinvert": Producer("user1", "s/deg", "user7", "a", False, "reversed", fit="user9"),
     "seispy": Producer("user0", "s/km", "user1"),
     "zhu": Producer("user0", "s/km", "user1"),
     "cps": Producer("user4", "s/km", "user0"),
     "ammon": Producer("", "s/km", "user0"),
-    "funclab": Producer("user1", "s/rad", "user0"),
-    "ears": Producer("user2", "s/km", "user1", "a"),
+    "funclab": Producer("user1", "s/rad", "user0", fit="user9"),
+    "ears": Producer("user2", "s/km", "user1", "a", fit="user0"),
     "unlabelled": Producer("user0", "s/km", "user1", unit_area=False),
 }
 _LABELS = {
+    ("kinst", "rfinvert"): "rfinvert",
     ("kuser0", "rf"): "rf",
     ("kuser0", "time"): "rf",
     ("kuser0", "ray para"): "seispy",
     ("kuser0", "rftn"): "cps",
     ("kuser2", "rayparam"): "ears",
 }
+# As in x.eqr, x.BHT.sac, x_R_2.5.sac and x.ti.
 _COMPONENT_IN_NAME = re.compile(
-    r"(?:\.(?:eq|it|rf)([rqt])|[._]([rqtlz])i?|([rt])i)(?:\.sac)?$", re.I
+    r"(?:[._](?:eq|it|rf|[bhes]h)?([rqtlz])(?:_[\d.]+?)?|([rt])i)(?:\.sac)?$", re.IGNORECASE
 )
 
 
@@ -65,11 +71,12 @@ def byte_order(head: bytes) -> str | None:
     return None
 
 
-def read_sac(path: Path, head: bytes) -> tuple[Header, Floats]:
-    """The set headers and the samples."""
-    from obspy.io.sac import arrayio
+def read_sac(path: Path, head: bytes, *, with_data: bool = True) -> tuple[Header, Floats]:
+    """The set headers and the samples. ObsPy's reader would take most of a run's time."""
+    from obspy.io.sac import header as names
 
-    (count,) = struct.unpack_from(f"{byte_order(head)}i", head, 316)
+    order = byte_order(head)
+    (count,) = struct.unpack_from(f"{order}i", head, 316)
     held = max(path.stat().st_size - HEADER_BYTES, 0) // 4
     if count <= 0:
         raise InputError("empty: no samples")
@@ -77,22 +84,13 @@ def read_sac(path: Path, head: bytes) -> tuple[Header, Floats]:
         raise InputError(f"truncated: {held} of {count} samples")
     if count > MAX_SAMPLES:
         raise InputError(f"too long: {count:,} samples, and the limit is {MAX_SAMPLES:,}")
-    with path.open("rb") as file:
-        content = io.BytesIO(file.read(HEADER_BYTES + 4 * count))
-    floats, integers, strings, data = arrayio.read_sac(content)
-    return _header_dict(floats.tolist(), integers.tolist(), strings.tolist()), data
-
-
-def _header_dict(floats: list[float], integers: list[int], strings: list[bytes]) -> Header:
-    """ObsPy's own conversion takes ten times as long as reading the file."""
-    from obspy.io.sac import header as names
-
-    numbers = zip(names.FLOATHDRS + names.INTHDRS, floats + integers, strict=True)
+    values = struct.unpack_from(f"{order}70f40i", head)
+    numbers = zip(names.FLOATHDRS + names.INTHDRS, values, strict=True)
     header: dict[str, Any] = {name: value for name, value in numbers if value != -12345}
-    for name, raw in zip(names.STRHDRS, strings, strict=True):
-        if (text := raw.split(b"\0")[0].strip()) and not text.startswith(b"-12345"):
-            header[name] = text.decode("utf-8", "backslashreplace")
-    return header
+    for name, raw in zip(names.STRHDRS, struct.unpack_from("8s" * 24, head, 440), strict=True):
+        if (word := raw.split(b"\0")[0].strip()) and not word.startswith(b"-12345"):
+            header[name] = word.decode("utf-8", "backslashreplace")
+    return header, np.fromfile(path, f"{order}f4", count * with_data, offset=HEADER_BYTES)
 
 
 def reference_time(header: Header) -> float:
@@ -121,6 +119,10 @@ def _slowness(header: Header, key: str) -> float:
     value = number(header, key)
     unset = any(abs(value * factor / -12345 - 1) < 1e-3 for factor in SLOWNESS_UNITS.values())
     return math.nan if unset else value
+
+
+def is_labelled_receiver_function(header: Header) -> bool:
+    return any(text(header, key).lower() == label for key, label in _LABELS)
 
 
 def _recognise(header: Header, name: str) -> tuple[str, str]:
@@ -204,6 +206,7 @@ def describe_sac(
         distance=number(header, "gcarc"),
         event_depth=depth_in_km(number(header, "evdp")),
         event_time=origin + header.get("o", 0) if origin > 86_400 else math.nan,
+        fit=number(header, producer.fit) / 100,
         notes=[f"SAC from {kind}, known by {sign}"],
     )
     if math.isnan(trace.distance + trace.back_azimuth):
@@ -216,7 +219,7 @@ def describe_sac(
     if kind == "funclab" and abs(number(header, "stel")) < 9:
         trace.elevation = number(header, "stel")
         trace.notes.append("stel in km")
-    if kind == "rf":
+    if kind in ("rf", "rfinvert"):
         trace.phase, trace.moveout = text(header, "kuser1"), text(header, "kuser2")
     elif kind == "seispy":
         trace.phase = text(header, "ka")

@@ -2,38 +2,74 @@
 
 from __future__ import annotations
 
+import datetime
+import math
+import struct
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from rfinvert.core.arrays import Floats
 from rfinvert.core.files import atomic_path
 from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.core.station import Station, split_code
+from rfinvert.core.units import KM_PER_DEGREE
 from rfinvert.io.paths import file_stem
 
-_HEADERS = {
-    "slowness": "user1",
-    "back_azimuth": "baz",
-    "distance": "gcarc",
-    "station_latitude": "stla",
-    "station_longitude": "stlo",
-    "station_elevation": "stel",
-    "network": "knetwk",
-    "station": "kstnm",
-    "channel": "kcmpnm",
-    "type": "kuser0",
-    "phase": "kuser1",
-}
+
+def station_headers(station: Station) -> dict[str, Any]:
+    network, name = split_code(station.code)
+    place = {"stla": station.latitude, "stlo": station.longitude, "stel": 1000 * station.elevation}
+    return {"knetwk": network, "kstnm": name, **place}
 
 
-def write_sac(rfs: ReceiverFunctions, folder: Path) -> None:
-    """One numbered file a trace, in a subfolder named after the station."""
-    from obspy.io.sac import SACTrace
+def write_sac_file(path: Path, data: Floats, reference: float, header: Mapping[str, Any]) -> None:
+    """`reference` is SAC's time 0 in POSIX seconds, to the ms. NaN and "" leave a header unset."""
+    from obspy.io.sac import header as names
 
-    stem = file_stem(rfs.station.code)
-    for i, trace in enumerate(rfs.to_stream()):
-        stats = trace.stats
-        header = {sac: stats[name] for name, sac in _HEADERS.items() if name in stats}
-        begin = stats.starttime - stats.onset
-        sac = SACTrace(data=trace.data.astype(np.float32), delta=rfs.delta, b=begin, a=0, **header)
-        with atomic_path(folder / stem / f"{stem}.{i:04d}.{rfs.component}.sac") as scratch:
-            sac.write(str(scratch))
+    zero = datetime.datetime(1970, 1, 1) + datetime.timedelta(milliseconds=round(1000 * reference))
+    clock = (zero.year, zero.timetuple().tm_yday, zero.hour, zero.minute, zero.second)
+    fields: dict[str, Any] = dict(
+        zip(names.INTHDRS, (*clock, zero.microsecond // 1000), strict=False)
+    )
+    fields |= {"nvhdr": 6, "npts": data.size, "iftype": 1, "leven": 1, "lcalda": 0, "lovrok": 1}
+    fields |= {"depmin": data.min(), "depmax": data.max(), "depmen": data.mean()}
+    fields |= {"e": header["b"] + (data.size - 1) * header["delta"]}
+    fields |= {key: value for key, value in header.items() if value == value and value != ""}
+    numbers = [fields.get(name, -12345) for name in names.FLOATHDRS + names.INTHDRS]
+    words = [fields.get(name, "-12345").encode(errors="replace").ljust(8) for name in names.STRHDRS]
+    content = struct.pack("<70f40i" + "8s" * 24, *numbers, *words) + data.astype("<f4").tobytes()
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(content)
+
+
+def write_sac(
+    rfs: ReceiverFunctions,
+    folder: Path,
+    labels: Sequence[str] = (),
+    extras: Sequence[Mapping[str, float]] = (),
+) -> None:
+    """One file a trace, in a subfolder named after the station.
+
+    `labels` name the files, which are otherwise numbered. `extras` add SAC headers; an `a` among
+    them is the direct wave's time after the origin.
+    """
+    stem, time = file_stem(rfs.station.code), rfs.time
+    shared = station_headers(rfs.station) | {"kcmpnm": "RF" + rfs.component, "delta": rfs.delta}
+    shared |= {"kuser0": "rf", "kuser1": rfs.phase, "kinst": "rfinvert"}
+    shared["user7"] = rfs.gaussian or math.nan
+    sign = -1 if rfs.phase == "S" else 1
+    for i, row in enumerate(rfs.data):
+        header: dict[str, Any] = shared | dict(extras[i] if extras else {})
+        origin = rfs.event_time[i]
+        # Time 0 is the direct wave, near which float32 keeps the lags exact.
+        travel = round(header.get("a", 0), 3)
+        kept = (time > rfs.span[i, 0] - rfs.delta / 2) & (time < rfs.span[i, 1] + rfs.delta / 2)
+        header |= {"a": 0.0, "b": time[kept][0], "o": -travel if np.isfinite(origin) else math.nan}
+        header |= {"user1": rfs.slowness[i] * KM_PER_DEGREE, "user9": 100 * rfs.fit[i]}
+        header |= {"baz": rfs.back_azimuth[i], "gcarc": rfs.distance[i]}
+        name = f"{stem}.{labels[i] if labels else f'{i:04d}'}.{rfs.phase}.{rfs.component}.sac"
+        reference = float(np.nan_to_num(origin)) + travel
+        write_sac_file(folder / stem / name, sign * row[kept], reference, header)

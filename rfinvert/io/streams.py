@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from rfinvert.core.arrays import Floats
+from rfinvert.core.event import depth_in_km
 from rfinvert.core.units import GAUSSIAN_PER_HERTZ, KM_PER_DEGREE
-from rfinvert.io.headers import RawTrace, depth_in_km
+from rfinvert.io.headers import RawTrace
 from rfinvert.io.options import ReadOptions
 from rfinvert.io.sac import Header, describe_sac, number, reference_time, text
 
@@ -53,6 +54,7 @@ def _describe_rf(trace: RawTrace, header: Header) -> None:
     trace.back_azimuth, trace.distance = number(header, "back_azimuth"), number(header, "distance")
     trace.event_depth = depth_in_km(number(header, "event_depth"))
     trace.event_time = number(header, "event_time")
+    trace.fit = number(header, "lsfit") / 100
     trace.moveout = text(header, "moveout")
     if trace.moveout and "slowness_before_moveout" in header:
         trace.moveout_slowness = trace.slowness / KM_PER_DEGREE

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from rfinvert.core.errors import InputError, Rejection
+from rfinvert.core.errors import InputError
 from rfinvert.core.receiver_functions import CONVERTED_COMPONENTS, ReceiverFunctions
+from rfinvert.core.rejections import Rejection
 from rfinvert.core.station import station_code
 from rfinvert.io import columns
 from rfinvert.io.assemble import assemble
@@ -20,6 +22,8 @@ from rfinvert.io.interpret import interpret
 from rfinvert.io.options import ReadOptions
 from rfinvert.io.paths import find_files
 from rfinvert.io.streams import describe_trace
+from rfinvert.processing.quality import judge, precursor_ratio
+from rfinvert.processing.settings import QualitySettings
 
 # Wraps a long loop, given its items, their number and a label.
 Progress = Callable[[Iterable[Any], int, str], Iterable[Any]]
@@ -33,12 +37,29 @@ def no_progress(items: Iterable[Any], total: int, label: str) -> Iterable[Any]:
 class Survey:
     """A block for each station, phase and component; what was left out; and how headers were read.
 
-    `notes` counts, for each station, the traces to which each remark applies.
+    `notes` counts, for each station, the traces to which each remark applies. `warnings`
+    lists what is doubtful about each.
     """
 
     blocks: list[ReceiverFunctions] = field(default_factory=list)
     rejected: list[Rejection] = field(default_factory=list)
     notes: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+
+    warnings: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+
+    def screen(self, settings: QualitySettings) -> None:
+        """Move the traces that fail quality control from the blocks to `rejected`."""
+        transverse = {(b.station.code, b.phase): b for b in self.blocks if b.component == "T"}
+        passed = list(transverse.values())
+        for block in (block for block in self.blocks if block.component != "T"):
+            code = block.station.code
+            partner = transverse.get((code, block.phase))
+            _, reasons = judge(block, partner, precursor_ratio(block), settings)
+            pairs = zip(block.source, reasons, strict=True)
+            self.rejected += [Rejection(str(source), why, code) for source, why in pairs if why]
+            if kept := [i for i, reason in enumerate(reasons) if not reason]:
+                passed.append(block[kept])
+        self.blocks = passed
 
     def converted(self, phase: str) -> tuple[dict[str, ReceiverFunctions], list[Rejection]]:
         """Each station's fullest block of the conversions of `phase`, and everything else."""
@@ -63,41 +84,24 @@ class Survey:
         return dict(sorted(chosen.items())), rejected
 
 
-def reason_counts(rejected: Sequence[Rejection]) -> list[tuple[int, Rejection]]:
-    """How often each kind of reason occurs, with its first case; the commonest first."""
-    kinds = defaultdict(list)
-    for rejection in rejected:
-        kinds[rejection.reason.split(":")[0]].append(rejection)
-    return sorted(((len(cases), cases[0]) for cases in kinds.values()), key=lambda x: -x[0])
-
-
-def nothing_usable(wanted: str, rejected: Sequence[Rejection]) -> InputError:
-    if not rejected:
-        return InputError(f"no {wanted}: the input holds no files")
-    # A stray file says less about the cause than a trace does.
-    count, case = reason_counts([r for r in rejected if r.station] or rejected)[0]
-    return InputError(
-        f"no usable {wanted}: {len(rejected)} left out, {count} like {case.source}: {case.reason}"
-    )
-
-
-def _event_lists(paths: list[Path], rejected: list[Rejection]) -> dict[Path, set[str]]:
-    """For each folder with a seispy list, the traces that it keeps."""
-    kept: dict[Path, set[str]] = defaultdict(set)
-    for path in filter(columns.is_event_list, paths):
+def _unlisted(folder: Path) -> Callable[[str], str]:
+    """For a seispy file's name, the reason why the folder's list rules it out, or ""."""
+    lists = list(filter(columns.is_event_list, folder.iterdir()))
+    kept: set[str] = set()
+    for path in lists:
         try:
-            prefixes = columns.read_event_list(path)
+            kept |= columns.read_event_list(path)
         except (InputError, OSError) as error:
-            rejected.append(Rejection(str(path), str(unreadable(error))))
-        else:
-            kept[path.parent] |= prefixes
-    return kept
+            fault = f"seispy's list is unusable: {path.name}: {unreadable(error)}"
+            return lambda _: fault
+    missing = "not listed in seispy's finallist.dat" + ("" if kept else ", which is empty")
+    return lambda name: missing if lists and name.rpartition("_")[0] not in kept else ""
 
 
 def _file_traces(
     paths: list[Path], options: ReadOptions, rejected: list[Rejection], progress: Progress
 ) -> Iterator[RawTrace]:
-    kept = _event_lists(paths, rejected)
+    unlisted = functools.cache(_unlisted)
     q_headers = {path.with_suffix("") for path in paths if path.suffix == ".QHD"}
     for path in progress(paths, len(paths), "Reading"):
         is_q_data = path.suffix == ".QBN" and path.with_suffix("") in q_headers
@@ -109,9 +113,8 @@ def _file_traces(
             rejected.append(Rejection(str(path), str(error)))
             continue
         for trace in traces:
-            listed = kept.get(path.parent) if trace.producer == "seispy" else None
-            if listed is not None and path.name.rpartition("_")[0] not in listed:
-                trace.fault = "not listed in seispy's finallist.dat"
+            if trace.producer == "seispy":
+                trace.fault = trace.fault or unlisted(path.parent)(path.name)
             yield trace
 
 
@@ -159,4 +162,5 @@ def read_survey(
         if result.block is not None:
             survey.blocks.append(result.block)
             survey.notes[code] += result.notes
+            survey.warnings[code] += sorted(result.warnings - set(survey.warnings[code]))
     return survey

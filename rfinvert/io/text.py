@@ -56,11 +56,13 @@ def _separator(lines: list[str]) -> str | None:
     return "," if 2 * len(with_commas) > len(bare) and not spaced else None
 
 
-def split_rows(text: str) -> list[Row]:
-    """The trimmed cells of every line that is neither empty nor a comment."""
+def split_rows(text: str, *, comments: bool = False) -> list[Row]:
+    """The trimmed cells of every line that is not empty. Lines that start with # are comments."""
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\ufeff", "")
     numbered = enumerate(re.split(r"\r\n|\r|\n", text), 1)
-    kept = {n: line for n, line in numbered if line.strip(' \t,;"') and line.lstrip()[0] != "#"}
+    kept = {n: line for n, line in numbered if re.search(r'[^\s,;"]', line)}
+    if not comments:
+        kept = {n: line for n, line in kept.items() if not line.lstrip().startswith("#")}
     stated = re.fullmatch(r'"?sep=(.)"?', kept.get(1, ""))
     if stated:
         del kept[1]
@@ -77,14 +79,14 @@ def split_rows(text: str) -> list[Row]:
     return rows
 
 
-def read_rows(path: Path) -> list[Row]:
+def read_rows(path: Path, *, comments: bool = False) -> list[Row]:
     """Raises InputError with a cause that does not repeat the path."""
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise InputError(f"larger than the limit of {MAX_TEXT_BYTES // 2**20} MB for text")
     text = decode(path.read_bytes())
     if text is None:
         raise InputError("not a text file")
-    return split_rows(text)
+    return split_rows(text, comments=comments)
 
 
 def to_number(cell: str) -> float | None:

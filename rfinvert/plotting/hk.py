@@ -39,7 +39,8 @@ def _draw_traces(axes: Axes, rfs: ReceiverFunctions, posterior: Posterior) -> No
     size = np.sqrt(np.median(np.mean(means[:, time > 1.5] ** 2, axis=1))) + 1e-12
     draw_wiggles(axes, time, np.clip(means / size, -9, 9), position, 0.24 * width)
     halo = [patheffects.withStroke(linewidth=2, foreground="white")]
-    for label, delay, side in zip(_PHASE_LABELS, delays, ("center", "center", "left"), strict=True):
+    marks = zip(_PHASE_LABELS, delays, ("center", "center", "left"), strict=True)
+    for label, delay, side in marks if posterior.log10_bayes_factor > 0 else ():
         axes.plot(delay, slowness, "--", color="black", lw=0.8)
         axes.annotate(
             label,
@@ -98,7 +99,7 @@ def hk_figure(
     if stack:
         handles += _draw_classical(main, stack)
     main.set(xlim=h_view, ylim=kappa_view)
-    main.legend(handles=handles, loc="best", frameon=True, edgecolor="none", framealpha=0.75)
+    main.legend(handles=handles, loc="best", frameon=True, edgecolor="none", framealpha=0.5)
     estimates = [
         joint.interval_text("H", h, 1, "km"),
         joint.interval_text("κ", kappa, 3),

@@ -31,7 +31,8 @@ def view_limits(draws: Floats, bounds: Limits, *others: float) -> Limits:
 def draw_joint(axes: Axes, x: Floats, y: Floats, x_view: Limits, y_view: Limits) -> list[Patch]:
     """The 50 % and 90 % highest-density regions. Returns their legend entries."""
     counts, *edges = np.histogram2d(x.ravel(), y.ravel(), 70, [x_view, y_view])
-    density = ndimage.gaussian_filter(counts, 1.1) / x.size
+    # Draws that are spread thin need more smoothing, or the contours trace sampling noise.
+    density = ndimage.gaussian_filter(counts, max(np.count_nonzero(counts) / 450, 1.1)) / x.size
     ordered = np.sort(density, axis=None)[::-1]
     # The outermost nodes move to the edges, so that a region reaches the limit of its prior.
     nodes = [np.concatenate([e[:1], (e[1:-2] + e[2:-1]) / 2, e[-1:]]) for e in edges]
@@ -70,7 +71,7 @@ def draw_heading(figure: Figure, posterior: Posterior, estimates: list[str]) -> 
     name = textwrap.shorten(printable(posterior.station.code), 60, placeholder="…")
     verdict = f"{posterior.status}, log₁₀ Bayes factor {posterior.log10_bayes_factor:.1f}"
     figure.text(0.085, 0.985, f"{name}: {verdict}", weight="bold", size=9, va="top")
-    figure.text(0.085, 0.945, "    ".join(estimates) + "    (median, 90 % interval)", va="top")
+    figure.text(0.085, 0.945, "    ".join(estimates) + "    (90 %)", va="top")
     if posterior.warnings:
         note = textwrap.fill("Note: " + ". ".join(posterior.warnings) + ".", 150, max_lines=3)
         figure.text(0.085, 0.005, note, color=GREY, size=6, va="bottom")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,13 +23,15 @@ class Weighting(NamedTuple):
     """Dividing a trace by its `gain` gives it a direct P of 1. The `weight`s sum to 1.
 
     `sediment_score` is near 0 on hard rock and near 1 where the first seconds are dominated by
-    a slow surface layer. `inverted` says that direct P is negative.
+    a slow surface layer. `inverted` says that direct P is negative. `stray_peak` is the lag in s
+    of a pulse that dwarfs all near lag 0, or NaN.
     """
 
     gain: Floats
     weight: Floats
     sediment_score: float
     inverted: bool
+    stray_peak: float
 
     @property
     def effective_count(self) -> float:
@@ -37,7 +40,7 @@ class Weighting(NamedTuple):
 
 def _sediment_score(time: Floats, stack: Floats, gaussian: float, component: str) -> float:
     """The largest departure of the first seconds from one pulse at lag 0, over their peak."""
-    early = (time > -1 / gaussian) & (time < 2 / gaussian + 1.5)
+    early = (time > -1e-6) & (time < 2 / gaussian + 1.5)
     pulse = np.exp(-((gaussian * time[early]) ** 2))
     excess = np.abs(stack[early] - np.interp(0, time, stack) * pulse).max()
     return float(excess / max(np.abs(stack[early]).max(), 1e-300 if component == "R" else 1))
@@ -49,7 +52,7 @@ def weigh_traces(rfs: ReceiverFunctions, gaussian: float) -> Weighting:
     On the radial component direct P sets each gain, so the amplitude convention does not matter.
     Where there is no direct P, as on Q, the amplitudes are trusted as they are.
     """
-    time = np.arange(-6, 35 * gaussian / 0.4) * 0.4 / gaussian
+    time = np.arange(-round(10 * gaussian), 35 * gaussian / 0.4) * 0.4 / gaussian
     traces, recorded = sample(rfs, time)
     late = recorded & (time > 3.75 / gaussian)
     direct = np.abs(time) < 2 / gaussian
@@ -80,4 +83,9 @@ def weigh_traces(rfs: ReceiverFunctions, gaussian: float) -> Weighting:
     scale = max(peak if has_direct else 1, largest / _LARGEST_CONVERSION)
     inverted = bool(rfs.component == "R" and -stack[direct].min() > max(2 * peak, largest))
     score = _sediment_score(time, stack, gaussian, rfs.component)
-    return Weighting(gain * scale, weight, score, inverted)
+    lag = float(time[stack.argmax()])
+    dwarfed = rfs.component == "R" and stack.max() > 2.5 * max(peak, 0) and not -0.5 < lag < 2
+    # Traces without direct P also have their largest pulse elsewhere, but no pulse dominates.
+    elsewhere = np.abs(stack[np.abs(time - lag) > 3 / gaussian]).max()
+    stray = lag if dwarfed and stack.max() > 2 * elsewhere else math.nan
+    return Weighting(gain * scale, weight, score, inverted, stray)

@@ -29,6 +29,8 @@ class Normal:
 
 def as_normal(prior: Normal | float) -> Normal:
     """A bare number fixes the parameter."""
+    if not isinstance(prior, Normal | Real):
+        raise SettingsError(f"a prior is a number or Normal(mean, sd), not {prior!r}")
     return prior if isinstance(prior, Normal) else Normal(prior, 0)
 
 

@@ -4,22 +4,33 @@ from __future__ import annotations
 
 import os
 import warnings
-from dataclasses import replace
-from typing import Any
+from dataclasses import fields, replace
+from typing import Any, TypeVar
 
+from rfinvert.core.checks import check_choice
 from rfinvert.core.errors import InputError, RFInvertWarning
 from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.core.rejections import Tally
 from rfinvert.imaging.hk_pick import HKStack, pick_hk
 from rfinvert.imaging.settings import StackSettings
 from rfinvert.inversion.settings import HKSettings
 from rfinvert.io.options import ReadOptions
-from rfinvert.io.survey import nothing_usable, read_survey, reason_counts
+from rfinvert.io.survey import read_survey
 from rfinvert.stats.posterior import Posterior, read_posterior
 from rfinvert.stats.priors import Normal, as_normal
 from rfinvert.study.executor import one_thread
 from rfinvert.study.hk import invert_station, plot_hk
 
+Settings = TypeVar("Settings")
+
 _PLOTTERS = {"hk": plot_hk}
+
+
+def _settings(kind: type[Settings], given: dict[str, Any]) -> Settings:
+    names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
+    for name in given:
+        check_choice("each keyword", name, names)
+    return kind(**given)
 
 
 def _read(inputs: Any, options: ReadOptions) -> dict[str, ReceiverFunctions]:
@@ -27,16 +38,19 @@ def _read(inputs: Any, options: ReadOptions) -> dict[str, ReceiverFunctions]:
     phases = sorted({block.phase for block in survey.blocks if block.component != "T"})
     stations, rejected = survey.converted(options.phase or [*phases, "P"][0])
     if not stations:
-        raise nothing_usable("receiver functions", rejected)
-    for count, case in reason_counts(rejected):
+        raise Tally(rejected).nothing_usable("receiver functions")
+    for count, case in Tally(rejected).kinds():
         message = f"{count} left out, like {case.source}: {case.reason}"
         warnings.warn(message, RFInvertWarning, stacklevel=3)
+    for code in stations:
+        for doubt in survey.warnings[code]:
+            warnings.warn(f"{code}: {doubt}", RFInvertWarning, stacklevel=3)
     return stations
 
 
 def read_stations(inputs: Any, **overrides: Any) -> dict[str, ReceiverFunctions]:
     """Read any number of stations, keyed by NET.STA. The arguments are those of `read`."""
-    return _read(inputs, ReadOptions(**overrides))
+    return _read(inputs, _settings(ReadOptions, overrides))
 
 
 def read(inputs: Any, **overrides: Any) -> ReceiverFunctions:
@@ -58,7 +72,7 @@ def read(inputs: Any, **overrides: Any) -> ReceiverFunctions:
             `flip_polarity`: negate every trace.
             `allow_pickle`: load RfPy's pickles, which can run any code.
     """
-    stations = _read(inputs, ReadOptions(**overrides))
+    stations = _read(inputs, _settings(ReadOptions, overrides))
     if len(stations) > 1:
         names = ", ".join(list(stations)[:3]) + (", …" if len(stations) > 3 else "")
         raise InputError(f"the input holds {len(stations)} stations ({names}); use read_stations")

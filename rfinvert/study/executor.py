@@ -6,7 +6,7 @@ import multiprocessing
 import os
 import signal
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar
@@ -36,7 +36,7 @@ def ordered_map(
 ) -> Iterator[Result]:
     """Results in the order of `items`, of which few are held at a time. 0 jobs is one a core."""
     jobs = jobs or os.cpu_count() or 1
-    if jobs == 1:
+    if jobs == 1 or (isinstance(items, Sized) and len(items) < 2):
         with one_thread():
             yield from map(function, items)
         return

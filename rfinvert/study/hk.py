@@ -8,13 +8,15 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.core.rejections import Tally
 from rfinvert.imaging.hk_pick import HKStack, pick_hk
 from rfinvert.imaging.settings import StackSettings
 from rfinvert.inversion.moho import moho_posterior
 from rfinvert.inversion.settings import HKSettings
 from rfinvert.io.options import ReadOptions
 from rfinvert.io.output import write_rejected
-from rfinvert.io.survey import Progress, no_progress, nothing_usable, read_survey
+from rfinvert.io.survey import Progress, no_progress, read_survey
+from rfinvert.processing.settings import QualitySettings
 from rfinvert.stats.posterior import Posterior
 from rfinvert.study.executor import ordered_map
 from rfinvert.study.results import Output, Run, StationResult, record_station, write_run
@@ -45,11 +47,17 @@ def invert_station(
 
 
 def _run_station(
-    rfs: ReceiverFunctions, settings: HKSettings, stacking: StackSettings, output: Output
+    station: tuple[ReceiverFunctions, list[str]],
+    settings: HKSettings,
+    stacking: StackSettings,
+    output: Output,
 ) -> StationResult:
+    rfs, doubts = station
+
     def invert() -> tuple[Posterior, Mapping[str, Any]]:
         stack = pick_hk(rfs, stacking)
-        return invert_station(rfs, settings, stack), stack.summary
+        posterior = invert_station(rfs, settings, stack)
+        return replace(posterior, warnings=(*doubts, *posterior.warnings)), stack.summary
 
     return record_station(rfs.station, len(rfs), output, invert)
 
@@ -61,16 +69,22 @@ def run_hk(
     stacking: StackSettings,
     output: Output,
     progress: Progress = no_progress,
+    quality: QualitySettings | None = None,
 ) -> Run:
     """Invert every station in `inputs`, and fill the output folder."""
     output.prepare()
-    stations, rejected = read_survey(inputs, reading, output.folder, progress).converted("P")
+    survey = read_survey(inputs, reading, output.folder, progress)
+    if quality:
+        survey.screen(quality)
+    stations, rejected = survey.converted("P")
     if not stations:
         if not (output.folder / "summary.csv").exists():  # else it belongs to an earlier run
             write_rejected(output.folder, rejected)
-        raise nothing_usable("Ps receiver functions", rejected)
+        raise Tally(rejected).nothing_usable("Ps receiver functions")
     task = functools.partial(_run_station, settings=settings, stacking=stacking, output=output)
-    results = ordered_map(task, stations.values(), output.jobs if len(stations) > 1 else 1)
+    results = ordered_map(
+        task, [(rfs, survey.warnings[code]) for code, rfs in stations.items()], output.jobs
+    )
     run = Run(list(progress(results, len(stations), "Inverting")), rejected)
     write_run(run, PARAMETERS, output)
     return run

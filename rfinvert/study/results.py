@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from rfinvert.core.checks import check_choice, check_integer
-from rfinvert.core.errors import Rejection, RFInvertError
+from rfinvert.core.errors import RFInvertError
 from rfinvert.core.files import OutputError
+from rfinvert.core.rejections import Rejection
 from rfinvert.core.station import Station
 from rfinvert.io.output import write_rejected, write_table
 from rfinvert.io.paths import file_stem

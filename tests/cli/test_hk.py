@@ -122,7 +122,7 @@ def test_a_wrong_option_gives_one_line(cli, folder, tmp_path, arguments, cause):
 def test_nothing_usable_and_nowhere_to_write_give_one_line(cli, folder, tmp_path):
     (tmp_path / "bare").mkdir()
     for source, out, cause in (
-        (tmp_path / "bare", tmp_path / "out", "holds no files"),
+        (tmp_path / "bare", tmp_path / "out", "holds none"),
         (folder / "notes.txt", tmp_path / "out", "notes.txt: not a receiver function"),
         (folder, folder / "notes.txt", "it is a file"),
     ):
@@ -134,7 +134,7 @@ def test_nothing_usable_and_nowhere_to_write_give_one_line(cli, folder, tmp_path
 def test_info_explains_the_headers(cli, folder):
     status, printed, _ = cli("info", folder)
     assert status == 0
-    for phrase in ("XX.B", "known by kuser0 = rf", "slowness from user1, in s/deg", "notes.txt"):
+    for phrase in ("XX.B", "known by kinst = rfinvert", "slowness from user1, in s/deg", "notes.txt"):
         assert phrase in printed
 
 

@@ -33,6 +33,10 @@ def test_a_block_is_immutable_and_does_not_share_its_input():
         ({"start": 5}, "direct wave"),
         ({"delta": 0}, "delta"),
         ({"component": "Z"}, "component"),
+        ({"delta": "0.1"}, "numbers"),
+        ({"span": (3, -1)}, "span"),
+        ({"station": None}, "code"),
+        ({"data": np.ones((0, 50))}, "no traces"),
     ],
 )
 def test_bad_arrays_are_named(change, cause):
@@ -77,3 +81,8 @@ def test_a_failed_write_leaves_the_old_file_and_no_scraps(tmp_path):
     with pytest.raises(ri.RFInvertError, match=r"summary\.csv: No space"):
         fill_the_disk()
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_an_elevation_in_metres_is_refused():
+    with pytest.raises(ri.InputError, match="elevation must be within ±12 km"):
+        ri.Station("XX.A", 10, 20, 1500)

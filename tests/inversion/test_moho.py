@@ -171,3 +171,27 @@ def test_unsuitable_traces_are_named(rfs):
     for change, cause in (({"moveout": True}, "moveout"), ({"component": "T"}, "radial")):
         with pytest.raises(ri.InputError, match=cause):
             invert(replace(rfs, **change))
+
+
+@pytest.mark.parametrize("noise", [0.005, 0.03])
+@pytest.mark.parametrize("size", [0.5, 1, 2])
+def test_a_drop_in_velocity_is_no_moho(size, noise):
+    rfs = pulse_station(noise=noise, sizes=(0.45, -0.13 * size, -0.12 * size, 0.1 * size))
+    assert invert(rfs).status == "unresolved"
+
+
+def test_an_offset_or_a_start_at_direct_p_changes_little(rfs):
+    for changed in (
+        replace(rfs, data=rfs.data + 0.05),
+        replace(rfs, data=rfs.data[:, 100:], start=0),
+    ):
+        posterior = invert(changed)
+        assert (posterior.status, posterior.warnings) == ("resolved", ())
+        assert holds(posterior, H=35, kappa=1.75)
+
+
+@pytest.mark.parametrize("shift", [-2, 5])
+def test_a_wrong_onset_is_named(rfs, shift):
+    posterior = invert(replace(rfs, start=rfs.start + shift))
+    assert posterior.status == "unresolved"
+    assert "--onset" in posterior.warnings[0]

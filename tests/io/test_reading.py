@@ -154,6 +154,11 @@ def test_seispys_list_says_which_traces_to_keep(tmp_path):
         write_sac(tmp_path / f"2020.00{event}_P_R.sac", TRACE * int(event), **SEISPY)
     (tmp_path / "XX.ONEfinallist.dat").write_text("2020.001 P 1 2 10 60 30 0.0618 6.1 2.5\n")
     assert reasons(tmp_path) == {"2020.002_P_R.sac": "not listed in seispy's finallist.dat"}
+    assert reasons(str(tmp_path / "*.sac")) == reasons(tmp_path)
+    (tmp_path / "XX.ONEfinallist.dat").write_text("2020.001 P 1 2")
+    assert [r.split(":")[0] for r in reasons(tmp_path).values()] == [
+        "seispy's list is unusable"
+    ] * 2
 
 
 def test_an_ambiguous_header_is_asked_about(tmp_path):
@@ -165,7 +170,7 @@ def test_an_ambiguous_header_is_asked_about(tmp_path):
 def test_overrides(tmp_path):
     write_sac(tmp_path / "x", -TRACE, b=100, t3=110, user7=P, kcmpnm="BHE")
     given = {"slowness_header": "user7", "component": "R", "flip_polarity": True}
-    for onset in ("t3", 10):
+    for onset in ("t3", 10, np.int64(10)):
         assert_is_the_trace(ri.read(tmp_path, onset=onset, **given))
 
 
@@ -266,3 +271,25 @@ def test_file_names_are_safe_and_distinct(name, other):
     assert not stem.startswith(".")
     assert len(stem) < 130
     assert (stem == file_stem(other)) == (name == other)
+
+
+@pytest.mark.parametrize(
+    ("name", "component"),
+    [("e.eqt", "T"), ("e.BHT.sac", "T"), ("e_T_2.5.sac", "T"), ("e_q.SAC", "Q"), ("e.eqz", None)],
+)
+def test_the_name_gives_the_component(tmp_path, name, component):
+    blocks = survey(write_sac(tmp_path / name, TRACE, user0=P)).blocks
+    assert [block.component for block in blocks] == [component] * bool(component)
+
+
+@pytest.mark.parametrize(
+    ("second", "options", "doubt"),
+    [({}, {}, "transverse"), ({"stla": 12, "baz": 0}, {}, "two stations"),
+     ({"kcmpnm": "BHT"}, {"component": "R"}, "says T")],
+)  # fmt: skip
+def test_doubtful_mixtures_are_warned_of(tmp_path, second, options, doubt):
+    header = {"user0": P, "baz": 40, "stla": 10}
+    write_sac(tmp_path / "1", TRACE, **header)
+    write_sac(tmp_path / "2", 0.9 * TRACE, **header | second)
+    with pytest.warns(ri.RFInvertWarning, match=doubt):
+        ri.read(tmp_path, **options)

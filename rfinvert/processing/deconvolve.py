@@ -1,0 +1,165 @@
+"""Four ways to deconvolve a parent wave from its daughters.
+
+Each turns a daughter that is c times the delayed parent into the pulse c exp(-a²t²), as far as the
+parent's band allows, and always with the peak c.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from rfinvert.core.arrays import Complexes, Floats, Integers
+from rfinvert.core.compiled import kernel
+from rfinvert.processing.settings import Tapers
+
+# Iteration stops when a spike explains less than this share of the daughter's energy.
+_LEAST_GAIN = 1e-5
+# Candidates for the multitaper's damping, as shares of the parent's peak power.
+_DAMPINGS = np.logspace(-5, -0.5, 10)
+
+
+@kernel
+def _fit_spikes(match: Floats, autocorrelation: Floats, count: int, least: float) -> Floats:
+    """Add the best spike `count` times. `autocorrelation` runs over lags 1 - n … n - 1.
+
+    A spike changes the cross-correlation `match` by a shifted autocorrelation, so no FFT is needed.
+    """
+    size = len(match)
+    spikes, power = np.zeros(size), autocorrelation[size - 1]
+    for _ in range(count):
+        best, highest = 0, 0.0
+        for i in range(size):
+            if abs(match[i]) > highest:
+                best, highest = i, abs(match[i])
+        amplitude = match[best] / power
+        spikes[best] += amplitude
+        if highest * highest / power <= least:
+            break
+        shifted = autocorrelation[size - 1 - best :]
+        for i in range(size):
+            match[i] -= amplitude * shifted[i]
+    return spikes
+
+
+@functools.lru_cache(maxsize=8)
+def _slepians(size: int, bandwidth: float, number: int) -> Floats:
+    from scipy.signal.windows import dpss
+
+    return dpss(size, bandwidth, number)
+
+
+@dataclass(frozen=True)
+class Deconvolver:
+    """For windows of `size` samples, `delta` s apart, and results at the sample offsets `lags`.
+
+    Daughters are rows. `gaussian` is the pulse's a in 1/s.
+    """
+
+    size: int
+    delta: float
+    gaussian: float
+    lags: Integers
+
+    @functools.cached_property
+    def _padded(self) -> int:
+        return int(fft.next_fast_len(2 * self.size, real=True))
+
+    @functools.cached_property
+    def _filter(self) -> Floats:
+        omega = 2 * np.pi * fft.rfftfreq(self._padded, self.delta)
+        return np.exp(-(omega**2) / (4 * self.gaussian**2))
+
+    def _spectrum(self, traces: Floats) -> Complexes:
+        return fft.rfft(traces, self._padded)
+
+    def _series(self, spectra: Complexes | Floats) -> Floats:
+        return fft.irfft(spectra, self._padded)
+
+    def _from_lags(self, traces: Floats) -> Complexes:
+        wrapped = np.zeros((*traces.shape[:-1], self._padded))
+        wrapped[..., self.lags] = traces
+        return self._spectrum(wrapped)
+
+    def simultaneous(self, parents: Floats, daughters: Floats, level: float) -> Floats:
+        """One least-squares result for many events, given along the first axis.
+
+        The summed power of the parents is raised to at least `level` times its peak.
+        """
+        source = self._spectrum(parents)
+        cross = np.sum(self._spectrum(daughters) * source.conj()[:, None], axis=0)
+        power = np.sum(np.abs(source) ** 2, axis=0)
+        response = self._filter / np.maximum(power, level * power.max())
+        return self._series(cross * response)[:, self.lags] / self._series(power * response)[0]
+
+    def water_level(self, parent: Floats, daughters: Floats, level: float) -> Floats:
+        """Spectral division, with the parent's power raised to `level` times its peak."""
+        return self.simultaneous(parent[None], daughters[None], level)
+
+    def iterative(self, parent: Floats, daughters: Floats, spikes: int) -> Floats:
+        """A train of at most `spikes` spikes, fitted one by one (Ligorría and Ammon 1999)."""
+        source = self._spectrum(parent) * self._filter
+        responses = self._spectrum(daughters) * self._filter
+        matches = self._series(responses * source.conj())[:, self.lags]
+        offsets = np.arange(1 - self.lags.size, self.lags.size)
+        autocorrelation = self._series(np.abs(source) ** 2).take(offsets, mode="wrap")
+        trains = [
+            _fit_spikes(match.copy(), autocorrelation, spikes, _LEAST_GAIN * energy)
+            for match, energy in zip(matches, self._energy(responses), strict=True)
+        ]
+        pulses = self._series(self._from_lags(np.array(trains)) * self._filter)
+        return pulses[:, self.lags] / self._series(self._filter)[0]
+
+    def _energy(self, spectra: Complexes) -> Floats:
+        power = np.abs(spectra) ** 2
+        return (2 * power.sum(axis=-1) - power[..., 0]) / self._padded
+
+    def _taper_sets(self, tapers: Tapers, centre: int) -> tuple[Floats, Floats]:
+        """The tapers centred on sample `centre`, and their sums over all the moving windows."""
+        half, step = round(tapers.length / self.delta / 2), round(tapers.advance / self.delta)
+        shapes = _slepians(2 * half + 1, tapers.bandwidth, tapers.number)
+        position = np.arange(self.size) - centre + half
+        fixed = np.where(
+            (position >= 0) & (position <= 2 * half), shapes.take(position, 1, mode="clip"), 0
+        )
+        folded = np.pad(shapes, ((0, 0), (0, -shapes.shape[1] % step)))
+        return fixed, folded.reshape(len(shapes), -1, step).sum(axis=1)[:, position % step]
+
+    def multitaper(self, parent: Floats, daughters: Floats, tapers: Tapers, centre: int) -> Floats:
+        """Extended-time multitaper correlation (Lekić and Fischer 2013), about sample `centre`.
+
+        The windows' results are summed, which by linearity takes one FFT for each taper. The
+        damping minimises the L1 size of the first daughter's result plus its L1 misfit.
+        """
+        fixed, moving = self._taper_sets(tapers, centre)
+        source = self._spectrum(fixed * parent)
+        traces = np.vstack([parent, daughters])
+        cross = np.sum(self._spectrum(moving * traces[:, None]) * source.conj(), axis=1)
+        power = np.sum(np.abs(source) ** 2, axis=0)
+        responses = self._filter / (power + _DAMPINGS[:, None] * power.max())
+        # How much of a delayed parent the windows pass at each lag.
+        passed = self._spectrum(fixed * parent**2).conj() * self._spectrum(moving)
+        gain = self._series(passed.sum(axis=0))
+        gain = np.maximum(gain[self.lags] / gain[0], 0.3)
+        unit = self._series(self._filter)[0]
+        scale = 2 * (responses @ cross[0].real) - responses[:, 0] * cross[0, 0].real
+        scale /= self._padded
+
+        trials = self._series(cross[1] * responses)[:, self.lags] / gain / scale[:, None]
+        predicted = self._from_lags(trials) * self._spectrum(parent) * unit
+        misfit = self._series(predicted - self._spectrum(daughters[0]) * self._filter)
+        terms = np.abs(trials).sum(axis=1), np.abs(misfit[:, : self.size]).sum(axis=1)
+        best = np.argmin(sum(term / (term.max() + 1e-300) for term in terms))
+        return self._series(cross[1:] * responses[best])[:, self.lags] / gain / scale[best]
+
+    def fit(self, parent: Floats, daughter: Floats, result: Floats) -> float:
+        """The share of the filtered daughter's energy that the result explains."""
+        observed = self._series(self._spectrum(daughter) * self._filter)[: self.size]
+        predicted = self._series(self._from_lags(result) * self._spectrum(parent))[: self.size]
+        # The result is scaled to unit peak, not to fit, so its shape alone is judged.
+        norms = math.sqrt((observed @ observed) * (predicted @ predicted))
+        return max(float(observed @ predicted) / (norms + 1e-300), 0) ** 2

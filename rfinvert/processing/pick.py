@@ -1,0 +1,137 @@
+"""Picking the direct wave: at one station, and across an array (Lekić and Fischer 2013).
+
+Times are in s from the predicted arrival.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from rfinvert.core.arrays import Floats
+from rfinvert.processing.filters import cosine_window
+
+# A pick is sought this far from the prediction.
+SEARCH = {"P": 5.0, "S": 15.0}
+# Weaker picks are not trusted.
+LEAST_SNR = 2.0
+
+_SIGNAL, _NOISE = 5.0, 20.0  # window lengths in s
+_ARRAY_RADIUS = 10.0  # degrees
+_FEWEST_STATIONS, _MOST_STATIONS = 3, 40
+_LEAST_CORRELATION = 0.6
+
+
+class Pick(NamedTuple):
+    """`method` is "array", "single", "interpolated" or "predicted"."""
+
+    delay: float
+    method: str
+
+
+PREDICTED = Pick(0.0, "predicted")
+
+
+def signal_to_noise(trace: Floats, delta: float) -> Floats:
+    """At each sample, the rms of the next 5 s over that of the last 20 s."""
+    energy = np.concatenate([[0], np.cumsum(trace.astype(float) ** 2)])
+    index = np.arange(trace.size)
+    ahead = np.minimum(index + round(_SIGNAL / delta), trace.size)
+    behind = np.maximum(index - round(_NOISE / delta), np.argmax(trace != 0))
+    signal = (energy[ahead] - energy[index]) / (ahead - index)
+    noise = (energy[index] - energy[behind]) / np.maximum(index - behind, 1)
+    ratio = np.sqrt(signal / (np.maximum(noise, 0) + 1e-9 * energy[-1] / trace.size + 1e-300))
+    return np.where((index - behind) * delta >= _SIGNAL, ratio, 0)
+
+
+def best_onset(trace: Floats, time: Floats, reach: float, centre: float = 0) -> tuple[float, float]:
+    """The time of the highest signal-to-noise ratio within `reach` s of `centre`, and that ratio."""
+    ratio = signal_to_noise(trace, time[1] - time[0]) * (np.abs(time - centre) <= reach)
+    return float(time[ratio.argmax()]), float(ratio.max())
+
+
+def pick_single(trace: Floats, time: Floats, phase: str) -> Pick:
+    delay, ratio = best_onset(trace, time, SEARCH[phase])
+    return Pick(delay, "single") if ratio >= LEAST_SNR else PREDICTED
+
+
+def _trimmed_mean(rows: Floats) -> Floats:
+    cut = len(rows) // 10
+    return np.sort(rows, axis=0)[cut : len(rows) - cut].mean(axis=0)
+
+
+def _align(traces: Floats, time: Floats, phase: str) -> list[Pick]:
+    """Shift the traces on to their trimmed mean, and pick that."""
+    delta, reach = time[1] - time[0], SEARCH[phase]
+    size = fft.next_fast_len(time.size + int(reach / delta) + 2, real=True)
+    omega = 2 * np.pi * fft.rfftfreq(size, delta)
+    near = cosine_window(time, -2 * reach, 2 * reach + _SIGNAL, 2)
+    spectra = fft.rfft(traces / (np.linalg.norm(traces * near, axis=1)[:, None] + 1e-300), size)
+    lags = np.arange(-int(reach / delta), int(reach / delta) + 1)
+    rows, shifts = np.arange(len(traces)), np.zeros(len(traces))
+    for round_ in range(5):
+        aligned = fft.irfft(spectra * np.exp(1j * omega * shifts[:, None]), size)[:, : time.size]
+        template = _trimmed_mean(aligned)
+        onset, ratio = best_onset(template, time, reach)
+        window = cosine_window(time, onset - reach, onset + reach + _SIGNAL, 2)
+        if round_ == 4:
+            break
+        # The first template is blurred, and only its long periods are safe from cycle skips.
+        smooth = np.exp(-((omega * reach / 10) ** 2)) if round_ == 0 else 1
+        match = fft.irfft(spectra * fft.rfft(template * window, size).conj() * smooth, size)
+        best = lags[match[:, lags].argmax(axis=1)]
+        before, peak, after = (match[rows, best + step] for step in (-1, 0, 1))
+        vertex = 0.5 * (after - before) / np.maximum(2 * peak - before - after, 1e-300)
+        shifts = (best + np.clip(vertex, -1, 1)) * delta
+        shifts -= np.median(shifts)
+    aligned, template = aligned * window, template * window
+    likeness = (
+        aligned @ template / (np.linalg.norm(aligned, axis=1) * np.linalg.norm(template) + 1e-300)
+    )
+    trusted = (likeness >= _LEAST_CORRELATION) & (ratio >= LEAST_SNR)
+    return [
+        Pick(onset + x, "array") if ok else PREDICTED for x, ok in zip(shifts, trusted, strict=True)
+    ]
+
+
+def pick_array(traces: Floats, time: Floats, phase: str, distances: Floats) -> list[Pick]:
+    """Pick one event. `distances` holds the degrees between each pair of its stations.
+
+    A station with too few neighbours, or unlike their template, stays PREDICTED.
+    """
+    solved: dict[tuple[int, ...], list[Pick]] = {}
+    picks = []
+    for i, distance in enumerate(distances):
+        nearby = np.flatnonzero(distance <= _ARRAY_RADIUS)
+        if nearby.size > 2 * _MOST_STATIONS:
+            nearby = np.append(np.argsort(distance)[:_MOST_STATIONS], i)
+        group = tuple(np.unique(nearby).tolist())
+        if len(group) >= _FEWEST_STATIONS and group not in solved:
+            solved[group] = _align(traces[list(group)], time, phase)
+        picks.append(solved[group][group.index(i)] if group in solved else PREDICTED)
+    return picks
+
+
+def interpolate_delays(picks: list[Pick], slowness: Floats, back_azimuth: Floats) -> list[Pick]:
+    """Fill one station's missing picks from its array picks, linearly in the slowness vector."""
+    known = np.array([pick.method == "array" for pick in picks])
+    if known.sum() < 3 or known.all():
+        return picks
+    from scipy import interpolate, spatial
+
+    angle = np.radians(back_azimuth)
+    points = slowness[:, None] * np.column_stack([np.sin(angle), np.cos(angle)])
+    delays = np.array([pick.delay for pick in picks])[known]
+    try:
+        inside = interpolate.griddata(points[known], delays, points)
+    except spatial.QhullError:  # all on one line
+        inside = np.full(len(picks), math.nan)
+    nearest = interpolate.griddata(points[known], delays, points, method="nearest")
+    filled = np.where(np.isnan(inside), nearest, inside)
+    return [
+        Pick(float(delay), "interpolated") if pick == PREDICTED else pick
+        for pick, delay in zip(picks, filled, strict=True)
+    ]

@@ -1,0 +1,162 @@
+"""Settings for making receiver functions, checked when they are made."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from rfinvert.core.checks import check_choice, check_integer, check_number, check_range
+from rfinvert.core.errors import SettingsError
+
+PHASES = ("P", "S")
+SITES = ("auto", "land", "ocean")
+PICKERS = ("array", "single", "none")
+ORIENTING = ("auto", "always", "never")
+ROTATIONS = ("zrt", "lqt", "psv")
+METHODS = ("iterative", "waterlevel", "multitaper", "simultaneous")
+
+# Lower stations are taken to be on the sea floor, in km.
+_SEA_FLOOR = -0.1
+
+Pair = tuple[float, float]
+
+
+class Tapers(NamedTuple):
+    """Slepian tapers: time-bandwidth product, number, and window length and advance in s."""
+
+    bandwidth: float
+    number: int
+    length: float
+    advance: float
+
+
+TAPERS = {"lekic2013": Tapers(4, 7, 50, 5), "lekic2011": Tapers(2.5, 4, 50, 12.5)}
+
+# Selection and bands follow Reeves et al. (2015, section 2), but land Ps keeps a wider band.
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "P": {"distance": (30, 90), "max_depth": 800, "band": (0.03, 2), "gaussian": 2.5}
+    | {"window": (-30, 90), "rotation": "zrt", "method": "iterative"},
+    "S": {"distance": (60, 75), "max_depth": 300, "band": (0.03, 0.25), "gaussian": 1.0}
+    | {"window": (-100, 30), "rotation": "psv", "method": "multitaper"},
+}
+_ON_THE_SEA_FLOOR: dict[str, dict[str, Any]] = {
+    "P": {"band": (0.03, 0.12), "gaussian": 0.6},
+    "S": {"band": (0.03, 0.12), "gaussian": 0.6, "distance": (55, 85)},
+}
+
+
+@dataclass(frozen=True)
+class QualitySettings:
+    """Limits of the automatic quality control. None takes the default of the phase."""
+
+    min_snr: float = 2.0
+    min_fit: float | None = None
+    max_transverse: float | None = None
+    min_correlation: float | None = None
+
+    def __post_init__(self) -> None:
+        check_number("min-snr", self.min_snr, 0, 1e6)
+        for name, low, high in (
+            ("min_fit", 0, 1),
+            ("max_transverse", 0, math.inf),
+            ("min_correlation", -1, 1),
+        ):
+            if (value := getattr(self, name)) is not None:
+                check_number(name.replace("_", "-"), value, low, high)
+
+    def limits(self, phase: str) -> tuple[float, float, float]:
+        """Least fit, largest transverse ratio and least correlation.
+
+        Single Sp traces are mostly noise, so by default they are not judged by their looks.
+        """
+        defaults = (0.5, 1.5, 0.3) if phase == "P" else (0, math.inf, -1)
+        given = self.min_fit, self.max_transverse, self.min_correlation
+        fit, ratio, likeness = (d if g is None else g for g, d in zip(given, defaults, strict=True))
+        return fit, ratio, likeness
+
+
+NO_QUALITY_CONTROL = QualitySettings(0, 0, math.inf, -1)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which events to use. None takes the default of the phase and site."""
+
+    phase: str = "P"
+    site: str = "auto"
+    distance: Pair | None = None
+    max_depth: float | None = None
+    min_magnitude: float = 5.8
+
+    def __post_init__(self) -> None:
+        check_choice("phase", self.phase, PHASES)
+        check_choice("site", self.site, SITES)
+        check_number("min-magnitude", self.min_magnitude, -10, 10)
+        if self.distance is not None:
+            check_range("distance", self.distance, 0, 180, "degrees")
+        if self.max_depth is not None:
+            check_number("max-depth", self.max_depth, 0, 800, "km")
+
+    def is_ocean(self, elevation: float) -> bool:
+        return self.site == "ocean" or (self.site == "auto" and elevation < _SEA_FLOOR)
+
+    def value(self, name: str, elevation: float = 0) -> Any:
+        """The setting `name`, or its default for a station at `elevation` km."""
+        at_sea = _ON_THE_SEA_FLOOR[self.phase] if self.is_ocean(elevation) else {}
+        given = getattr(self, name)
+        return (_DEFAULTS[self.phase] | at_sea)[name] if given is None else given
+
+
+@dataclass(frozen=True)
+class RFSettings(Selection):
+    """Each field is an option of `rfinvert rf`. Times are in s and frequencies in Hz."""
+
+    channels: str = "*"
+    window: Pair | None = None
+    band: Pair | None = None
+    rate: float = 10.0
+    picker: str = "array"
+    orient: str = "auto"
+    rotation: str | None = None
+    surface_velocities: Pair | None = None
+    method: str | None = None
+    gaussian: float | None = None
+    water_level: float = 0.01
+    spikes: int = 200
+    tapers: str = "lekic2013"
+    slowness_bin: float = 0.01
+    quality: QualitySettings = field(default_factory=QualitySettings)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("rate", self.rate, 1, 200, "Hz")
+        check_choice("picker", self.picker, PICKERS)
+        check_choice("orient", self.orient, ORIENTING)
+        check_choice("tapers", self.tapers, TAPERS)
+        check_choice("rotation", self.value("rotation"), ROTATIONS)
+        check_choice("method", self.value("method"), METHODS)
+        check_number("water-level", self.water_level, 1e-9, 1)
+        check_integer("spikes", self.spikes, 1, 100_000)
+        check_number("slowness-bin", self.slowness_bin, 1e-4, 1, "s/km")
+        check_range("band", self.value("band"), 0, 100, "Hz")
+        check_range("window", self.value("window"), -600, 600, "s")
+        check_number("gaussian", self.value("gaussian"), 0.1, 50, "1/s")
+        (start, end), (first, last) = self.value("window"), self.least_window
+        if start > first or end < last:
+            raise SettingsError(f"window must span at least {first:g} to {last:g} s")
+        if self.value("gaussian") > 0.75 * self.rate:
+            raise SettingsError(f"a gaussian of {self.value('gaussian'):g} needs a higher rate")
+        if self.surface_velocities is not None:
+            check_range("surface-velocities (Vs, then Vp)", self.surface_velocities, 0.05, 7.9)
+
+    @property
+    def least_window(self) -> Pair:
+        """What a record must cover without a gap, in s from the direct wave."""
+        return (-10, 25) if self.phase == "P" else (-30, 10)
+
+    def for_direct_p(self) -> RFSettings:
+        """Settings for the short P windows that give a sensor's orientation."""
+        return replace(
+            self, phase="P", distance=(25, 97), max_depth=None, window=(-30, 30), band=None
+        )
