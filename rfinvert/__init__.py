@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from rfinvert.imaging.hk_pick import HKStack
     from rfinvert.stats.posterior import Posterior
     from rfinvert.stats.priors import Normal
-    from rfinvert.study.api import invert_hk, load, read, read_stations, stack_hk
+    from rfinvert.study.api import compute_rf, invert_hk, load, read, read_stations, stack_hk
 
 __all__ = [
     "HKStack",
@@ -30,6 +30,7 @@ __all__ = [
     "SettingsError",
     "Station",
     "__version__",
+    "compute_rf",
     "invert_hk",
     "load",
     "read",

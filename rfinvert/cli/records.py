@@ -33,6 +33,7 @@ from rfinvert.processing.settings import QualitySettings, RFSettings, Selection
 @option("--gaussian", "The pulse's a, in 1/s.  [default: P 2.5; S 1; at sea 0.6]", type=float)
 @option("--water-level", "As a share of the parent's peak power.", default=RFSettings.water_level)
 @option("--spikes", "Most spikes of the iterative method.", default=RFSettings.spikes)
+@option("--first-spike", "Its earliest lag, in s.  [default: P -1; S -10]", type=float)
 @choice("--tapers", "The multitaper settings.", known.TAPERS, RFSettings.tapers)
 @option("--slowness-bin", "In s/km, for simultaneous.", default=RFSettings.slowness_bin)
 @options.screening

@@ -123,6 +123,8 @@ def read_table(path: Path, headings: Headings, required: Sequence[str]) -> list[
         for row in rows[rows.index(header) + 1 :]
         if not row.cells[0].startswith("#") and row.cells != header.cells
     ]
+    if not body:
+        raise InputError("no rows under the header")
     points = any(re.fullmatch(r"[-+]?\d*\.\d+", cell) for row in body for cell in row.cells)
     units = {name: unit for name, (_, unit) in columns.items()}
     records = []

@@ -58,7 +58,7 @@ def _separator(lines: list[str]) -> str | None:
 
 def split_rows(text: str, *, comments: bool = False) -> list[Row]:
     """The trimmed cells of every line that is not empty. Lines that start with # are comments."""
-    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\ufeff", "")
+    text = unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\xa0", " ")
     numbered = enumerate(re.split(r"\r\n|\r|\n", text), 1)
     kept = {n: line for n, line in numbered if re.search(r'[^\s,;"]', line)}
     if not comments:
@@ -91,5 +91,6 @@ def read_rows(path: Path, *, comments: bool = False) -> list[Row]:
 
 def to_number(cell: str) -> float | None:
     """The number in a cell, with a decimal point or comma, or None."""
+    cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
     cell = cell.replace(",", ".").replace("D", "e").replace("d", "e")
     return float(cell) if _NUMBER.fullmatch(cell) else None

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from rfinvert.core.arrays import Complexes, Floats, Integers
+from rfinvert.core.arrays import Booleans, Complexes, Floats, Integers
 from rfinvert.core.compiled import kernel
 from rfinvert.processing.settings import Tapers
 
@@ -100,18 +100,23 @@ class Deconvolver:
         """Spectral division, with the parent's power raised to `level` times its peak."""
         return self.simultaneous(parent[None], daughters[None], level)
 
-    def iterative(self, parent: Floats, daughters: Floats, spikes: int) -> Floats:
-        """A train of at most `spikes` spikes, fitted one by one (Ligorría and Ammon 1999)."""
+    def iterative(
+        self, parent: Floats, daughters: Floats, spikes: int, allowed: Booleans | None = None
+    ) -> Floats:
+        """A train of at most `spikes` spikes, fitted one by one (Ligorría and Ammon 1999).
+
+        `allowed` marks the one run of `lags` at which a spike may lie.
+        """
+        lags = self.lags if allowed is None else self.lags[allowed]
         source = self._spectrum(parent) * self._filter
         responses = self._spectrum(daughters) * self._filter
-        matches = self._series(responses * source.conj())[:, self.lags]
-        offsets = np.arange(1 - self.lags.size, self.lags.size)
+        matches = self._series(responses * source.conj())[:, lags]
+        offsets = np.arange(1 - lags.size, lags.size)
         autocorrelation = self._series(np.abs(source) ** 2).take(offsets, mode="wrap")
-        trains = [
-            _fit_spikes(match.copy(), autocorrelation, spikes, _LEAST_GAIN * energy)
-            for match, energy in zip(matches, self._energy(responses), strict=True)
-        ]
-        pulses = self._series(self._from_lags(np.array(trains)) * self._filter)
+        trains = np.zeros((len(daughters), self._padded))
+        for train, match, energy in zip(trains, matches, self._energy(responses), strict=True):
+            train[lags] = _fit_spikes(match.copy(), autocorrelation, spikes, _LEAST_GAIN * energy)
+        pulses = self._series(self._spectrum(trains) * self._filter)
         return pulses[:, self.lags] / self._series(self._filter)[0]
 
     def _energy(self, spectra: Complexes) -> Floats:
@@ -137,24 +142,22 @@ class Deconvolver:
         """
         fixed, moving = self._taper_sets(tapers, centre)
         source = self._spectrum(fixed * parent)
-        traces = np.vstack([parent, daughters])
-        cross = np.sum(self._spectrum(moving * traces[:, None]) * source.conj(), axis=1)
+        cross = np.sum(self._spectrum(moving * daughters[:, None]) * source.conj(), axis=1)
         power = np.sum(np.abs(source) ** 2, axis=0)
         responses = self._filter / (power + _DAMPINGS[:, None] * power.max())
-        # How much of a delayed parent the windows pass at each lag.
-        passed = self._spectrum(fixed * parent**2).conj() * self._spectrum(moving)
-        gain = self._series(passed.sum(axis=0))
-        gain = np.maximum(gain[self.lags] / gain[0], 0.3)
-        unit = self._series(self._filter)[0]
-        scale = 2 * (responses @ cross[0].real) - responses[:, 0] * cross[0, 0].real
-        scale /= self._padded
-
-        trials = self._series(cross[1] * responses)[:, self.lags] / gain / scale[:, None]
-        predicted = self._from_lags(trials) * self._spectrum(parent) * unit
+        own = np.sum(self._spectrum(moving * parent) * source.conj(), axis=0)
+        peaks = self._series(own * responses)[:, :1]
+        trials = self._series(cross[0] * responses)[:, self.lags] / peaks
+        predicted = self._from_lags(trials) * self._spectrum(parent) * self._series(self._filter)[0]
         misfit = self._series(predicted - self._spectrum(daughters[0]) * self._filter)
         terms = np.abs(trials).sum(axis=1), np.abs(misfit[:, : self.size]).sum(axis=1)
-        best = np.argmin(sum(term / (term.max() + 1e-300) for term in terms))
-        return self._series(cross[1:] * responses[best])[:, self.lags] / gain / scale[best]
+        response = responses[np.argmin(sum(term / (term.max() + 1e-300) for term in terms))]
+
+        # The windows overlap unevenly, so divide by the peak that the parent gives at each lag.
+        weights = self._series(source * response)[:, : self.size] * parent
+        gain = self._series(np.sum(self._spectrum(weights).conj() * self._spectrum(moving), axis=0))
+        gain = np.maximum(gain[self.lags], 0.3 * gain[0])
+        return self._series(cross * response)[:, self.lags] / gain
 
     def fit(self, parent: Floats, daughter: Floats, result: Floats) -> float:
         """The share of the filtered daughter's energy that the result explains."""

@@ -7,49 +7,70 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from rfinvert.core.arrays import Floats
 
 # Structure under a station deflects P by about this many degrees, however clean the record.
 _DEFLECTION = 5.0
+# The standard deviation of an axis about which nothing is known.
+_UNKNOWN_AXIS = 52.0
 
 
 class Orientation(NamedTuple):
-    """Degrees clockwise from north to the sensor's own north, in (-180, 180], and their error."""
+    """Degrees clockwise from north to the sensor's own north, in (-180, 180], and their error.
+
+    `sense` runs from 0, where the opposite end of the axis fits as well, to 1.
+    """
 
     azimuth: float
     error: float
+    sense: float
     events: int = 1
 
 
-def wrapped(degrees: Floats | float) -> Floats:
-    return np.asarray(180 - (180 - degrees) % 360)
+def wrapped(degrees: Floats | float, period: float = 360) -> Floats:
+    return np.asarray(period / 2 - (period / 2 - degrees) % period)
 
 
 def polarisation(zne: Floats, back_azimuth: float) -> Orientation:
     """One event's estimate, from a window of direct P in the sensor's frame.
 
-    P moves the ground up and away from the source together. So the horizontal direction that
-    correlates best with the vertical is the radial, with no ambiguity of 180°.
+    The radial axis is that of the horizontal motion which is coherent with the vertical, at any
+    phase, since sediment delays it. P moves the ground up and away from the source together,
+    which tells the two ends of the axis apart.
     """
-    up, horizontal = zne[0], zne[1:]
-    north, east = horizontal @ up / (up @ up)
-    unexplained = np.sum((horizontal - np.outer([north, east], up)) ** 2) / 2
+    up, *horizontal = fft.rfft(zne, 4 * zne.shape[1])  # padded, or the phases would wrap around
+    transfer = horizontal @ up.conj() / np.vdot(up, up)
+    axis = np.linalg.eigh(np.outer(transfer, transfer.conj()).real)[1][:, 1]
+    along = axis @ transfer
+    north, east = axis * (1 if along.real >= 0 else -1)
+    coherent = abs(along) ** 2 * np.vdot(up, up).real + 1e-300
+    across = np.sum(np.abs(np.array([-east, north]) @ horizontal) ** 2)
     # The window holds about four independent samples of the noise.
-    error = math.degrees(math.sqrt(unexplained / 4 / (up @ up) / (north**2 + east**2 + 1e-300)))
+    error = min(
+        math.hypot(math.degrees(math.sqrt(across / coherent / 4)), _DEFLECTION), _UNKNOWN_AXIS
+    )
+    radial = np.sum(np.abs(axis @ horizontal) ** 2) + 1e-300
+    correlation = abs(math.cos(np.angle(along))) * math.sqrt(coherent / radial)
     azimuth = back_azimuth + 180 - math.degrees(math.atan2(east, north))
-    return Orientation(float(wrapped(azimuth)), min(math.hypot(error, _DEFLECTION), 104))
+    return Orientation(float(wrapped(azimuth)), error, correlation)
 
 
 def combine(estimates: Sequence[Orientation]) -> Orientation:
-    """A weighted mean that ignores outliers, with an error that grows if the events disagree."""
-    azimuths, errors, _ = np.array(estimates).T
-    centre = azimuths[np.argmin([np.abs(wrapped(azimuths - x)) @ errors**-1 for x in azimuths])]
-    offsets = wrapped(azimuths - centre)
-    # Of two events that disagree, neither can be called the outlier.
+    """A weighted mean of the axes that ignores outliers, and a vote on which end is north.
+
+    The error grows if the events disagree.
+    """
+    azimuths, errors, senses, _ = np.array(estimates).T
+    spreads = [np.abs(wrapped(azimuths - x, 180)) @ errors**-1 for x in azimuths]
+    centre = azimuths[np.argmin(spreads)]
+    offsets = wrapped(azimuths - centre, 180)
     kept = np.abs(offsets) < 3 * np.hypot(errors, 1.5 * np.median(np.abs(offsets)))
     offsets, weights = offsets[kept], errors[kept] ** -2
     mean = np.average(offsets, weights=weights)
     scatter = weights @ (offsets - mean) ** 2 / max(kept.sum() - 1, 1)
     error = math.sqrt(max(scatter, 1) / weights.sum())
-    return Orientation(float(wrapped(centre + mean)), error, int(kept.sum()))
+    vote = senses**2 @ np.cos(np.radians(azimuths - centre - mean)) / math.sqrt(senses.size)
+    azimuth = float(wrapped(centre + mean + 180 * (vote < 0)))
+    return Orientation(azimuth, error, min(math.sqrt(abs(vote)), 1), int(kept.sum()))

@@ -47,10 +47,40 @@ def signal_to_noise(trace: Floats, delta: float) -> Floats:
     return np.where((index - behind) * delta >= _SIGNAL, ratio, 0)
 
 
-def best_onset(trace: Floats, time: Floats, reach: float, centre: float = 0) -> tuple[float, float]:
-    """The time of the highest signal-to-noise ratio within `reach` s of `centre`, and that ratio."""
-    ratio = signal_to_noise(trace, time[1] - time[0]) * (np.abs(time - centre) <= reach)
-    return float(time[ratio.argmax()]), float(ratio.max())
+def _change_point(trace: Floats) -> int:
+    """The sample at which the variance most clearly rises, by Akaike's criterion."""
+    before = np.arange(1, trace.size)
+    energy = np.cumsum(trace.astype(float) ** 2)
+    # The floor hides a zero-phase filter's faint precursors.
+    floor = 0.002 * np.max(trace**2) + 1e-300
+    early, late = energy[:-1] / before, (energy[-1] - energy[:-1]) / before[::-1]
+    return int(np.argmin(before * np.log(early + floor) + before[::-1] * np.log(late + floor)))
+
+
+def best_onset(trace: Floats, time: Floats, reach: float) -> tuple[float, float]:
+    """The onset near the highest signal-to-noise ratio within `reach` s, and that ratio.
+
+    The ratio is flat while a short pulse is inside its window, so it only brackets the onset.
+    """
+    delta = time[1] - time[0]
+    ratio = signal_to_noise(trace, delta) * (np.abs(time) <= reach)
+    best, width = int(ratio.argmax()), round(_SIGNAL / delta)
+    first = max(best - 2 * width, 0)
+    peak = best + int(np.abs(trace[best : best + 2 * width]).argmax())
+    onset = time[first + _change_point(trace[first : peak + width // 5 + 2])]
+    return float(np.clip(onset, -reach, reach)), float(ratio[best])
+
+
+def record_snr(trace: Floats, time: Floats, onset: float) -> float:
+    """The highest rms over 8 s of the direct wave, against that 7 to 35 s before its onset.
+
+    The gap keeps a zero-phase filter's precursors out of the noise.
+    """
+    noise = trace[(time > onset - 35) & (time < onset - 7) & (trace != 0)]
+    signal = trace[(time > onset - 4) & (time < onset + 14)] ** 2
+    width = min(round(8 / (time[1] - time[0])), signal.size)
+    loudest = np.convolve(signal, np.ones(width) / width, "valid").max()
+    return math.sqrt(loudest / (np.mean(noise**2) + 1e-12 * loudest + 1e-300)) if noise.size else 0
 
 
 def pick_single(trace: Floats, time: Floats, phase: str) -> Pick:

@@ -62,9 +62,9 @@ def separate(
     return zrt if phase == "P" else zrt[[1, 0, 2]]
 
 
-def measured_angle(zrt: Floats, phase: str) -> tuple[float, float]:
-    """`apparent_angle` of a window of the direct wave, and a weight from how linear it is."""
-    parent, other = (zrt[0], zrt[1]) if phase == "P" else (zrt[1], -zrt[0])
+def p_angle(zrt: Floats) -> tuple[float, float]:
+    """`apparent_angle` of a window of direct P, and a weight from how linear its motion is."""
+    parent, other = zrt[0], zrt[1]
     cross = float(parent @ other)
     explained = cross**2 / max(float((parent @ parent) * (other @ other)), 1e-300)
     return math.atan2(cross, float(parent @ parent)), 1 / (1.05 - explained)
@@ -80,11 +80,12 @@ def surface_velocities(
     """
     if not any(measured.values()):
         return USUAL_SURFACE
-    vs, kappa = np.meshgrid(np.arange(0.2, 4.51, 0.02), np.arange(1.5, 2.21, 0.05))
+    vs, kappa = np.meshgrid(np.arange(0.2, 4.01, 0.02), np.arange(1.5, 2.21, 0.05))
     misfit = 0.5 * ((kappa - 1.75) / 0.15) ** 2
     for phase, rows in measured.items():
         for slowness, angle, weight in rows:
             predicted = apparent_angle(phase, vs, vs * kappa, slowness)
             misfit += math.sqrt(weight) * np.abs(predicted - angle) / 0.15
-    best = np.argmin(np.where(vs * kappa < 7.9, misfit, np.inf))
+    # Faster rock is not found at the surface, and would make the transform amplify noise.
+    best = np.argmin(np.where(vs * kappa < 7.1, misfit, np.inf))
     return round(float(vs.flat[best]), 3), round(float(vs.flat[best] * kappa.flat[best]), 3)

@@ -36,9 +36,9 @@ TAPERS = {"lekic2013": Tapers(4, 7, 50, 5), "lekic2011": Tapers(2.5, 4, 50, 12.5
 # Selection and bands follow Reeves et al. (2015, section 2), but land Ps keeps a wider band.
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "P": {"distance": (30, 90), "max_depth": 800, "band": (0.03, 2), "gaussian": 2.5}
-    | {"window": (-30, 90), "rotation": "zrt", "method": "iterative"},
+    | {"window": (-30, 90), "rotation": "zrt", "method": "iterative", "first_spike": -1},
     "S": {"distance": (60, 75), "max_depth": 300, "band": (0.03, 0.25), "gaussian": 1.0}
-    | {"window": (-100, 30), "rotation": "psv", "method": "multitaper"},
+    | {"window": (-100, 30), "rotation": "psv", "method": "multitaper", "first_spike": -10},
 }
 _ON_THE_SEA_FLOOR: dict[str, dict[str, Any]] = {
     "P": {"band": (0.03, 0.12), "gaussian": 0.6},
@@ -124,6 +124,7 @@ class RFSettings(Selection):
     gaussian: float | None = None
     water_level: float = 0.01
     spikes: int = 200
+    first_spike: float | None = None
     tapers: str = "lekic2013"
     slowness_bin: float = 0.01
     quality: QualitySettings = field(default_factory=QualitySettings)
@@ -138,6 +139,7 @@ class RFSettings(Selection):
         check_choice("method", self.value("method"), METHODS)
         check_number("water-level", self.water_level, 1e-9, 1)
         check_integer("spikes", self.spikes, 1, 100_000)
+        check_number("first-spike", self.value("first_spike"), -10, 0, "s")
         check_number("slowness-bin", self.slowness_bin, 1e-4, 1, "s/km")
         check_range("band", self.value("band"), 0, 100, "Hz")
         check_range("window", self.value("window"), -600, 600, "s")

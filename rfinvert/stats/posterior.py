@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -15,13 +16,13 @@ from rfinvert.core.arrays import Floats, Integers
 from rfinvert.core.errors import InputError, RFInvertError
 from rfinvert.core.files import atomic_path
 from rfinvert.core.station import Station
+from rfinvert.core.text import printable
 from rfinvert.core.version import __version__
 from rfinvert.stats import arviz_adapter
 from rfinvert.stats.modes import LEAST_PROBABILITY
 
 if TYPE_CHECKING:
     import pandas as pd
-    import xarray as xr
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
@@ -104,12 +105,14 @@ class Posterior:
 
     def to_arviz(self) -> Any:
         """The draws as InferenceData under ArviZ 0.x, or as a DataTree under ArviZ 1.x."""
-        return arviz_adapter.to_arviz(_to_tree(self))
+        import xarray as xr
+
+        with xr.open_datatree(io.BytesIO(_to_netcdf(self)), engine="h5netcdf") as tree:
+            return arviz_adapter.to_arviz(tree.load())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file that `rfinvert.load` and `arviz.from_netcdf` open."""
-        # Built in memory, because HDF5 can crash the process when a write to disk fails.
-        content = _to_tree(self).to_netcdf(engine="h5netcdf")
+        content = _to_netcdf(self)
         with atomic_path(path) as scratch:
             scratch.write_bytes(content)
 
@@ -140,15 +143,19 @@ def mode_rows(posterior: Posterior) -> list[dict[str, float]]:
     ]
 
 
-def _to_tree(posterior: Posterior) -> xr.DataTree:
-    import xarray as xr
+def _to_netcdf(posterior: Posterior) -> bytes:
+    """netCDF-4 is HDF5 with dimension scales. Through xarray this would outlast the inversion.
 
-    station, dims = posterior.station, ("chain", "draw")
+    It is built in memory, because HDF5 can crash the process when a write to disk fails.
+    """
+    import h5py
+
+    station = posterior.station
     attributes = {
         "format_version": FORMAT_VERSION,
         "rfinvert_version": __version__,
         "kind": posterior.kind,
-        "station": station.code.encode(errors="backslashreplace").decode(),
+        "station": printable(station.code),
         "latitude": station.latitude,
         "longitude": station.longitude,
         "elevation_km": station.elevation,
@@ -160,15 +167,20 @@ def _to_tree(posterior: Posterior) -> xr.DataTree:
         "diagnostics": json.dumps(dict(posterior.diagnostics)),
         "warnings": json.dumps(list(posterior.warnings)),
     }
-    coords = {dim: np.arange(size) for dim, size in zip(dims, posterior.mode.shape, strict=True)}
-    draws = {
-        name: (dims, x, {"units": UNITS.get(name, "1")}) for name, x in posterior.draws.items()
-    }
-    return xr.DataTree.from_dict({
-        "/": xr.Dataset(attrs=attributes),
-        "posterior": xr.Dataset(draws, coords, attributes),
-        "sample_stats": xr.Dataset({"mode": (dims, posterior.mode.astype(np.int8))}, coords),
-    })  # fmt: skip
+    groups = {"posterior": posterior.draws, "sample_stats": {"mode": posterior.mode.astype("i1")}}
+    with h5py.File(content := io.BytesIO(), "w", track_order=True) as file:
+        for title, variables in groups.items():
+            group = file.create_group(title, track_order=True)
+            for axis, size in zip(("chain", "draw"), posterior.mode.shape, strict=True):
+                group.create_dataset(axis, data=np.arange(size)).make_scale(axis)
+            for name, values in variables.items():
+                variable = group.create_dataset(name, data=values)
+                variable.attrs["units"] = UNITS.get(name, "1")
+                variable.dims[0].attach_scale(group["chain"])
+                variable.dims[1].attach_scale(group["draw"])
+        for node in (file, file["posterior"]):
+            node.attrs.update(attributes)
+    return content.getvalue()
 
 
 def read_posterior(path: str | os.PathLike[str]) -> Posterior:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import warnings
 from dataclasses import fields, replace
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from rfinvert.core.checks import check_choice
 from rfinvert.core.errors import InputError, RFInvertWarning
@@ -16,10 +17,17 @@ from rfinvert.imaging.settings import StackSettings
 from rfinvert.inversion.settings import HKSettings
 from rfinvert.io.options import ReadOptions
 from rfinvert.io.survey import read_survey
+from rfinvert.processing.settings import NO_QUALITY_CONTROL, QualitySettings, RFSettings
 from rfinvert.stats.posterior import Posterior, read_posterior
 from rfinvert.stats.priors import Normal, as_normal
 from rfinvert.study.executor import one_thread
 from rfinvert.study.hk import invert_station, plot_hk
+from rfinvert.study.records import Sources
+from rfinvert.study.results import Output
+from rfinvert.study.rf import run_rf
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Settings = TypeVar("Settings")
 
@@ -77,6 +85,35 @@ def read(inputs: Any, **overrides: Any) -> ReceiverFunctions:
         names = ", ".join(list(stations)[:3]) + (", …" if len(stations) > 3 else "")
         raise InputError(f"the input holds {len(stations)} stations ({names}); use read_stations")
     return next(iter(stations.values()))
+
+
+def compute_rf(inputs: Any, out: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
+    """Make receiver functions from three-component seismograms, as `rfinvert rf` does.
+
+    Args:
+        inputs: A file, folder or glob, or a list of these.
+        out: The folder for the results. `read_stations(out / "traces")` reads them.
+        **options: The options of `rfinvert rf`, spelled with underscores, such as `phase="S"`,
+            `distance=(55, 85)` or `events="events.xml"`. No figures are made unless
+            `figure_format` is given.
+
+    Returns:
+        The table summary.csv, indexed by station.
+    """
+    import pandas as pd
+
+    def paths(given: Any) -> list[Any]:
+        return [given] if isinstance(given, str | os.PathLike) else list(given)
+
+    listed = (paths(options.pop(name, ())) for name in ("events", "stations"))
+    sources = Sources(paths(inputs), *listed)
+    if not all(isinstance(x, str | os.PathLike) for x in sources.inputs):
+        raise InputError("compute_rf reads files; write a Stream to miniSEED or SAC first")
+    output = Output(Path(out), options.pop("figure_format", None), options.pop("jobs", 1))
+    limits = {f.name: options.pop(f.name) for f in fields(QualitySettings) if f.name in options}
+    quality = NO_QUALITY_CONTROL if options.pop("no_qc", False) else QualitySettings(**limits)
+    rows, _ = run_rf(sources, _settings(RFSettings, options | {"quality": quality}), output)
+    return pd.DataFrame(rows).set_index("station")
 
 
 def invert_hk(

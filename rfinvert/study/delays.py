@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from rfinvert.core.errors import InputError
 from rfinvert.core.rejections import Rejection, Tally
@@ -91,7 +92,7 @@ def _solve(picks: list[Row], seed: int, log: RejectionLog) -> tuple[list[Row], l
         (np.ones(terms.kept.sum()), (station[terms.kept], event[terms.kept])),
         (codes.size, names.size),
     )
-    group = sparse.csgraph.connected_components(shared @ shared.T)[1]
+    group = connected_components(shared @ shared.T)[1]
     apart = "shares no events with the main group of stations, so its level is arbitrary"
     stations = [
         {

@@ -33,8 +33,8 @@ from rfinvert.processing.settings import RFSettings
 from rfinvert.study.executor import ordered_map
 from rfinvert.study.results import Output
 
-# Bands in Hz: long periods are the least deflected by local structure.
-_ORIENTING_BAND, _PICKING_BAND = (0.04, 0.3), (0, 1.0)
+# In Hz. An event orients the sensor in whichever band its P is the most linear.
+_ORIENTING_BANDS, _PICKING_BAND = ((0.04, 0.1), (0.04, 0.3), (0.3, 1.5)), (0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -75,9 +75,10 @@ class StationRecords:
         return Rejection(f"{self.station.code} {event}", reason, self.station.code, event)
 
 
-def direct_wave(data: Floats, time: Floats, onset: float, length: float) -> Floats:
+def _direct_wave(data: Floats, time: Floats, onset: float, length: float) -> Floats:
     """A short tapered window of the direct wave, `length` s long."""
-    return data * cosine_window(time, onset - 0.3 * length, onset + length, 0.3 * length)
+    taper = cosine_window(time, onset - 0.3 * length, onset + length, 0.3 * length)
+    return data[:, taper > 0] * taper[taper > 0]
 
 
 @dataclass
@@ -87,18 +88,24 @@ class _DirectP:
     ray: Ray
     instrument: str
     oriented: bool
-    long_period: orient.Orientation
+    orientation: orient.Orientation
     short_window: Floats
 
 
 def _measure_p(ray: Ray, window: Window, settings: RFSettings, ocean: bool) -> _DirectP | None:
     time = window_axis(settings)
-    onset, ratio = pick.best_onset(window.data[0], time, pick.SEARCH["P"])
-    if ratio < pick.LEAST_SNR:
+    onset, _ = pick.best_onset(window.data[0], time, pick.SEARCH["P"])
+    estimates = []
+    for band in _ORIENTING_BANDS[: 1 if ocean else None]:
+        narrow = band_pass(window.data, 1 / settings.rate, band) * (window.data[0] != 0)
+        if pick.record_snr(narrow[0], time, onset) >= pick.LEAST_SNR:
+            # A longer window would take in reverberations and scattered waves.
+            wave = _direct_wave(narrow, time, onset, min(max(3 / band[1], 5), 15))
+            estimates.append(orient.polarisation(wave, ray.back_azimuth))
+    if not estimates:
         return None
-    smooth = band_pass(window.data, 1 / settings.rate, _ORIENTING_BAND)
-    estimate = orient.polarisation(direct_wave(smooth, time, onset, 12), ray.back_azimuth)
-    short = direct_wave(window.data, time, onset, 8 if ocean else 4)
+    estimate = min(estimates, key=lambda found: found.error / (0.2 + found.sense))
+    short = _direct_wave(window.data, time, onset, 8 if ocean else 4)
     # Its QR factor has the same products between channels, in nine numbers.
     return _DirectP(ray, window.instrument, window.oriented, estimate, np.linalg.qr(short.T)[1].T)
 
@@ -118,11 +125,12 @@ def _turns(
     """For each instrument that is to be turned, the azimuth of its north."""
     by_instrument = defaultdict(list)
     for measured in direct:
-        by_instrument[measured.instrument].append(measured.long_period)
+        by_instrument[measured.instrument].append(measured.orientation)
     turns = dict.fromkeys(unknown, 0.0) if settings.orient == "never" else {}
     for instrument, estimates in sorted(by_instrument.items(), key=lambda item: len(item[1])):
         result.orientation = found = orient.combine(estimates)
         angle = f"{found.azimuth % 360:.0f} ± {found.error:.0f}°"
+        angle += ", or 180° from that" * (found.sense < 0.5)
         if settings.orient == "always" or (settings.orient == "auto" and instrument in unknown):
             turns[instrument] = found.azimuth
             result.warnings.append(f"{instrument.lstrip('.')} was oriented from P, at {angle}")
@@ -139,6 +147,7 @@ def _prepare_station(
         station, scratch / file_stem(station.code), warnings=sorted(holding.notes)
     )
     rejected, cut, direct = [], [], []
+    needs_p = settings.orient != "never" or settings.value("rotation") != "zrt"
     for event in holding.events:
         try:
             ray = select(event, station, settings)
@@ -147,9 +156,9 @@ def _prepare_station(
             rejected.append(result.rejection(event.name, str(error)))
             continue
         cut.append((ray, window._replace(data=window.data.astype(np.float32))))
-        if settings.phase == "P":
+        if needs_p and settings.phase == "P":
             direct.append(_measure_p(ray, window, settings, settings.is_ocean(station.elevation)))
-    if settings.phase == "S" and cut:
+    if needs_p and settings.phase == "S" and cut:
         direct = list(_direct_p_of_s_events(holding, settings))
     clear = [measured for measured in direct if measured]
     turns = _turns(clear, {w.instrument for _, w in cut if not w.oriented}, settings, result)
@@ -160,7 +169,7 @@ def _prepare_station(
     for p in clear:
         if p.oriented or p.instrument in turns:
             zrt = rotated(p.short_window, p.ray, p.instrument)
-            result.p_angles.append((p.ray.slowness, *rotate.measured_angle(zrt, "P")))
+            result.p_angles.append((p.ray.slowness, *rotate.p_angle(zrt)))
     with result.store.open("wb") as file:
         for ray, window in cut:
             if not (window.oriented or window.instrument in turns):

@@ -26,7 +26,7 @@ from rfinvert.processing.deconvolve import Deconvolver
 from rfinvert.processing.filters import cosine_window
 from rfinvert.processing.settings import TAPERS, RFSettings
 from rfinvert.study.executor import ordered_map
-from rfinvert.study.records import Record, Sources, StationRecords, direct_wave, picked_records
+from rfinvert.study.records import Record, Sources, StationRecords, picked_records
 from rfinvert.study.results import Output, Row
 
 PICK_COLUMNS = [
@@ -81,10 +81,15 @@ def _surface(
     station: StationRecords, windows: dict[int, Floats], time: Floats, settings: RFSettings
 ) -> tuple[float, float]:
     s_angles = []
+    # Within seconds S is overlapped by its own conversions, which deconvolution moves off lag 0.
+    engine = Deconvolver(time.size, 1 / settings.rate, 1.0, np.zeros(1, int))
     for index, zrt in windows.items() if settings.phase == "S" else ():
         record = station.records[index]
-        direct = direct_wave(zrt, time, record.pick.delay, 12)
-        s_angles.append((record.ray.slowness, *rotate.measured_angle(direct, "S")))
+        slowness = record.ray.slowness
+        sv = rotate.separate(zrt, "S", "psv", rotate.USUAL_SURFACE, slowness)[0]
+        rows = _tapered(index, np.vstack([sv, zrt[:2]]), record, time, settings).rows
+        up, radial = engine.water_level(rows[0], rows[1:], settings.water_level)[:, 0]
+        s_angles.append((slowness, math.atan2(-up, radial), 4.0))
     return rotate.surface_velocities({"P": station.p_angles, "S": s_angles})
 
 
@@ -116,7 +121,9 @@ def _deconvolve(group: list[_Waves], engine: Deconvolver, settings: RFSettings) 
     parent, daughters = group[0].rows[0], group[0].rows[1:]
     match settings.value("method"):
         case "iterative":
-            return engine.iterative(parent, daughters, settings.spikes)
+            sign = 1 if settings.phase == "P" else -1
+            allowed = sign * engine.lags >= settings.value("first_spike") * settings.rate - 1e-6
+            return engine.iterative(parent, daughters, settings.spikes, allowed)
         case "multitaper":
             return engine.multitaper(parent, daughters, TAPERS[settings.tapers], group[0].centre)
     rows = np.array([wave.rows / np.linalg.norm(wave.rows[0]) for wave in group])
@@ -208,7 +215,7 @@ def _process(
     windows = {}
     for index, record in enumerate(station.records):
         zrt = station.window(index, time.size)
-        snr = pick.best_onset(zrt[0 if phase == "P" else 1], time, 3, record.pick.delay)[1]
+        snr = pick.record_snr(zrt[0 if phase == "P" else 1], time, record.pick.delay)
         result.picks[index] |= {"snr": snr, "used": False}
         if snr < settings.quality.min_snr:
             reject(index, f"signal-to-noise ratio: {snr:.2f}, under {settings.quality.min_snr:g}")
@@ -217,7 +224,8 @@ def _process(
     if not windows:
         return
     surface = settings.surface_velocities or _surface(station, windows, time, settings)
-    result.summary |= {"surface_vs": float(surface[0]), "surface_vp": float(surface[1])}
+    if station.p_angles or phase == "S" or settings.surface_velocities:
+        result.summary |= {"surface_vs": float(surface[0]), "surface_vp": float(surface[1])}
     waves = []
     for index, zrt in windows.items():
         record = station.records[index]

@@ -134,7 +134,12 @@ def test_nothing_usable_and_nowhere_to_write_give_one_line(cli, folder, tmp_path
 def test_info_explains_the_headers(cli, folder):
     status, printed, _ = cli("info", folder)
     assert status == 0
-    for phrase in ("XX.B", "known by kinst = rfinvert", "slowness from user1, in s/deg", "notes.txt"):
+    for phrase in (
+        "XX.B",
+        "known by kinst = rfinvert",
+        "slowness from user1, in s/deg",
+        "notes.txt",
+    ):
         assert phrase in printed
 
 

@@ -1,0 +1,60 @@
+import pytest
+from obspy import UTCDateTime
+
+import rfinvert as ri
+from rfinvert.io.metadata import Metadata, metadata_kind, read_metadata
+
+TIME = UTCDateTime("2020-03-14T15:09:26.5").timestamp
+
+
+def read(tmp_path, text, encoding="utf-8"):
+    path, metadata = tmp_path / "table.csv", Metadata()
+    path.write_bytes(text.encode(encoding))
+    read_metadata(path, metadata_kind(path.read_bytes()), path.read_bytes(), metadata)
+    return metadata
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,latitude,longitude,depth,mag\n2020-03-14T15:09:26.500Z,-1.5,20.25,33,6.1\n",
+        "Séismes\r\n\r\nTime;LAT;Lon;Depth (km);Mw\r\n"
+        "14.03.2020 15:09:26,5;-1,5;20,25;33;6,1\r\n;;;;\r\n",
+        "date time lat lon depth_m mag\n2020/03/14 15:09:26.5 -1.5 20.25 33000 6.1\n",
+        "#EventID|Time|Latitude|Longitude|Depth/km|MagType|Magnitude\n"
+        "1|2020-03-14T15:09:26.5|-1.5|20.25|33|Mw|6.1",
+        "place\ttime\tlat\tlon\tdepth\tmag\n"
+        '"A, b"\t3/14/2020 3:09:26.5 PM\t-1.5\t20.25\t33000\t6.1\n',
+        "time,lat,lon,depth,mag\n2020-03-14 17:09:26.5+02:00,-1.5,20.25,33,6.1\n# end\n",
+    ],
+)
+def test_event_tables_as_people_save_them(tmp_path, text, encoding):
+    (event,) = read(tmp_path, text, encoding).events
+    assert (event.time, event.latitude, event.longitude) == (TIME, -1.5, 20.25)
+    assert (event.depth, event.magnitude) == (33, 6.1)
+
+
+def test_a_station_table_without_networks_matches_by_name(tmp_path):
+    metadata = read(
+        tmp_path, "Station,Lat (°N),Lon (°E),Elevation (km),Orientation\nNA,1,2,-3.5,40\n"
+    )
+    site = metadata.site_of("XX.NA")
+    assert (site.station, site.azimuth) == (ri.Station("XX.NA", 1, 2, -3.5), 40)
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("01/02/2020 10:00:00,1,2,3", "day or the month"),
+        ("2020-02-30T10:00:00,1,2,3", "calendar"),
+        ("yesterday,1,2,3", "not a time"),
+        ("2020-01-01T10:00:00,100,2,3", "latitude '100' is outside"),
+        ("2020-01-01T10:00:00,,2,3", "latitude '' is not a number"),
+        ('2020-01-01T10:00:00,1.5,2,"33,000"', "thousands"),
+        ("2020-01-01T10:00:00,1,5,2,5,3", "6 cells"),
+    ],
+)
+def test_a_bad_row_is_named(tmp_path, row, cause):
+    with pytest.raises(ri.InputError, match=rf"table\.csv.*line 2: .*{cause}"):
+        read(tmp_path, f"time,lat,lon,depth\n{row}\n")
