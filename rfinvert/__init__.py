@@ -17,7 +17,15 @@ if TYPE_CHECKING:
     from rfinvert.imaging.hk_pick import HKStack
     from rfinvert.stats.posterior import Posterior
     from rfinvert.stats.priors import Normal
-    from rfinvert.study.api import compute_rf, invert_hk, load, read, read_stations, stack_hk
+    from rfinvert.study.api import (
+        compute_rf,
+        invert_hk,
+        invert_lab,
+        load,
+        read,
+        read_stations,
+        stack_hk,
+    )
 
 __all__ = [
     "HKStack",
@@ -32,6 +40,7 @@ __all__ = [
     "__version__",
     "compute_rf",
     "invert_hk",
+    "invert_lab",
     "load",
     "read",
     "read_stations",

@@ -13,6 +13,7 @@ from rich.console import Console
 from rich.progress import track
 from rich.table import Table
 
+from rfinvert.core.errors import InputError
 from rfinvert.core.rejections import Tally
 from rfinvert.core.text import printable
 from rfinvert.study.results import Run
@@ -113,3 +114,5 @@ def show_run(run: Run, parameters: Mapping[str, tuple[str, int]], folder: Path) 
     counts = Counter(row["status"] for row in rows).most_common()
     say("Medians with 90 % intervals. " + ", ".join(f"{n} {status}" for status, n in counts) + ".")
     show_ending(rows, Tally(run.rejected), folder)
+    if counts[0] == ("failed", len(rows)):
+        raise InputError(f"every station failed, like {rows[0]['warnings']}")

@@ -9,7 +9,7 @@ import click
 from rfinvert.cli import options
 from rfinvert.cli.options import choice, option, pair
 from rfinvert.imaging.settings import STACK_METHODS, StackSettings
-from rfinvert.inversion.settings import SAMPLERS, HKSettings
+from rfinvert.inversion.settings import HKSettings
 from rfinvert.io.options import ReadOptions
 from rfinvert.stats.priors import Normal
 
@@ -17,11 +17,10 @@ from rfinvert.stats.priors import Normal
 @click.command(short_help="Posterior of crustal thickness and Vp/Vs.")
 @options.inputs
 @options.out
-@option("--vp", "Mean of the prior on the crust's Vp, in km/s.", default=HKSettings.vp.mean)
-@option("--vp-sd", "Its standard deviation; 0 fixes Vp.", default=HKSettings.vp.sd)
+@options.crust_vp
 @pair("--h-range", "Uniform prior on H, in km below the station.", HKSettings.h_range)
 @pair("--kappa-range", "Uniform prior on Vp/Vs.", HKSettings.kappa_range)
-@choice("--sampler", "grid is faster, and draws from the same density.", SAMPLERS, "emcee")
+@options.sampler
 @choice("--stack", "The classical stack; pws is phase-weighted.", STACK_METHODS, "sum")
 @option(
     "--weights",
@@ -40,7 +39,8 @@ from rfinvert.stats.priors import Normal
 def hk(**given: Any) -> None:
     """The posterior of crustal thickness H, Vp/Vs and Vp under each station.
 
-    INPUT is Ps receiver functions: files, folders or globs, of any number of stations.
+    INPUT is Ps receiver functions: files, folders or globs, of any number of stations. A
+    station's Sp receiver functions are used too.
     """
     from rfinvert.cli import display
     from rfinvert.study.hk import run_hk

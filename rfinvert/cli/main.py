@@ -11,14 +11,16 @@ import click
 from rfinvert.cli.demo import demo
 from rfinvert.cli.hk import hk
 from rfinvert.cli.info import info
+from rfinvert.cli.lab import lab
 from rfinvert.cli.records import delays, fetch, rf
+from rfinvert.cli.synth import synth
 from rfinvert.core.errors import RFInvertError
 from rfinvert.core.text import printable
 from rfinvert.core.version import __version__
 
 
 @click.group(
-    commands=[demo, info, hk, rf, fetch, delays],
+    commands=[demo, info, hk, lab, rf, fetch, delays, synth],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="rfinvert")

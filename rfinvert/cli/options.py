@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from rfinvert.core.units import SLOWNESS_UNITS
+from rfinvert.inversion.settings import SAMPLERS, VP_PRIOR
 from rfinvert.io.options import COMPONENTS, PRODUCERS
 from rfinvert.processing.settings import ORIENTING, PHASES, PICKERS, SITES, QualitySettings
 
@@ -38,7 +39,13 @@ def pair(name: str, text: str, default: tuple[float, float] | None) -> Decorator
 
 
 def choice(name: str, text: str, choices: Any, default: str | None = None) -> Decorator:
-    return option(name, text, default=default, type=click.Choice(choices, case_sensitive=False))
+    return option(
+        name,
+        text,
+        default=default,
+        type=click.Choice(choices, case_sensitive=False),
+        metavar=f"[{'|'.join(choices)}]",
+    )
 
 
 def _header_or_seconds(value: str) -> str | float:
@@ -71,11 +78,17 @@ reading = combined(
     option("--gaussian", "The a of the traces' pulse exp(-a²t²), in 1/s.", type=float),
     choice("--phase", "Take every trace for this incident wave.", ("P", "S")),
     choice("--component", "Take every trace for this component.", COMPONENTS),
+    option("--in-depth", "The traces are Sp against depth in km, not time.", is_flag=True),
     option("--flip-polarity", "Negate every trace.", is_flag=True),
     option("--allow-pickle", "Load RfPy's pickles, which can run any code.", is_flag=True),
 )
 
 
+crust_vp = combined(
+    option("--vp", "Mean of the prior on the crust's Vp, in km/s.", default=VP_PRIOR.mean),
+    option("--vp-sd", "Its standard deviation; 0 fixes Vp.", default=VP_PRIOR.sd),
+)
+sampler = choice("--sampler", "grid is faster, and draws from the same density.", SAMPLERS, "emcee")
 selecting = combined(
     choice("--phase", "The incident wave: P for Ps, S for Sp.", PHASES, "P"),
     choice("--site", "auto takes stations below -100 m for ocean-bottom ones.", SITES, "auto"),

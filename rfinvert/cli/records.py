@@ -29,7 +29,7 @@ from rfinvert.processing.settings import QualitySettings, RFSettings, Selection
     type=float,
     metavar="VS VP",
 )
-@choice("--method", "Of deconvolution.  [default: P iterative; S multitaper]", known.METHODS)
+@choice("--method", "Of deconvolution.  [default: iterative]", known.METHODS)
 @option("--gaussian", "The pulse's a, in 1/s.  [default: P 2.5; S 1; at sea 0.6]", type=float)
 @option("--water-level", "As a share of the parent's peak power.", default=RFSettings.water_level)
 @option("--spikes", "Most spikes of the iterative method.", default=RFSettings.spikes)

@@ -36,3 +36,19 @@ def separations(latitude: Floats, longitude: Floats) -> Floats:
         [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
     )
     return np.degrees(np.arccos(np.clip(unit @ unit.T, -1, 1)))
+
+
+def destination(
+    latitude: float, longitude: float, distance: float, azimuth: float
+) -> tuple[float, float]:
+    """The point at that distance and azimuth, the inverse of `distance_and_back_azimuth`."""
+    here, arc, heading = _geocentric(latitude), math.radians(distance), math.radians(azimuth)
+    there = math.asin(
+        math.sin(here) * math.cos(arc) + math.cos(here) * math.sin(arc) * math.cos(heading)
+    )
+    east = math.atan2(
+        math.sin(heading) * math.sin(arc) * math.cos(here),
+        math.cos(arc) - math.sin(here) * math.sin(there),
+    )
+    geographic = math.atan(math.tan(there) / (1 - _FLATTENING) ** 2)
+    return math.degrees(geographic), (longitude + math.degrees(east) + 180) % 360 - 180

@@ -13,3 +13,7 @@ SLOWNESS_LIMITS = {"P": (0.01, 0.125), "S": (0.04, 0.15)}
 
 # A Gaussian filter's standard deviation in Hz, times this, is the a of exp(-a²t²).
 GAUSSIAN_PER_HERTZ = math.pi * math.sqrt(2)
+
+# A usual crust (km, Vp/Vs, km/s) and S slowness (s/km), for traces that come without their own.
+NOMINAL_CRUST = (35.0, 1.76, 6.35)
+NOMINAL_S_SLOWNESS = 0.105

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from rfinvert.core.arrays import Floats, regular_axis
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.imaging.hk_stack import HKStacker, check_usable_for_hk
+from rfinvert.imaging.hk_stack import HKStacker, check_usable
 from rfinvert.imaging.settings import StackSettings
 from rfinvert.physics.rays import PHASES, delays_per_km
 from rfinvert.processing.pulse import with_pulse_at_most
@@ -79,13 +79,17 @@ def _yan_tests(
     }
 
 
-def pick_hk(rfs: ReceiverFunctions, settings: StackSettings) -> HKStack:
+def pick_hk(
+    rfs: ReceiverFunctions, settings: StackSettings, sp: ReceiverFunctions | None = None
+) -> HKStack:
     """Stack with equal weight for each trace, and pick the maximum."""
-    check_usable_for_hk(rfs, settings.vp)
+    check_usable(rfs, "P", settings.vp)
+    if sp is not None:
+        check_usable(sp, "S", settings.vp)
     rfs, gaussian = with_pulse_at_most(rfs, math.inf)
     h = regular_axis(*settings.h_range, _H_STEP)
     kappa = regular_axis(*settings.kappa_range, _KAPPA_STEP)
-    stacker = HKStacker(rfs, settings.vp, settings.method, settings.weights)
+    stacker = HKStacker(rfs, settings.vp, settings.method, settings.weights, sp)
     amplitude = stacker.stack(h, kappa)
     row, column = np.unravel_index(amplitude.argmax(), amplitude.shape)
     best_h, best_kappa = float(h[column]), float(kappa[row])

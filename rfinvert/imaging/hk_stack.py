@@ -15,17 +15,20 @@ from rfinvert.physics.rays import POLARITIES, delays_per_km
 _BLOCK = 2**22
 
 
-def check_usable_for_hk(rfs: ReceiverFunctions, vp: float) -> None:
+def check_usable(rfs: ReceiverFunctions, phase: str, vp: float) -> None:
+    """`rfs` must hold the conversions of `phase`, at slownesses that cross a crust of `vp` km/s."""
     if not isinstance(rfs, ReceiverFunctions):
         raise InputError(f"expected ReceiverFunctions, not {type(rfs).__name__}; see rfinvert.read")
-    name = rfs.station.code
-    if rfs.phase != "P" or rfs.component not in CONVERTED_COMPONENTS["P"]:
+    name, kinds = rfs.station.code, {"P": "Ps", "S": "Sp"}
+    if rfs.phase != phase:
         raise InputError(
-            f"{name}: H-κ needs radial or Q Ps traces, not {rfs.component} of phase {rfs.phase}"
+            f"{name}: these traces are {kinds[rfs.phase]}, and {kinds[phase]} is needed"
         )
-    if rfs.moveout:
+    if rfs.component not in CONVERTED_COMPONENTS[phase]:
+        raise InputError(f"{name}: the traces are transverse, where the radial plane is needed")
+    if rfs.moveout and phase == "P":
         raise InputError(f"{name}: moveout-corrected traces misplace the multiples")
-    if rfs.slowness.max() * vp >= 0.9:
+    if rfs.slowness.max() * vp >= (0.9 if phase == "P" else 0.98):
         raise InputError(
             f"{name}: P of slowness {rfs.slowness.max():.4f} s/km cannot cross a crust of {vp} km/s"
         )
@@ -65,11 +68,20 @@ class HKStacker:
     "sum" is Σ wₖ sₖ over the phases' mean amplitudes sₖ, signed so that a Moho is positive.
     "product" is Π max(sₖ, 0). "pws" is Σ wₖ sₖ cₖ², with cₖ the coherence of the instantaneous
     phase (Schimmel and Paulssen 1997). Readings past a trace's end are zero.
+
+    The mean Sp amplitude of any `sp` traces is a fourth factor of the product, or a quarter of the
+    other stacks (Reeves et al. 2015). It is not resampled.
     """
 
     def __init__(
-        self, rfs: ReceiverFunctions, vp: float, method: str, weights: tuple[float, float, float]
+        self,
+        rfs: ReceiverFunctions,
+        vp: float,
+        method: str,
+        weights: tuple[float, float, float],
+        sp: ReceiverFunctions | None = None,
     ) -> None:
+        self._sp = sp and HKStacker(sp, vp, "sum", (1, 0, 0))
         self._rfs, self._vp, self._method = rfs, vp, method
         self.weights = np.divide(weights, np.sum(weights))
         signals = [rfs.data]
@@ -105,10 +117,16 @@ class HKStacker:
             return np.prod(np.maximum(means[0], 0), axis=0)
         return np.tensordot(self.weights, means[0] * (means[1] ** 2 + means[2] ** 2), 1)
 
+    def _with_sp(self, stack: Floats, h: Floats, kappa: Floats) -> Floats:
+        if not self._sp:
+            return stack
+        sp = self._sp.stack(h, kappa)
+        return stack * np.maximum(sp, 0) if self._method == "product" else 0.75 * stack + 0.25 * sp
+
     def stack(self, h: Floats, kappa: Floats) -> Floats:
         """The stack as κ × H."""
         sums = self._read(h, kappa, by_trace=False, by_phase=self._method != "sum")
-        return self._combine(sums[:, :, 0] / len(self._rfs))
+        return self._with_sp(self._combine(sums[:, :, 0] / len(self._rfs)), h, kappa)
 
     def amplitudes(self, h: float, kappa: float) -> Floats:
         """Each trace's signed amplitude at the three delays, as phase × trace."""
@@ -123,6 +141,7 @@ class HKStacker:
         each = self._read(np.array([h]), np.array([kappa]), by_trace=True, by_phase=by_phase)
         each = each[..., 0, 0].astype(float)
         left_out = self._combine((each.sum(axis=2, keepdims=True) - each) / (count - 1))
+        left_out = self._with_sp(left_out, np.array([h]), np.array([kappa]))
         return float(np.sqrt((count - 1) * left_out.var()))
 
     def resampled_maxima(self, h: Floats, kappa: Floats, counts: Integers) -> tuple[Floats, Floats]:
@@ -133,13 +152,9 @@ class HKStacker:
         width = max(_BLOCK // (len(self._segments) ** 2 * max(shares.shape)), 1)
         for row in range(kappa.size):
             for column in range(0, h.size, width):
-                each = self._read(
-                    h[column : column + width],
-                    kappa[row : row + 1],
-                    by_trace=True,
-                    by_phase=self._method != "sum",
-                )
-                stacks = self._combine(shares @ each[:, :, :, 0])
+                cells = h[column : column + width], kappa[row : row + 1]
+                each = self._read(*cells, by_trace=True, by_phase=self._method != "sum")
+                stacks = self._with_sp(self._combine(shares @ each[:, :, :, 0]), *cells)
                 peak = stacks.argmax(axis=1)
                 higher = stacks[resamples, peak] > best
                 best[higher] = stacks[resamples, peak][higher]

@@ -1,24 +1,30 @@
-"""From one station's Ps receiver functions to the posterior of its crust."""
+"""From one station's Ps receiver functions, and any Sp, to the posterior of its crust."""
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import asdict
 
 import numpy as np
 
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.imaging.hk_stack import check_usable_for_hk
+from rfinvert.imaging.hk_stack import check_usable
 from rfinvert.imaging.settings import VP_LIMITS
 from rfinvert.inversion import verdict
 from rfinvert.inversion.moho_density import CrustPrior, MohoDensity
-from rfinvert.inversion.moho_likelihood import SHARPEST_PULSE, moho_likelihood, reference_slowness
+from rfinvert.inversion.moho_likelihood import (
+    SHARPEST_PULSE,
+    moho_likelihood,
+    reference_slowness,
+    with_sp,
+)
 from rfinvert.inversion.settings import HKSettings
 from rfinvert.physics.rays import delays_per_km
 from rfinvert.processing.pulse import with_pulse_at_most
 from rfinvert.processing.weights import Weighting, weigh_traces
 from rfinvert.stats import samplers
-from rfinvert.stats.posterior import Posterior, ranked_modes
+from rfinvert.stats.posterior import Posterior
 from rfinvert.stats.priors import TruncatedNormal
 from rfinvert.stats.random import named_generator
 
@@ -26,9 +32,11 @@ from rfinvert.stats.random import named_generator
 _SOME_SEDIMENT, _THICK_SEDIMENT = 0.4, 0.7
 
 
-def moho_density(rfs: ReceiverFunctions, settings: HKSettings) -> tuple[MohoDensity, Weighting]:
+def moho_density(
+    rfs: ReceiverFunctions, settings: HKSettings, sp: ReceiverFunctions | None = None
+) -> tuple[MohoDensity, Weighting]:
     """The posterior density, and the weighting of the traces behind it."""
-    check_usable_for_hk(rfs, settings.vp.mean)
+    check_usable(rfs, "P", settings.vp.mean)
     rfs, gaussian = with_pulse_at_most(rfs, SHARPEST_PULSE)
     weighting = weigh_traces(rfs, gaussian)
     slowness = reference_slowness(rfs, weighting)
@@ -37,6 +45,9 @@ def moho_density(rfs: ReceiverFunctions, settings: HKSettings) -> tuple[MohoDens
     likelihood = moho_likelihood(
         rfs, gaussian, weighting, settings.vp.mean, *prior.delay_ranges(slowness)
     )
+    if sp is not None:
+        check_usable(sp, "S", settings.vp.mean)
+        likelihood = with_sp(likelihood, sp, settings.vp.mean)
     return MohoDensity(likelihood, prior), weighting
 
 
@@ -64,17 +75,14 @@ def _length_warnings(rfs: ReceiverFunctions, settings: HKSettings) -> list[str]:
     return [f"the traces end before the last multiple of a Moho deeper than {reach:.0f} km"]
 
 
-def moho_posterior(rfs: ReceiverFunctions, settings: HKSettings) -> Posterior:
+def moho_posterior(
+    rfs: ReceiverFunctions, settings: HKSettings, sp: ReceiverFunctions | None = None
+) -> Posterior:
     """Sample the posterior of H, κ and Vp, and judge it."""
-    density, weighting = moho_density(rfs, settings)
+    density, weighting = moho_density(rfs, settings, sp)
     rng = named_generator(settings.seed, rfs.station.code, "hk")
-    labels = density.mode_labels()
-    chains = samplers.sample_grid(density, rng)
-    if settings.sampler == "emcee":
-        mode = ranked_modes(density.mode_of(chains.draws, labels))
-        starts = [chains.draws[mode == i] for i in range(mode.max() + 1)]
-        chains = samplers.sample_ensembles(density, starts, rng)
-    mode = ranked_modes(density.mode_of(chains.draws, labels))
+    mode_of = functools.partial(density.mode_of, labels=density.mode_labels())
+    chains, mode = samplers.sample(density, mode_of, settings.sampler, rng)
 
     h, kappa, vp = density.parameters(chains.draws)
     draws = {"H": h, "kappa": kappa, "vp": vp, "poisson": 0.5 - 0.5 / (kappa**2 - 1)}
@@ -94,12 +102,8 @@ def moho_posterior(rfs: ReceiverFunctions, settings: HKSettings) -> Posterior:
         mode=mode,
         status=status,
         log10_bayes_factor=density.log10_bayes_factor,
-        n_traces=len(rfs),
-        diagnostics={
-            "r_hat": chains.r_hat,
-            "ess_bulk": chains.ess_bulk,
-            "converged": chains.converged,
-        },
+        n_traces=len(rfs) + len(sp or ()),
+        diagnostics=chains.diagnostics,
         warnings=tuple(warnings + samplers.convergence_warnings(chains)),
         settings=asdict(settings),
     )

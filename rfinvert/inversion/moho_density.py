@@ -90,6 +90,8 @@ class MohoDensity:
     prior is a product of one factor for each of the others.
     """
 
+    corrections = 2
+
     def __init__(self, likelihood: MohoLikelihood, prior: CrustPrior) -> None:
         self.prior, self._likelihood = prior, likelihood
         p = likelihood.slowness

@@ -7,7 +7,7 @@ ratio ρ = qs / qp. So the likelihood is a table over (ln τ, ρ), whatever Vp i
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +16,15 @@ from scipy import ndimage
 from rfinvert.core.arrays import Floats, Integers
 from rfinvert.core.compiled import kernel
 from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.inversion.contrasts import CONTRASTS, MOHO_PRIOR, WEAK_PRIOR
 from rfinvert.inversion.pulse_search import StackAxis, pulse_ratios, whiten
-from rfinvert.physics.rays import conversion_amplitudes, delays_per_km, direct_amplitude
+from rfinvert.inversion.sp_moho import sp_moho
+from rfinvert.physics.rays import (
+    conversion_amplitudes,
+    delays_per_km,
+    direct_amplitude,
+    vertical_slowness,
+)
 from rfinvert.processing.resample import sample
 from rfinvert.processing.weights import NOMINAL_VS, Weighting
 from rfinvert.stats.noise import stack_with_noise
@@ -30,15 +37,6 @@ _NOMINAL_KAPPA = 1.77
 _NOISE_MEMORY = 4.0  # s
 
 
-def _normalised(weights: Floats) -> Floats:
-    return weights / weights.sum()
-
-
-# Steps in ln Vs, and their priors at a Moho and at an interface within the crust.
-_CONTRASTS = np.array([0.015, 0.035, 0.06, 0.085, 0.11, 0.14, 0.18, 0.23, 0.3, 0.4])
-_WIDTHS = np.gradient(np.log(_CONTRASTS))
-_MOHO_PRIOR = _normalised(np.exp(-0.5 * (np.log(_CONTRASTS / 0.17) / 0.35) ** 2) * _WIDTHS)
-_WEAK_PRIOR = _normalised(np.exp(-0.5 * (_CONTRASTS / 0.035) ** 2) * _CONTRASTS * _WIDTHS)
 # The Moho's spread in depth, from gradation and relief, as an sd in km.
 _SPREADS = np.array([0, 0.3, 0.6, 1.0, 1.6])
 _SPREAD_PRIOR = np.array([0.25, 0.33, 0.27, 0.11, 0.04])
@@ -149,7 +147,7 @@ def _phase_tables(
             axis,
             stack,
             counts[k],
-            amplitudes=_CONTRASTS * amplitude * phase.strength,
+            amplitudes=CONTRASTS * amplitude * phase.strength,
             scatter=phase.scatter,
             smears=_SPREADS * reference[k],
             timing_errors=np.hypot(own_error, phase.timing_per_spread * _SPREADS),
@@ -182,11 +180,28 @@ def moho_likelihood(
     rows = np.arange(counts[0])
     first = np.clip((rows - 1) * (rho[-1] + 1) / (rho[-1] - 1) - 1, 0, counts[1]).astype(int)
     last = np.clip((rows + 1) * (rho[0] + 1) / (rho[0] - 1) + 3, 0, counts[1]).astype(int)
-    priors = np.stack([np.outer(_SPREAD_PRIOR, p).ravel() for p in (_MOHO_PRIOR, _WEAK_PRIOR)])
+    priors = np.stack([np.outer(_SPREAD_PRIOR, p).ravel() for p in (MOHO_PRIOR, WEAK_PRIOR)])
     plane = _combine_phases(ps, ppps, ppss, priors, first, last)
     moho, weak = _to_cells(plane, first, np.exp(log_tau) / axis.table_step, rho)
     depth_error = min(_DEPTH_ERROR * clutter, _LARGEST_DEPTH_ERROR)
     moho = ndimage.gaussian_filter1d(moho, depth_error / CELL, mode="nearest")
     return MohoLikelihood(
         reference_slowness(rfs, weighting), 3 / gaussian, log_tau, rho, moho.T, weak.T
+    )
+
+
+def with_sp(likelihood: MohoLikelihood, sp: ReceiverFunctions, vp: float) -> MohoLikelihood:
+    """Multiply in the Moho's Sp pulse.
+
+    At fixed τ and ρ its delay changes with Vp by far less than its error, so `vp` km/s serves.
+    """
+    qp = vertical_slowness(vp, likelihood.slowness)
+    h = np.exp(likelihood.log_tau)[:, None] / qp
+    kappa = vp * np.hypot(likelihood.rho * qp, likelihood.slowness)
+    seen = sp_moho(sp, vp, float(h[-1, 0] * delays_per_km(kappa[-1], vp, sp.slowness.max())[0]))
+    delay = h * delays_per_km(kappa, vp, seen.slowness)[0]
+    return replace(
+        likelihood,
+        moho=likelihood.moho * np.interp(delay, seen.delay, seen.moho),
+        weak=likelihood.weak * np.interp(delay, seen.delay, seen.weak),
     )

@@ -19,10 +19,8 @@ from rfinvert.stats.noise import NoisyStack, precision
 REFINEMENT = 8
 
 _CLUTTER_LEVELS = np.geomspace(0.002, 0.3, 24)
-_TYPICAL_CLUTTER = 0.02
 # The variance of early clutter at lag 0, in units of the lasting part, and its decay time in s.
 _EARLY_FACTORS, _TYPICAL_EARLY, _EARLY_DECAY = np.geomspace(1, 256, 9), 4.0, 8.0
-_TYPICAL_VARIANCES = _TYPICAL_CLUTTER**2 * np.array([1, _TYPICAL_EARLY])
 # Taking out the largest pulses first makes the measured level low by about this much.
 _CLUTTER_BIAS = 1.2
 # White floors, without which the frequencies that the filter removed would seem free of error.
@@ -39,7 +37,8 @@ _CLUTTER_TAILS, _PULSE_TAILS = 6, 20
 class StackAxis:
     """The lags at which stacks of pulse `gaussian` are sampled, and what depends on them alone."""
 
-    def __init__(self, gaussian: float, end: float) -> None:
+    def __init__(self, gaussian: float, end: float, typical_clutter: float = 0.02) -> None:
+        self.typical_variances = typical_clutter**2 * np.array([1, _TYPICAL_EARLY])
         self.gaussian = gaussian
         self.step = 0.5 / gaussian
         self.first = 3  # earlier samples hold direct P
@@ -81,9 +80,9 @@ def _clutter_variances(axis: StackAxis, values: Floats, noise: Floats) -> Floats
     values, noise = values[:size], noise[:size, :size]
     centres = np.arange(axis.time[0] + axis.step, axis.time[size - 1], axis.step / 2)
     if centres.size == 0:
-        return _TYPICAL_VARIANCES
+        return axis.typical_variances
     pulses = np.vstack([axis.pulses(centres, axis.gaussian * width, size) for width in (1, 0.65)])
-    filters = pulses @ _precision(axis, noise, _TYPICAL_VARIANCES)
+    filters = pulses @ _precision(axis, noise, axis.typical_variances)
     energy = np.einsum("ij,ij->i", filters, pulses)
     for _ in range(3):
         match = filters @ values
@@ -98,7 +97,7 @@ def _clutter_variances(axis: StackAxis, values: Floats, noise: Floats) -> Floats
     misfit = (_CLUTTER_TAILS + 1) * np.log1p((probes @ values) ** 2 / variance / _CLUTTER_TAILS)
     # Neighbouring probes overlap, so each counts as less than one measurement.
     log_posterior = -0.35 * np.sum(np.log(variance) + misfit, axis=1)
-    log_posterior -= 0.5 * np.log(level / _TYPICAL_CLUTTER) ** 2
+    log_posterior -= 0.5 * np.log(level / math.sqrt(axis.typical_variances[0])) ** 2
     log_posterior -= 0.5 * (np.log(factor / _TYPICAL_EARLY) / 1.5) ** 2
     weights = np.exp(log_posterior - log_posterior.max())
     return _CLUTTER_BIAS**2 * weights @ candidates / weights.sum()
@@ -108,7 +107,7 @@ def whiten(axis: StackAxis, stack: NoisyStack) -> Whitened:
     """Add clutter from other interfaces to a stack's measured noise, and invert the sum."""
     size = len(stack.values)
     if size == 0:
-        return Whitened(np.zeros((0, 0)), np.zeros(0), _TYPICAL_CLUTTER)
+        return Whitened(np.zeros((0, 0)), np.zeros(0), math.sqrt(axis.typical_variances[0]))
     noise = stack.covariance + axis.surface[:size, :size]
     noise.flat[:: size + 1] += _WHITE_NOISE * np.diag(stack.covariance)
     variances = _clutter_variances(axis, stack.values, noise)

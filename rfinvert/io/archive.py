@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,8 +22,8 @@ from rfinvert.io.survey import Progress
 from rfinvert.io.waveforms import Piece, index_file
 from rfinvert.physics.reference import first_arrival
 
-# Stations' headers may disagree by this many seconds about one origin time.
-_SAME_EVENT = 10.0
+# Places this many degrees apart are not one.
+_MOVED = 0.01
 
 
 class Entry(NamedTuple):
@@ -80,18 +81,22 @@ class _Indexer:
     def __init__(self) -> None:
         self.listed, self.in_headers = Metadata(), Metadata()
         self.holdings: dict[str, Holding] = {}
-        self._events: dict[str, dict[float, Event]] = {}
+        self._events: dict[str, dict[float, Event]] = defaultdict(dict)
+        self._eventless: dict[str, str] = {}
+        self._places: dict[str, dict[str, Station]] = defaultdict(dict)
 
     def add_piece(self, piece: Piece, path: Path, form: str) -> None:
         code = piece.station or path.absolute().parent.name
         holding = self.holdings.setdefault(code, Holding(Site(Station(code))))
-        if math.isnan(holding.site.station.latitude) and piece.header:
-            holding.site.station = _header_station(code, piece.header)
-        entry = Entry(piece.start, piece.end, piece.channel, str(path), form)
-        holding.entries.append(entry)
-        if event := piece.header and _header_event(piece.header, holding):
-            event = self.in_headers.add_event(event, _SAME_EVENT)
-            self._events.setdefault(code, {})[event.time] = event
+        if math.isfinite((place := _header_station(code, piece.header)).latitude):
+            holding.site.station = next(iter(self._places[code].values()), place)
+            self._places[code].setdefault(repr(place), place)
+        holding.entries.append(Entry(piece.start, piece.end, piece.channel, str(path), form))
+        if event := _header_event(piece.header, holding):
+            event = self.in_headers.add_event(event)
+            self._events[code][event.time] = event
+        else:
+            self._eventless[str(path)] = code
 
     def add_file(self, path: Path, kind: str | None = None) -> None:
         """A catalogue or station list that cannot be read stops the run. Other files do not."""
@@ -109,19 +114,44 @@ class _Indexer:
             return
         read_metadata(path, kind, head, self.listed)
 
+    def _settle_place(self, code: str, holding: Holding) -> None:
+        """The listed place that most of the data fall in, or else the headers' first."""
+        places = list(self._places[code].values())
+        if site := self.listed.site_of(code):
+            counts = [
+                sum(start < entry.end and entry.start < end for entry in holding.entries)
+                for start, end, _ in site.places
+            ]
+            places = [
+                place for count, (_, _, place) in zip(counts, site.places, strict=True) if count
+            ]
+            chosen = site.places[counts.index(max(counts))][2]
+            holding.site = replace(site, station=replace(chosen, code=code))
+        used = holding.site.station
+        if any(
+            abs(p.latitude - used.latitude) + abs(p.longitude - used.longitude) > _MOVED
+            for p in places
+        ):
+            holding.notes.add(
+                f"it has several places; {used.latitude:g}, {used.longitude:g} is used"
+            )
+
     def finish(self) -> tuple[list[Holding], list[Rejection]]:
-        rejected = self.listed.rejected
+        listed, rejected = self.listed, self.listed.rejected
         for code, holding in self.holdings.items():
-            holding.site = self.listed.site_of(code) or holding.site
-            holding.events = self.listed.events or sorted(self._events.get(code, {}).values())
-            if self.listed.events:
+            own = sorted(self._events[code].values())
+            holding.events = listed.events or own
+            if listed.events:
                 holding.notes.clear()
-            elif not holding.events:
-                reason = "no event: none in its headers, and no catalogue; see --events"
-                paths = dict.fromkeys(entry.path for entry in holding.entries)
-                rejected += [Rejection(path, reason, code) for path in paths]
-        names = self.holdings.keys() | {code.partition(".")[2] for code in self.holdings}
-        for code in self.listed.sites.keys() - names:
+                for event in (event for event in own if not listed.find_event(event)):
+                    reason = "its event is in the headers but not in the catalogue"
+                    rejected.append(Rejection(f"{code} {event.name}", reason, code, event.name))
+            self._settle_place(code, holding)
+        if not listed.events:
+            reason = "no event: none in its headers, and no catalogue; see --events"
+            rejected += [Rejection(path, reason, code) for path, code in self._eventless.items()]
+        matched = {key for code in self.holdings for key in listed.matching(code)}
+        for code in sorted(listed.sites.keys() - matched):
             rejected.append(Rejection(code, "no waveforms for this listed station", code))
         return [self.holdings[code] for code in sorted(self.holdings)], rejected
 

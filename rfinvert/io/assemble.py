@@ -66,6 +66,8 @@ def _settle_width(batch: list[RawTrace], options: ReadOptions) -> None:
         stated = first.gaussian if 0 < first.gaussian < math.inf else None
         data = _on_axis(whole[:: max(len(whole) // 200, 1)], start, end, first.delta)
         gaussian, how = choose_gaussian(data, start, first.delta, stated)
+        if first.producer == "rfinvert" and stated and gaussian > stated:  # only noise is sharper
+            gaussian, how = stated, "from the header"
     for trace in batch:
         trace.gaussian = gaussian
         if math.isinf(gaussian):
@@ -136,7 +138,7 @@ def _mark_copies(traces: list[RawTrace]) -> None:
 
 
 def _mark_unlabelled_moveout(traces: list[RawTrace], options: ReadOptions) -> None:
-    distances = [trace.distance for trace in traces if trace.distance < 97]
+    distances = [trace.distance for trace in traces if trace.distance < 97 and not trace.moveout]
     one_slowness = len({round(trace.slowness, 5) for trace in traces}) == 1
     if one_slowness and not options.slowness and len(distances) > 2 and np.ptp(distances) > 10:
         for trace in traces:
@@ -179,6 +181,7 @@ def assemble(code: str, traces: list[RawTrace], options: ReadOptions) -> Assembl
             phase=traces[0].phase,
             component=traces[0].component,
             span=spans,
+            moveout=any(trace.moveout for trace in traces),
             slowness=np.array([trace.slowness for trace in traces]),
             back_azimuth=np.array([trace.back_azimuth % 360 for trace in traces]),
             distance=np.array([trace.distance for trace in traces]),

@@ -1,4 +1,4 @@
-"""The text files that go with receiver functions: BayHunter's traces and seispy's event lists."""
+"""Plain arrays: BayHunter's traces, NumPy archives of traces in depth, and seispy's lists."""
 
 from __future__ import annotations
 
@@ -48,6 +48,34 @@ def read_columns(path: Path) -> RawTrace:
         labelled=bool(named),
         notes=["two columns of text, as from BayHunter", "direct wave at time 0"],
     )
+
+
+def read_depth_traces(path: Path) -> list[RawTrace]:
+    """An npz of `rf` (trace × depth, NaN where unsampled), `depth_km`, and perhaps `baz`."""
+    with np.load(path, allow_pickle=False) as arrays:
+        if not {"rf", "depth_km"} <= set(arrays):
+            raise InputError("not a receiver function: the npz has no rf and depth_km")
+        data, depth = np.atleast_2d(arrays["rf"]).astype(float), arrays["depth_km"].astype(float)
+        azimuths = np.broadcast_to(arrays.get("baz", np.nan), len(data))
+    step = np.diff(depth)
+    if data.shape[1:] != depth.shape or not np.allclose(step, step[0], rtol=1e-3):
+        raise InputError("malformed: depth_km must rise evenly, with one value a column of rf")
+    return [
+        RawTrace(
+            f"{path}#{i}",
+            row,
+            float(step[0]),
+            "npz",
+            start=float(depth[0]),
+            name=path.stem.split("_")[0],
+            component="L",
+            in_depth=True,
+            back_azimuth=float(azimuth),
+            container=str(path),
+            notes=["NumPy archive, with the station from its name"],
+        )
+        for i, (row, azimuth) in enumerate(zip(data, azimuths, strict=True))
+    ]
 
 
 def is_event_list(path: Path) -> bool:

@@ -70,6 +70,8 @@ def _read(path: Path, options: ReadOptions) -> list[RawTrace]:
         stream = read_with_obspy(path, form)
     elif sac.byte_order(head):
         return [sac.describe_sac(*sac.read_sac(path, head), str(path), path.name, options)]
+    elif head.startswith(b"PK") and path.suffix == ".npz":
+        return columns.read_depth_traces(path)
     elif _PICKLE.match(head) and b"obspy" in head:
         stream = _unpickle(path, options)
     elif (text := decode(head)) and columns.looks_like_columns(text):

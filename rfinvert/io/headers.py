@@ -38,6 +38,7 @@ class RawTrace:
     sp_form: Literal["upright", "reversed", "raw"] = "upright"
     moveout: str = ""
     moveout_slowness: float = math.nan
+    in_depth: bool = False
     labelled: bool = True
     back_azimuth: float = math.nan
     distance: float = math.nan

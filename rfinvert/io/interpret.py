@@ -9,11 +9,12 @@ import numpy as np
 
 from rfinvert.core.errors import InputError
 from rfinvert.core.receiver_functions import CONVERTED_COMPONENTS
-from rfinvert.core.units import SLOWNESS_LIMITS, SLOWNESS_UNITS
+from rfinvert.core.units import NOMINAL_CRUST, NOMINAL_S_SLOWNESS, SLOWNESS_LIMITS, SLOWNESS_UNITS
 from rfinvert.io.headers import RawTrace
 from rfinvert.io.options import ReadOptions
-from rfinvert.physics.reference import first_arrival, reference_layers
-from rfinvert.processing.moveout import flat_earth_delays, stretch
+from rfinvert.physics.reference import first_arrival, reference_model
+from rfinvert.processing.moveout import delay_curves, stretch
+from rfinvert.processing.resample import interpolate
 
 # Lags outside this window, in s, are not kept.
 WINDOW = (-60.0, 200.0)
@@ -92,7 +93,7 @@ def _settle_slowness(trace: RawTrace, options: ReadOptions) -> None:
             "see --slowness-unit"
         )
     near, far = _SIMPLE_DISTANCES
-    vouched = options.slowness_header or options.slowness or len(full_name) > 1
+    vouched = options.slowness_header or options.slowness or len(full_name) > 1 or trace.moveout
     if not vouched and near <= trace.distance <= far:
         expected = _predicted_slowness(trace, trace.phase)
         if abs(trace.slowness / expected - 1) > _SLOWNESS_TOLERANCE:
@@ -141,12 +142,36 @@ def _settle_time(trace: RawTrace, options: ReadOptions) -> None:
 
 def _undo_moveout(trace: RawTrace) -> None:
     phase = _MOVEOUT_PHASES[trace.moveout.lower()]
-    corrected, original = (
-        flat_earth_delays(reference_layers(), slowness, phase)
-        for slowness in (trace.moveout_slowness, trace.slowness)
-    )
+    slownesses, depth = np.array([trace.moveout_slowness, trace.slowness]), np.arange(1500.0)
+    model = reference_model("iasp91")
+    corrected, original = delay_curves(model, slownesses, depth, phase, spherical=False)
     trace.data = stretch(trace.data, trace.start, trace.delta, corrected, original)
     trace.notes.append(f"{trace.moveout} moveout undone, in iasp91")
+    trace.moveout = ""
+
+
+def _depth_to_time(trace: RawTrace) -> None:
+    """Depth traces become Sp at one slowness, so that migrating them gives their depths back."""
+    recorded = np.flatnonzero(np.isfinite(trace.data))
+    if recorded.size < 16 or not (trace.delta > 0 and abs(trace.start) < 1e4):
+        raise InputError("too short: it has hardly any samples in depth")
+    run = np.split(recorded, np.flatnonzero(np.diff(recorded) > 1) + 1)[0]
+    depth = np.minimum(trace.start + trace.delta * run, 1000)
+    model = reference_model("ak135").with_crust(*NOMINAL_CRUST)
+    delay = delay_curves(model, NOMINAL_S_SLOWNESS, np.abs(depth))[0] * np.sign(depth)
+    reached = np.isfinite(delay)
+    trace.start, trace.delta = math.ceil(delay[0] / 0.1) * 0.1, 0.1
+    time = np.arange(trace.start, np.nanmax(delay), trace.delta)
+    position = np.interp(time, delay[reached], np.flatnonzero(reached))
+    trace.data = interpolate(trace.data[run], 0, 1, position)[0]
+    trace.slowness, trace.slowness_unit, trace.slowness_origin = (
+        NOMINAL_S_SLOWNESS,
+        "s/km",
+        "a usual S",
+    )
+    trace.phase, trace.moveout, trace.distance = "S", "Sp", math.nan
+    trace.sp_form = "reversed" if trace.sp_form == "reversed" else "upright"
+    trace.notes.append("already in depth")
 
 
 def interpret(trace: RawTrace, options: ReadOptions) -> None:
@@ -163,16 +188,18 @@ def interpret(trace: RawTrace, options: ReadOptions) -> None:
         raise InputError(
             f"not a receiver function: unrotated component {trace.component}; see --component"
         )
+    if trace.in_depth or options.in_depth:
+        _depth_to_time(trace)
     _check_samples(trace)
     if trace.fault:
         raise InputError(trace.fault)
     _check_onset(trace, options)
-    if trace.moveout and not (
-        trace.moveout_slowness >= 0 and trace.moveout.lower() in _MOVEOUT_PHASES
-    ):
+    undoable = trace.moveout_slowness >= 0 and trace.moveout.lower() in _MOVEOUT_PHASES
+    # Sp has no multiples to misplace, so it is of use even so.
+    if trace.moveout and not undoable and trace.moveout.lower() != "sp":
         raise InputError(f"moveout-corrected: for {trace.moveout}, and its own slowness is lost")
     _settle_slowness(trace, options)
     _settle_component(trace, options)
     _settle_time(trace, options)
-    if trace.moveout:
+    if trace.moveout and undoable:
         _undo_moveout(trace)

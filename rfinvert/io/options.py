@@ -26,6 +26,7 @@ class ReadOptions:
     gaussian: float | None = None
     phase: str | None = None
     component: str | None = None
+    in_depth: bool = False
     flip_polarity: bool = False
     allow_pickle: bool = False
 
@@ -50,6 +51,6 @@ class ReadOptions:
         elif self.onset is not None:
             check_number("onset", self.onset, 0, 1e5, "s")
             object.__setattr__(self, "onset", float(self.onset))
-        for name in ("flip_polarity", "allow_pickle"):
+        for name in ("in_depth", "flip_polarity", "allow_pickle"):
             if getattr(self, name) not in (True, False):
                 raise SettingsError(f"{name} must be True or False, not {getattr(self, name)!r}")

@@ -17,12 +17,20 @@ from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.station import Station, split_code
 from rfinvert.core.units import KM_PER_DEGREE
 from rfinvert.io.paths import file_stem
+from rfinvert.processing.select import Ray
 
 
 def station_headers(station: Station) -> dict[str, Any]:
     network, name = split_code(station.code)
     place = {"stla": station.latitude, "stlo": station.longitude, "stel": 1000 * station.elevation}
     return {"knetwk": network, "kstnm": name, **place}
+
+
+def ray_headers(ray: Ray, delay: float = 0.0) -> dict[str, float]:
+    """The event, and as `a` the time after its origin of a wave that is `delay` s late."""
+    event = ray.event
+    place = {"evla": event.latitude, "evlo": event.longitude, "evdp": event.depth}
+    return place | {"mag": event.magnitude, "a": ray.arrival + delay - event.time}
 
 
 def write_sac_file(path: Path, data: Floats, reference: float, header: Mapping[str, Any]) -> None:

@@ -61,27 +61,35 @@ class Survey:
                 passed.append(block[kept])
         self.blocks = passed
 
-    def converted(self, phase: str) -> tuple[dict[str, ReceiverFunctions], list[Rejection]]:
-        """Each station's fullest block of the conversions of `phase`, and everything else."""
+    def fullest(self, phase: str) -> dict[str, ReceiverFunctions]:
+        """Each station's block with the most traces of the conversions of `phase`."""
         components = CONVERTED_COMPONENTS[phase]
         chosen: dict[str, ReceiverFunctions] = {}
         fitting = [b for b in self.blocks if b.phase == phase and b.component in components]
         for block in sorted(fitting, key=lambda b: (-len(b), components.index(b.component))):
             chosen.setdefault(block.station.code, block)
+        return dict(sorted(chosen.items()))
+
+    def converted(
+        self, phase: str, also: Iterable[ReceiverFunctions] = ()
+    ) -> tuple[dict[str, ReceiverFunctions], list[Rejection]]:
+        """`fullest`, and everything that is neither that nor used `also`."""
+        chosen = self.fullest(phase)
+        used = {(b.station.code, b.phase): b for b in (*chosen.values(), *also)}
         rejected = list(self.rejected)
         names = {"P": "Ps", "S": "Sp"}
         for block in self.blocks:
             code = block.station.code
-            if block is chosen.get(code):
+            if block is (rival := used.get((code, block.phase))):
                 continue
-            if block.phase != phase:
-                reason = f"wrong phase: {names[block.phase]}, where {names[phase]} is needed"
-            elif block.component == "T":
+            if block.component == "T":
                 reason = "transverse component"
+            elif rival:
+                reason = f"second component: {block.component}, beside {rival.component}"
             else:
-                reason = f"second component: {block.component}, beside {chosen[code].component}"
+                reason = f"wrong phase: {names[block.phase]}, where {names[phase]} is needed"
             rejected += [Rejection(str(source), reason, code) for source in block.source]
-        return dict(sorted(chosen.items())), rejected
+        return chosen, rejected
 
 
 def _unlisted(folder: Path) -> Callable[[str], str]:

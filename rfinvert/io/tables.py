@@ -62,6 +62,11 @@ class Record:
         """Without the apostrophe that keeps a spreadsheet from running it."""
         return re.sub(r"^'(?=[-=+@])", "", self.cells.get(name, ""))
 
+    def name(self, name: str) -> str:
+        if not self.text(name):
+            raise self.fault(name, "is empty")
+        return self.text(name)
+
     def number(
         self, name: str, low: float = -math.inf, high: float = math.inf, *, needed: bool = False
     ) -> float:

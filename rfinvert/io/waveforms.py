@@ -51,7 +51,7 @@ class Piece(NamedTuple):
 
 def _channel_name(location: str, channel: str, path: Path) -> str:
     """Zhu's files have no channel header, and end in .z, .r and .t."""
-    return f"{location}.{(channel.split('_')[0] or path.suffix[1:]).upper()}"
+    return f"{location.strip('-')}.{(channel.split('_')[0] or path.suffix[1:]).upper()}"
 
 
 def _read_sac(path: Path, head: bytes, *, with_data: bool) -> Piece:
@@ -111,10 +111,14 @@ def _obspy_format(path: Path) -> str:
 def _read_stream(path: Path, form: str, **arguments: Any) -> Any:
     if form != "archive":
         return read_with_obspy(path, form, **arguments)
+    from obspy import Stream
     from obspy.core.util.decorator import uncompress_file
 
     def read_member(name: str) -> Any:
-        return read_with_obspy(Path(name), _obspy_format(Path(name)))
+        try:
+            return read_with_obspy(Path(name), _obspy_format(Path(name)))
+        except InputError:  # notes and metadata, which must be unpacked to count
+            return Stream()
 
     return uncompress_file(read_member)(str(path))
 
@@ -134,7 +138,7 @@ def index_file(path: Path, head: bytes) -> tuple[str, list[Piece]]:
     stream = _read_stream(path, form, headonly=form in ("MSEED", "H5"))
     pieces = [_from_trace(trace, path, with_data=False) for trace in stream if trace.stats.npts]
     if not pieces:
-        raise InputError("empty: the file holds no samples")
+        raise InputError("empty: the file holds no seismograms")
     return form, pieces
 
 

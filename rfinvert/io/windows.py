@@ -12,6 +12,7 @@ import numpy as np
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.errors import InputError
+from rfinvert.core.station import split_code
 from rfinvert.io.archive import Entry, Holding
 from rfinvert.io.formats import unreadable
 from rfinvert.io.metadata import Sensor
@@ -28,6 +29,8 @@ _MARGIN = 20.0
 _BAND_ORDER = "BHSEML"
 # A run of equal samples this long, in s, is a gap that was filled.
 _FLAT = 5.0
+# No live channel is this many times weaker than another.
+_LOPSIDED = 300
 
 
 class Window(NamedTuple):
@@ -60,7 +63,7 @@ def window_axis(settings: RFSettings) -> Floats:
 
 def _instruments(entries: list[Entry]) -> list[tuple[str, list[Entry]]]:
     """The entries by location and band, broadband first."""
-    nameless = any(len(entry.channel.partition(".")[2]) < 3 for entry in entries)
+    nameless = any(entry.channel.partition(".")[2] in tuple("ZNERT12") for entry in entries)
     groups = defaultdict(list)
     for entry in entries:
         location, _, code = entry.channel.partition(".")
@@ -72,12 +75,21 @@ def _instruments(entries: list[Entry]) -> list[tuple[str, list[Entry]]]:
     return [(".".join(key), groups[key]) for key in sorted(groups, key=rank)]
 
 
+def _check_copies(pieces: list[Piece], arrival: float) -> None:
+    """Pieces of one channel that all hold the arrival must be the same record."""
+    copies = [_join([p], arrival - 5, arrival + 15)[2] for p in pieces if p.start < arrival < p.end]
+    for other in (copy for copy in copies[1:] if copy.size == copies[0].size):
+        shared = np.isfinite(copies[0] + other)
+        if shared.sum() > 9 and np.std((copies[0] - other)[shared]) > 0.1 * np.std(other[shared]):
+            raise InputError(f"overlapping records disagree: {pieces[0].channel}")
+
+
 def _join(pieces: list[Piece], start: float, end: float) -> tuple[float, float, Floats]:
     """One channel between two times, with NaN in its gaps."""
     delta = pieces[0].delta
     first = pieces[0].start + math.ceil((start - pieces[0].start) / delta) * delta
     data = np.full(max(int((end - first) / delta) + 1, 0), np.nan)
-    for piece in pieces:
+    for piece in reversed(pieces):  # so that the first prevails
         if piece.data is not None and abs(piece.delta / delta - 1) < 1e-4:
             offset = round((piece.start - first) / delta)
             part = piece.data[max(-offset, 0) : max(data.size - offset, 0)]
@@ -95,6 +107,9 @@ def _gapless(name: str, time: Floats, data: Floats, least: tuple[float, float]) 
         raise InputError(f"no data at the arrival: {name}")
     if np.ptp(data[needed & ~bad]) == 0:
         raise InputError(f"dead channel: {name}")
+    for rail in (np.nanmin(data), np.nanmax(data)):
+        if np.sum((data[1:] == rail) & (data[:-1] == rail)) >= 4 and np.unique(data).size > 100:
+            raise InputError(f"clipped: {name}")
     changes = np.flatnonzero(np.diff(data, prepend=np.nan, append=np.nan) != 0)
     # A noise-free synthetic is flat before its first arrival, which is no gap.
     for run in np.flatnonzero(np.diff(changes) * (time[1] - time[0]) > _FLAT):
@@ -109,10 +124,8 @@ def _gapless(name: str, time: Floats, data: Floats, least: tuple[float, float]) 
 
 
 def _sensor(holding: Holding, piece: Piece, ray: Ray) -> Sensor:
-    for sensor in holding.site.sensors.get(piece.channel, ()):
-        if sensor.start <= ray.arrival <= sensor.end:
-            return sensor
-    return Sensor(azimuth=number(piece.header, "cmpaz"), dip=number(piece.header, "cmpinc") - 90)
+    own = Sensor(azimuth=number(piece.header, "cmpaz"), dip=number(piece.header, "cmpinc") - 90)
+    return holding.site.sensor(piece.channel, ray.arrival) or own
 
 
 def _read_channels(
@@ -134,7 +147,10 @@ def _read_channels(
         except Exception as error:
             raise InputError(f"{unreadable(error)}, in {path}") from error
         for piece in pieces:
-            ours = piece.station in ("", holding.site.station.code) and piece.channel in found
+            ours = (
+                split_code(piece.station)[1] in ("", split_code(holding.site.station.code)[1])
+                and piece.channel in found
+            )
             if ours and piece.start < span[1] and piece.end > span[0]:
                 found[piece.channel].append(piece)
     channels = []
@@ -142,6 +158,8 @@ def _read_channels(
         if not pieces:
             raise InputError(f"no data at the arrival: {name}")
         pieces.sort(key=lambda piece: not piece.start <= ray.arrival <= piece.end)
+        if len(pieces) > 1:
+            _check_copies(pieces, ray.arrival)
         first, delta, data = _join(pieces, span[0], span[1])
         if delta > 1.01:
             raise InputError(f"sampled too slowly: {name}, every {delta:g} s")
@@ -156,15 +174,18 @@ def _directions(channels: list[_Channel], ray: Ray, stated: float) -> tuple[Floa
     """Each channel's unit vector, and whether north is true north."""
     letters = [channel.name[-1] for channel in channels]
     azimuth, dip = np.array([(c.sensor.azimuth, c.sensor.dip) for c in channels]).T
-    vertical = np.array([letter in "Z3" for letter in letters])
+    vertical = np.array([letter == "Z" for letter in letters])
     dip = np.where(np.isnan(dip), -90.0 * vertical, dip)
     if math.isnan(stated):
         vectors = unit_vectors(np.where(np.abs(dip) == 90, 0, azimuth), dip)
         # Headers that are unset, or all left at zero, do not give three directions.
         if np.isfinite(vectors).all() and abs(np.linalg.det(vectors)) > 0.5:
             return vectors, True
+        lone = [(x, y) for x, y in zip(letters, azimuth, strict=True) if x in "N1E2" and y == y]
+        if len(lone) == 1:
+            stated = lone[0][1] - 90 * (lone[0][0] in "E2")
     north = 0 if math.isnan(stated) else stated
-    by_letter = {"N": north, "1": north, "E": north + 90, "2": north + 90, "Z": 0, "3": 0}
+    by_letter = {"N": north, "1": north, "E": north + 90, "2": north + 90, "Z": 0}
     by_letter |= {"R": ray.back_azimuth + 180, "T": ray.back_azimuth + 270}
     if not by_letter.keys() >= set(letters) or vertical.sum() != 1:
         raise InputError(f"unknown orientation: of {', '.join(c.name for c in channels)}")
@@ -177,13 +198,11 @@ def cut_window(holding: Holding, ray: Ray, settings: RFSettings) -> Window:
     """The first instrument that has the whole window. Raises InputError with the reason if none."""
     time, least = window_axis(settings), settings.least_window
     span = ray.arrival + time[[0, -1]] + [-_MARGIN, _MARGIN]
-    entries = [
-        entry
-        for entry in holding.entries
-        if entry.start < span[1]
-        and entry.end > span[0]
-        and fnmatch.fnmatchcase(entry.channel, "*" + settings.channels)
-    ]
+    patterns = ["*" + x.strip(" -") for x in settings.channels.upper().split(",")]
+    near = [entry for entry in holding.entries if entry.start < span[1] and entry.end > span[0]]
+    entries = [e for e in near if any(fnmatch.fnmatchcase(e.channel, x) for x in patterns)]
+    if near and not entries:
+        raise InputError(f"no channel matches --channels: there is {near[0].channel}")
     band = settings.value("band", holding.site.station.elevation)
     faults = []
     for instrument, group in _instruments(entries):
@@ -203,6 +222,10 @@ def cut_window(holding: Holding, ray: Ray, settings: RFSettings) -> Window:
             rows.append(condition(channel.data[first : last + 1], begin, channel.delta, band, time))
         gains = np.array([channel.sensor.gain for channel in channels])
         gains = gains if np.all(np.abs(gains) > 0) else np.ones(3)
-        data = np.linalg.solve(vectors, np.array(rows) / gains[:, None])
+        data = np.array(rows) / gains[:, None]
+        if (level := data.std(axis=1)).min() < level.max() / _LOPSIDED:
+            faults.append(InputError(f"dead channel: {channels[level.argmin()].name}, or its gain"))
+            continue
+        data = np.linalg.solve(vectors, data)
         return Window(data / np.abs(data).max(), (start, end), instrument, oriented)
     raise faults[0] if faults else InputError("no data at the arrival")

@@ -1,4 +1,7 @@
-"""Surface motion under a plane P or SV wave that rises through flat elastic layers."""
+"""Surface motion under a plane P or SV wave that rises through flat layers.
+
+Dry elastic layers in which P travels take the fast kernel here, and the rest the general one.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,8 @@ import numpy as np
 from rfinvert.core.arrays import Complexes, Floats
 from rfinvert.core.compiled import kernel
 from rfinvert.core.earth_model import Layers
-from rfinvert.physics.rays import vertical_slowness
+from rfinvert.core.errors import InputError
+from rfinvert.physics.reflectivity import plane_wave_response
 
 
 @kernel
@@ -74,20 +78,42 @@ def _upgoing_waves(
     return waves
 
 
+def is_simple(layers: Layers, slowness: float) -> bool:
+    return layers.qs is None and not layers.water and slowness * max(layers.vp.tolist()) < 0.9999
+
+
+def ratio_spectrum(layers: Layers, slowness: float, step: float, response: Complexes) -> Complexes:
+    """Radial over upward motion under P, times `response`, for layers that are `is_simple`."""
+    waves = _upgoing_waves(
+        layers.thickness, layers.vp, layers.vs, layers.density, slowness, step, response.size
+    )
+    return waves[1, 1] / waves[1, 0] * 1j * response
+
+
 def surface_spectra(
     layers: Layers, slowness: float, phase: str, step: float, count: int
 ) -> tuple[Complexes, Complexes]:
-    """Radial and upward surface motion for an incident wave of unit displacement.
+    """Radial and upward motion at the station, for an incident wave of unit displacement.
 
     The angular frequencies are `step` × (0 … `count` - 1) in rad/s, `slowness` is in s/km, and
     the direct wave arrives at time 0.
     """
+    velocity = layers.vp if phase == "P" else layers.vs
+    if slowness * velocity[-1] >= 1:
+        raise InputError(
+            f"{phase} of slowness {slowness:.4f} s/km cannot travel at {velocity[-1]:g} km/s, "
+            "the speed at the bottom of the model"
+        )
+    omega = step * np.arange(count)
+    delay = layers.thickness[:-1] @ np.sqrt(np.maximum(velocity[:-1] ** -2 - slowness**2, 0))
+    shift = np.exp(1j * omega * delay)
+    if not is_simple(layers, slowness):
+        motion = plane_wave_response(layers, slowness, omega).motion[:, :, "PS".index(phase)]
+        sign = 1 if phase == "P" else -1  # so that S, too, moves the ground away from the source
+        return sign * motion[:, 0] * shift, sign * motion[:, 1] * shift
     (p_radial, p_vertical), (s_radial, s_vertical) = _upgoing_waves(
         layers.thickness, layers.vp, layers.vs, layers.density, slowness, step, count
     )
     radial, up = (s_vertical, -s_radial) if phase == "P" else (-p_vertical, p_radial)
-    velocity = layers.vp if phase == "P" else layers.vs
-    delay = layers.thickness[:-1] @ vertical_slowness(velocity[:-1], slowness)
-    scale = np.exp(1j * step * delay * np.arange(count))
-    scale /= p_radial * s_vertical - p_vertical * s_radial
-    return radial * scale, 1j * up * scale
+    shift /= p_radial * s_vertical - p_vertical * s_radial
+    return radial * shift, 1j * up * shift

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -31,18 +33,28 @@ def direct_amplitude(vs: ArrayLike, slowness: ArrayLike) -> Floats:
     return np.asarray(np.tan(2 * np.arcsin(np.multiply(vs, slowness))))
 
 
-def _plane_waves(vp: float, vs: float, density: float, slowness: Floats) -> Floats:
-    """Rows: radial and downward motion, shear and normal stress. Columns: P and S down, then up."""
+def plane_waves(vp: Any, vs: Any, density: Any, slowness: Any, qp: Any, qs: Any) -> Any:
+    """Rows: radial and downward motion, shear and normal stress. Columns: P and S down, then up.
+
+    `qp` and `qs` are the vertical slownesses. The arguments broadcast, and may be complex.
+    """
     rigidity = density * vs**2
     columns = []
-    for direction in (1, -1):
-        qp, qs = (direction * vertical_slowness(v, slowness) for v in (vp, vs))
-        for q, radial, down in ((qp, slowness, qp), (qs, qs, -slowness)):
+    for sign in (1, -1):
+        for q, radial, down in (
+            (sign * qp, slowness, sign * qp),
+            (sign * qs, sign * qs, -slowness),
+        ):
             shear = rigidity * (q * radial + slowness * down)
             dilatation = slowness * radial + q * down
             normal = (density * vp**2 - 2 * rigidity) * dilatation + 2 * rigidity * q * down
-            columns.append(np.stack([radial, down, shear, normal], axis=-1))
+            columns.append(np.stack(np.broadcast_arrays(radial, down, shear, normal), axis=-1))
     return np.stack(columns, axis=-1)
+
+
+def _elastic_waves(vp: float, vs: float, density: float, slowness: Floats) -> Floats:
+    qp, qs = vertical_slowness(vp, slowness), vertical_slowness(vs, slowness)
+    return plane_waves(vp, vs, density, slowness, qp, qs)
 
 
 def conversion_amplitudes(kappa: float, vp: float, slowness: Floats) -> Floats:
@@ -55,8 +67,8 @@ def conversion_amplitudes(kappa: float, vp: float, slowness: Floats) -> Floats:
     step = 0.15
     vs = vp / kappa
     slowness = np.minimum(slowness, 0.9 / (vp * np.exp(step)))
-    crust = _plane_waves(vp, vs, 1.0, slowness)
-    mantle = _plane_waves(vp * np.exp(step), vs * np.exp(step), np.exp(0.1), slowness)
+    crust = _elastic_waves(vp, vs, 1.0, slowness)
+    mantle = _elastic_waves(vp * np.exp(step), vs * np.exp(step), np.exp(0.1), slowness)
     free_surface = -np.linalg.solve(crust[:, 2:, :2], crust[:, 2:, 2:])
     leaving = np.concatenate([crust[:, :, 2:], -mantle[:, :, :2]], axis=2)
     arriving = np.concatenate([mantle[:, :, 2:3], -crust[:, :, :2]], axis=2)

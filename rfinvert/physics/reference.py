@@ -1,4 +1,4 @@
-"""The reference Earth: iasp91 velocities, and TauP arrivals in a table."""
+"""The reference Earth: velocity models, and TauP arrivals in a table."""
 
 from __future__ import annotations
 
@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rfinvert.core.arrays import Floats
-from rfinvert.core.earth_model import Layers
+from rfinvert.core.earth_model import EarthModel
 from rfinvert.core.units import EARTH_RADIUS
+
+REFERENCE_MODELS = ("ak135", "iasp91")
 
 _DISTANCES = np.arange(0, 180.01, 0.25)
 # Travel time has a kink at each discontinuity, so 20, 35, 210, 410 and 660 km are nodes.
@@ -70,8 +72,12 @@ def first_arrival(phase: str, distance: float, depth: float) -> Arrival:
 
 
 @functools.cache
-def reference_layers(name: str = "iasp91", bottom: int = 1500) -> Layers:
-    """A TauP model in layers 1 km thick, down to `bottom` km."""
-    model = _taup_model(name).s_mod.v_mod
-    middle = np.arange(bottom) + 0.5
-    return Layers(np.ones(bottom), *(model.evaluate_below(middle, column) for column in "psr"))
+def reference_model(name: str) -> EarthModel:
+    """One of REFERENCE_MODELS, elastic and down to 1,500 km."""
+    layers = _taup_model(name).s_mod.v_mod.layers
+    layers = layers[layers["bot_depth"] <= 1500]
+    depth, vp, vs, density = (
+        np.column_stack([layers[f"top_{key}"], layers[f"bot_{key}"]]).ravel()
+        for key in ("depth", "p_velocity", "s_velocity", "density")
+    )
+    return EarthModel(depth, vp, vs, density, np.array(math.inf), np.array(math.inf))

@@ -70,23 +70,20 @@ def _draw_classical(axes: Axes, stack: HKStack) -> list[Artist]:
 
 @styled
 def hk_figure(
-    posterior: Posterior, rfs: ReceiverFunctions | None = None, stack: HKStack | None = None
+    posterior: Posterior,
+    rfs: ReceiverFunctions | None = None,
+    stack: HKStack | None = None,
+    sp: ReceiverFunctions | None = None,
 ) -> Figure:
     """The traces with the main mode's arrivals, and the posterior beside the classical pick."""
     figure = Figure(figsize=(7.2 if rfs else 6.0, 4.3))
     top, bottom = 0.85, 0.16 if posterior.warnings else 0.11
     if rfs:
         _draw_traces(figure.add_axes((0.085, bottom, 0.385, top - bottom)), rfs, posterior)
-    grid = figure.add_gridspec(
-        2, 2, left=0.565 if rfs else 0.12, right=0.985, top=top, bottom=bottom,
-        width_ratios=[4.5, 1], height_ratios=[1, 4.5], wspace=0.04, hspace=0.04,
-    )  # fmt: skip
-    main = figure.add_subplot(grid[1, 0], xlabel="Crustal thickness H (km)", ylabel="Vp/Vs κ")
-    above = figure.add_subplot(grid[0, 0], sharex=main)
-    beside = figure.add_subplot(grid[1, 1], sharey=main)
-    above.tick_params(labelbottom=False)
-    beside.tick_params(labelleft=False)
-    above.set_title("(b) Posterior" if rfs else "", loc="left")
+    box = (0.565 if rfs else 0.12, bottom, 0.985, top)
+    main, above, beside = joint.joint_axes(figure, box, "Crustal thickness H (km)", "Vp/Vs κ")
+    title = "(b) Posterior" + (f", with {len(sp)} Sp traces" if sp else "")
+    above.set_title(title if rfs else "", loc="left")
 
     h, kappa, settings = posterior.draws["H"], posterior.draws["kappa"], posterior.settings
     h_view = joint.view_limits(h, settings["h_range"], *([stack.H] if stack else []))

@@ -28,6 +28,22 @@ def view_limits(draws: Floats, bounds: Limits, *others: float) -> Limits:
     return max(low - margin, bounds[0]), min(high + margin, bounds[1])
 
 
+def joint_axes(
+    figure: Figure, box: tuple[float, float, float, float], xlabel: str, ylabel: str
+) -> tuple[Axes, Axes, Axes]:
+    """Main axes within `box` (left, bottom, right, top), and those above and beside them."""
+    grid = figure.add_gridspec(
+        2, 2, left=box[0], bottom=box[1], right=box[2], top=box[3],
+        width_ratios=[4.5, 1], height_ratios=[1, 4.5], wspace=0.04, hspace=0.04,
+    )  # fmt: skip
+    main = figure.add_subplot(grid[1, 0], xlabel=xlabel, ylabel=ylabel)
+    above = figure.add_subplot(grid[0, 0], sharex=main)
+    beside = figure.add_subplot(grid[1, 1], sharey=main)
+    above.tick_params(labelbottom=False)
+    beside.tick_params(labelleft=False)
+    return main, above, beside
+
+
 def draw_joint(axes: Axes, x: Floats, y: Floats, x_view: Limits, y_view: Limits) -> list[Patch]:
     """The 50 % and 90 % highest-density regions. Returns their legend entries."""
     counts, *edges = np.histogram2d(x.ravel(), y.ravel(), 70, [x_view, y_view])

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from rfinvert.core.arrays import Floats
+from rfinvert.physics.surface import apparent_angle, parent_and_daughter
 
 # The components that carry the conversions, by incident wave and rotation.
 DAUGHTERS = {"P": {"zrt": "R", "lqt": "Q", "psv": "Q"}, "S": {"zrt": "Z", "lqt": "L", "psv": "L"}}
@@ -28,38 +29,11 @@ def to_zrt(zne: Floats, back_azimuth: float) -> Floats:
     return np.array([[1, 0, 0], [0, -cosine, -sine], [0, sine, -cosine]]) @ zne
 
 
-def free_surface_matrix(vs: float, vp: float, slowness: float) -> Floats:
-    """From (Z, R, T) to the upgoing (P, SV, SH) (Kennett 1991). Speeds in km/s."""
-    qp, qs = math.sqrt(vp**-2 - slowness**2), math.sqrt(vs**-2 - slowness**2)
-    bend = 0.5 - (vs * slowness) ** 2
-    return np.array([
-        [bend / (vp * qp), slowness * vs**2 / vp, 0],
-        [-slowness * vs, bend / (vs * qs), 0],
-        [0, 0, 0.5],
-    ])  # fmt: skip
-
-
-def apparent_angle(
-    phase: str, vs: Floats | float, vp: Floats | float, slowness: Floats | float
-) -> Floats:
-    """In radians: the tilt of P's motion from the vertical, or of S's from the horizontal."""
-    if phase == "P":
-        return np.asarray(2 * np.arcsin(np.multiply(vs, slowness)))
-    qp = np.sqrt(np.maximum(1 / np.square(vp) - np.square(slowness), 0))
-    return np.arctan2(np.square(vs) * slowness * qp, 0.5 - np.square(vs * slowness))
-
-
 def separate(
     zrt: Floats, phase: str, rotation: str, surface: tuple[float, float], slowness: float
 ) -> Floats:
     """Rows of the parent, the daughter and the transverse. `surface` is Vs and Vp in km/s."""
-    if rotation == "psv":
-        zrt = free_surface_matrix(surface[0], min(surface[1], 0.98 / slowness), slowness) @ zrt
-    elif rotation == "lqt":
-        angle = float(apparent_angle(phase, *surface, slowness))
-        cosine, sine = math.cos(angle), math.sin(angle)
-        zrt = np.array([[cosine, sine, 0], [-sine, cosine, 0], [0, 0, 1]]) @ zrt
-    return zrt if phase == "P" else zrt[[1, 0, 2]]
+    return parent_and_daughter(phase, rotation, surface, slowness) @ zrt
 
 
 def p_angle(zrt: Floats) -> tuple[float, float]:

@@ -38,7 +38,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     "P": {"distance": (30, 90), "max_depth": 800, "band": (0.03, 2), "gaussian": 2.5}
     | {"window": (-30, 90), "rotation": "zrt", "method": "iterative", "first_spike": -1},
     "S": {"distance": (60, 75), "max_depth": 300, "band": (0.03, 0.25), "gaussian": 1.0}
-    | {"window": (-100, 30), "rotation": "psv", "method": "multitaper", "first_spike": -10},
+    | {"window": (-100, 30), "rotation": "psv", "method": "iterative", "first_spike": -10},
 }
 _ON_THE_SEA_FLOOR: dict[str, dict[str, Any]] = {
     "P": {"band": (0.03, 0.12), "gaussian": 0.6},

@@ -1,4 +1,4 @@
-"""How much each Ps trace counts, and how to bring it to a physical amplitude."""
+"""How much each trace counts, and how to bring it to a physical amplitude."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfinvert.core.arrays import Floats
+from rfinvert.core.arrays import Booleans, Floats
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.physics.rays import direct_amplitude
 from rfinvert.processing.resample import sample
@@ -36,6 +36,18 @@ class Weighting(NamedTuple):
     @property
     def effective_count(self) -> float:
         return float(1 / np.sum(self.weight**2))
+
+
+def scatter_weights(traces: Floats, recorded: Booleans) -> Floats:
+    """Weights that sum to 1, from each trace's variance about the mean of the rest."""
+    weights = np.full(len(traces), 1 / len(traces))
+    for _ in range(2):
+        mean = weights @ traces / np.maximum(weights @ recorded, 1e-9)
+        squares = np.sum((traces - mean) ** 2 * recorded, axis=1) / np.maximum(1 - weights, 1e-3)
+        variance = squares / np.maximum(recorded.sum(axis=1), 1)
+        weights = 1 / (variance + 0.1 * np.median(variance) + 1e-12 * np.mean(traces**2) + 1e-100)
+        weights /= weights.sum()
+    return weights
 
 
 def _sediment_score(time: Floats, stack: Floats, gaussian: float, component: str) -> float:

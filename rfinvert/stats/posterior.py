@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
-UNITS = {"H": "km", "moho_depth": "km", "vp": "km/s"}
+UNITS = dict.fromkeys(("H", "moho_depth", "lab_depth", "lab_width", "lab_below_sea_level"), "km")
+UNITS["vp"] = "km/s"
 STATISTICS = ("", "_q05", "_q95", "_sd")
 
 

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
-from rfinvert.core.arrays import Floats
+from rfinvert.core.arrays import Floats, Integers
 from rfinvert.stats import arviz_adapter
+from rfinvert.stats.posterior import ranked_modes
 
 CHAINS = 4
 WALKERS = 32
@@ -22,6 +23,9 @@ _DRAWS_PER_CHAIN = 1000
 
 class GriddedDensity(Protocol):
     """A density over points × parameters, and a proposal that covers all of it."""
+
+    # How many Metropolis steps make up for the difference between the two.
+    corrections: int
 
     def log_density(self, points: Floats) -> Floats: ...
 
@@ -42,6 +46,10 @@ class Chains:
     def converged(self) -> bool:
         return not self.r_hat >= MAX_R_HAT and self.ess_bulk >= MIN_ESS
 
+    @property
+    def diagnostics(self) -> dict[str, float | bool]:
+        return {"r_hat": self.r_hat, "ess_bulk": self.ess_bulk, "converged": self.converged}
+
 
 def independent_draws(density: GriddedDensity, count: int, rng: np.random.Generator) -> Floats:
     """Draws from the grid, with the error of its cells removed by Metropolis steps."""
@@ -49,8 +57,12 @@ def independent_draws(density: GriddedDensity, count: int, rng: np.random.Genera
     with np.errstate(invalid="ignore"):
         weight = density.log_density(points) - density.log_proposal(points)
         steps = 0
-        while steps < 2 or not np.isfinite(weight).all():
-            rows = np.arange(count) if steps < 2 else np.flatnonzero(~np.isfinite(weight))
+        while steps < density.corrections or not np.isfinite(weight).all():
+            rows = (
+                np.arange(count)
+                if steps < density.corrections
+                else np.flatnonzero(~np.isfinite(weight))
+            )
             rivals = density.propose(rows.size, rng)
             rival_weight = density.log_density(rivals) - density.log_proposal(rivals)
             accept = ~(rival_weight + rng.exponential(size=rows.size) <= weight[rows])
@@ -124,6 +136,22 @@ def sample_ensembles(
         if chains.converged or steps >= max_steps:
             return chains
         done, steps = steps, min(2 * steps, max_steps)
+
+
+def sample(
+    density: GriddedDensity,
+    mode_of: Callable[[Floats], Integers],
+    sampler: str,
+    rng: np.random.Generator,
+) -> tuple[Chains, Integers]:
+    """Draws by "grid" or "emcee", and the mode of each, numbered from the most probable."""
+    chains = sample_grid(density, rng)
+    mode = ranked_modes(mode_of(chains.draws))
+    if sampler == "emcee":
+        starts = [chains.draws[mode == i] for i in range(mode.max() + 1)]
+        chains = sample_ensembles(density, starts, rng)
+        mode = ranked_modes(mode_of(chains.draws))
+    return chains, mode
 
 
 def convergence_warnings(chains: Chains) -> list[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Callable
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -14,7 +15,8 @@ from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.rejections import Tally
 from rfinvert.imaging.hk_pick import HKStack, pick_hk
 from rfinvert.imaging.settings import StackSettings
-from rfinvert.inversion.settings import HKSettings
+from rfinvert.inversion.settings import HKSettings, LabSettings
+from rfinvert.io.models import load_model
 from rfinvert.io.options import ReadOptions
 from rfinvert.io.survey import read_survey
 from rfinvert.processing.settings import NO_QUALITY_CONTROL, QualitySettings, RFSettings
@@ -22,6 +24,7 @@ from rfinvert.stats.posterior import Posterior, read_posterior
 from rfinvert.stats.priors import Normal, as_normal
 from rfinvert.study.executor import one_thread
 from rfinvert.study.hk import invert_station, plot_hk
+from rfinvert.study.lab import invert_lab_station, plot_lab
 from rfinvert.study.records import Sources
 from rfinvert.study.results import Output
 from rfinvert.study.rf import run_rf
@@ -31,7 +34,7 @@ if TYPE_CHECKING:
 
 Settings = TypeVar("Settings")
 
-_PLOTTERS = {"hk": plot_hk}
+_PLOTTERS: dict[str, Callable[[Posterior], Any]] = {"hk": plot_hk, "lab": plot_lab}
 
 
 def _settings(kind: type[Settings], given: dict[str, Any]) -> Settings:
@@ -41,10 +44,11 @@ def _settings(kind: type[Settings], given: dict[str, Any]) -> Settings:
     return kind(**given)
 
 
-def _read(inputs: Any, options: ReadOptions) -> dict[str, ReceiverFunctions]:
+def _read(inputs: Any, kind: str | None, options: ReadOptions) -> dict[str, ReceiverFunctions]:
+    check_choice("kind", kind or "Ps", ("Ps", "Sp"))
     survey = read_survey(inputs, options)
     phases = sorted({block.phase for block in survey.blocks if block.component != "T"})
-    stations, rejected = survey.converted(options.phase or [*phases, "P"][0])
+    stations, rejected = survey.converted(kind[0] if kind else [*phases, "P"][0])
     if not stations:
         raise Tally(rejected).nothing_usable("receiver functions")
     for count, case in Tally(rejected).kinds():
@@ -56,18 +60,21 @@ def _read(inputs: Any, options: ReadOptions) -> dict[str, ReceiverFunctions]:
     return stations
 
 
-def read_stations(inputs: Any, **overrides: Any) -> dict[str, ReceiverFunctions]:
+def read_stations(
+    inputs: Any, *, kind: str | None = None, **overrides: Any
+) -> dict[str, ReceiverFunctions]:
     """Read any number of stations, keyed by NET.STA. The arguments are those of `read`."""
-    return _read(inputs, _settings(ReadOptions, overrides))
+    return _read(inputs, kind, _settings(ReadOptions, overrides))
 
 
-def read(inputs: Any, **overrides: Any) -> ReceiverFunctions:
-    """Read one station's receiver functions: its Ps traces, or else its Sp traces.
+def read(inputs: Any, *, kind: str | None = None, **overrides: Any) -> ReceiverFunctions:
+    """Read one station's receiver functions.
 
     What is left out is reported in an `RFInvertWarning`.
 
     Args:
         inputs: A file, folder, glob or ObsPy Stream, or a list of these.
+        kind: "Ps" or "Sp". By default Ps, unless there is only Sp.
         **overrides: For headers that are not recognised by themselves:
             `producer`: "rf", "seispy", "zhu", "cps", "ammon", "funclab" or "ears".
             `slowness_header`: the SAC header that holds the slowness.
@@ -77,10 +84,11 @@ def read(inputs: Any, **overrides: Any) -> ReceiverFunctions:
             `gaussian`: the a of the pulse exp(-a²t²), in 1/s.
             `phase`: "P" or "S".
             `component`: "R", "Q", "T", "L" or "Z".
+            `in_depth`: the traces are Sp against depth in km.
             `flip_polarity`: negate every trace.
             `allow_pickle`: load RfPy's pickles, which can run any code.
     """
-    stations = _read(inputs, _settings(ReadOptions, overrides))
+    stations = _read(inputs, kind, _settings(ReadOptions, overrides))
     if len(stations) > 1:
         names = ", ".join(list(stations)[:3]) + (", …" if len(stations) > 3 else "")
         raise InputError(f"the input holds {len(stations)} stations ({names}); use read_stations")
@@ -103,7 +111,7 @@ def compute_rf(inputs: Any, out: str | os.PathLike[str], **options: Any) -> pd.D
     import pandas as pd
 
     def paths(given: Any) -> list[Any]:
-        return [given] if isinstance(given, str | os.PathLike) else list(given)
+        return [given] if isinstance(given, str | os.PathLike) else list(given or ())
 
     listed = (paths(options.pop(name, ())) for name in ("events", "stations"))
     sources = Sources(paths(inputs), *listed)
@@ -119,6 +127,7 @@ def compute_rf(inputs: Any, out: str | os.PathLike[str], **options: Any) -> pd.D
 def invert_hk(
     rfs: ReceiverFunctions,
     *,
+    sp: ReceiverFunctions | None = None,
     vp: Normal | float = HKSettings.vp,
     h_range: tuple[float, float] = HKSettings.h_range,
     kappa_range: tuple[float, float] = HKSettings.kappa_range,
@@ -129,6 +138,7 @@ def invert_hk(
 
     Args:
         rfs: Ps receiver functions without moveout correction.
+        sp: The same station's Sp receiver functions, to be used as well.
         vp: Prior on the crust's mean P velocity in km/s. A number fixes it.
         h_range: Limits of the uniform prior on H, in km below the station.
         kappa_range: Limits of the uniform prior on κ.
@@ -137,12 +147,13 @@ def invert_hk(
     """
     settings = HKSettings(as_normal(vp), h_range, kappa_range, sampler, seed)
     with one_thread():
-        return invert_station(rfs, settings)
+        return invert_station(rfs, settings, sp)
 
 
 def stack_hk(
     rfs: ReceiverFunctions,
     *,
+    sp: ReceiverFunctions | None = None,
     vp: float = StackSettings.vp,
     h_range: tuple[float, float] = StackSettings.h_range,
     kappa_range: tuple[float, float] = StackSettings.kappa_range,
@@ -155,6 +166,7 @@ def stack_hk(
 
     Args:
         rfs: Ps receiver functions without moveout correction.
+        sp: The same station's Sp receiver functions, to be used as well.
         vp: The crust's mean P velocity in km/s.
         h_range: Limits of the search in km below the station.
         kappa_range: Limits of the search in Vp/Vs.
@@ -163,7 +175,40 @@ def stack_hk(
         bootstrap: The number of resamples, or 0 for none.
         seed: With the station's name, it sets the resamples.
     """
-    return pick_hk(rfs, StackSettings(vp, h_range, kappa_range, method, weights, bootstrap, seed))
+    return pick_hk(
+        rfs, StackSettings(vp, h_range, kappa_range, method, weights, bootstrap, seed), sp
+    )
+
+
+def invert_lab(
+    rfs: ReceiverFunctions,
+    *,
+    crust: Posterior | None = None,
+    vp: Normal | float = LabSettings.vp,
+    depth_range: tuple[float, float] = LabSettings.depth_range,
+    drop_range: tuple[float, float] = LabSettings.drop_range,
+    width_range: tuple[float, float] = LabSettings.width_range,
+    model: str | os.PathLike[str] = LabSettings.model,
+    sampler: str = LabSettings.sampler,
+    seed: int = LabSettings.seed,
+) -> Posterior:
+    """The posterior of the LAB's depth, drop in Vs and width under one station.
+
+    Args:
+        rfs: Sp receiver functions.
+        crust: The station's posterior from `invert_hk`. Without it the Sp Moho and `vp` are used.
+        vp: Prior on the crust's mean P velocity in km/s.
+        depth_range: Uniform prior on the middle of the LAB, in km below the station.
+        drop_range: Uniform prior on the drop, as a share of Vs.
+        width_range: Uniform prior on the depth over which Vs drops, in km.
+        model: The mantle: "ak135", "iasp91" or a model file.
+        sampler: "emcee", or "grid" for independent draws from the same density.
+        seed: With the station's name, it sets the random draws.
+    """
+    ranges = depth_range, drop_range, width_range
+    settings = LabSettings(*ranges, as_normal(vp), os.fspath(model), sampler, seed)
+    with one_thread():
+        return invert_lab_station(rfs, settings, load_model(model), crust)[0]
 
 
 def load(path: str | os.PathLike[str]) -> Posterior:

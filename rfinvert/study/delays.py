@@ -50,13 +50,13 @@ def _read_picks(path: Path, phase: str) -> list[Row]:
     try:
         return [
             {
-                "station": record.text("station"),
-                "event": record.text("event"),
+                "station": record.name("station"),
+                "event": record.name("event"),
                 "residual": record.number("residual", -100, 100, needed=True),
                 "elevation_km": record.number("elevation", -12_000, 9000)
                 / (1 if record.units.get("elevation") == "km" else 1000),
                 "slowness": record.number("slowness", 0, 0.16),
-                "phase": record.text("phase").upper() or phase,
+                "phase": record.text("phase").upper()[:1] or phase,
                 "pick": record.text("pick"),
             }
             for record in tables.read_table(path, _HEADINGS, _NEEDED)
@@ -123,7 +123,8 @@ def run_delays(
 ) -> tuple[list[Row], Tally]:
     """Fill the output folder. Returns the rows of summary.csv, and what was left out."""
     output.prepare()
-    paths = [Path(name) for name in sources.inputs]
+    named = map(Path, sources.inputs)
+    paths = [path / "picks.csv" if (path / "picks.csv").is_file() else path for path in named]
     if any(path.resolve().parent == output.folder.resolve() for path in paths):
         raise InputError(f"{output.folder} holds an input; choose another folder for the results")
     with rejection_log(output.folder) as log:
@@ -138,6 +139,10 @@ def run_delays(
         guessed = ("interpolated", "predicted")
         log.extend(_rejections((row for row in picks if row["pick"] in guessed), "no clear pick"))
         measured = [row for row in picks if row["pick"] not in guessed]
+        firsts = {(row["station"], row["event"]): row for row in reversed(measured)}
+        repeats = (row for row in measured if firsts[row["station"], row["event"]] is not row)
+        log.extend(_rejections(repeats, "duplicate: an earlier row has this station and event"))
+        measured = list(firsts.values())
         summary, events = _solve(measured, seed, log) if measured else ([], [])
     if not summary:
         raise log.nothing_usable("picks")

@@ -8,18 +8,23 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.core.rejections import Tally
 from rfinvert.imaging.hk_pick import HKStack, pick_hk
 from rfinvert.imaging.settings import StackSettings
 from rfinvert.inversion.moho import moho_posterior
 from rfinvert.inversion.settings import HKSettings
 from rfinvert.io.options import ReadOptions
-from rfinvert.io.output import write_rejected
 from rfinvert.io.survey import Progress, no_progress, read_survey
 from rfinvert.processing.settings import QualitySettings
 from rfinvert.stats.posterior import Posterior
 from rfinvert.study.executor import ordered_map
-from rfinvert.study.results import Output, Run, StationResult, record_station, write_run
+from rfinvert.study.results import (
+    Output,
+    Run,
+    StationResult,
+    record_station,
+    refuse_empty,
+    write_run,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,38 +33,43 @@ PARAMETERS = ("H", "kappa", "vp", "poisson", "moho_depth")
 
 
 def plot_hk(
-    posterior: Posterior, rfs: ReceiverFunctions | None = None, stack: HKStack | None = None
+    posterior: Posterior,
+    rfs: ReceiverFunctions | None = None,
+    sp: ReceiverFunctions | None = None,
+    stack: HKStack | None = None,
 ) -> Figure:
     from rfinvert.plotting.hk import hk_figure
 
     if rfs and not stack:
         given = posterior.settings
         settings = StackSettings(given["vp"]["mean"], given["h_range"], given["kappa_range"])
-        stack = pick_hk(rfs, replace(settings, bootstrap=0))
-    return hk_figure(posterior, rfs, stack)
+        stack = pick_hk(rfs, replace(settings, bootstrap=0), sp)
+    return hk_figure(posterior, rfs, stack, sp)
 
 
 def invert_station(
-    rfs: ReceiverFunctions, settings: HKSettings, stack: HKStack | None = None
+    rfs: ReceiverFunctions,
+    settings: HKSettings,
+    sp: ReceiverFunctions | None = None,
+    stack: HKStack | None = None,
 ) -> Posterior:
-    plotter = functools.partial(plot_hk, rfs=rfs, stack=stack)
-    return replace(moho_posterior(rfs, settings), _plotter=plotter)
+    plotter = functools.partial(plot_hk, rfs=rfs, sp=sp, stack=stack)
+    return replace(moho_posterior(rfs, settings, sp), _plotter=plotter)
 
 
 def _run_station(
-    station: tuple[ReceiverFunctions, list[str]],
+    station: tuple[ReceiverFunctions, ReceiverFunctions | None, list[str]],
     settings: HKSettings,
     stacking: StackSettings,
     output: Output,
 ) -> StationResult:
-    rfs, doubts = station
+    rfs, sp, doubts = station
 
     def invert() -> tuple[Posterior, Mapping[str, Any]]:
-        stack = pick_hk(rfs, stacking)
-        posterior = invert_station(rfs, settings, stack)
-        return replace(posterior, warnings=(*doubts, *posterior.warnings)), stack.summary
+        stack = pick_hk(rfs, stacking, sp)
+        return invert_station(rfs, settings, sp, stack), stack.summary
 
-    return record_station(rfs.station, len(rfs), output, invert)
+    return record_station(rfs.station, len(rfs), output, invert, doubts)
 
 
 def run_hk(
@@ -71,20 +81,20 @@ def run_hk(
     progress: Progress = no_progress,
     quality: QualitySettings | None = None,
 ) -> Run:
-    """Invert every station in `inputs`, and fill the output folder."""
+    """Invert every station that has Ps in `inputs`, with any Sp, and fill the output folder."""
     output.prepare()
     survey = read_survey(inputs, reading, output.folder, progress)
     if quality:
         survey.screen(quality)
-    stations, rejected = survey.converted("P")
+    with_ps = survey.fullest("P")
+    sp = {code: block for code, block in survey.fullest("S").items() if code in with_ps}
+    stations, rejected = survey.converted("P", sp.values())
     if not stations:
-        if not (output.folder / "summary.csv").exists():  # else it belongs to an earlier run
-            write_rejected(output.folder, rejected)
-        raise Tally(rejected).nothing_usable("Ps receiver functions")
+        raise refuse_empty(rejected, "Ps receiver functions", output)
     task = functools.partial(_run_station, settings=settings, stacking=stacking, output=output)
-    results = ordered_map(
-        task, [(rfs, survey.warnings[code]) for code, rfs in stations.items()], output.jobs
+    work = [(rfs, sp.get(code), survey.warnings[code]) for code, rfs in stations.items()]
+    run = Run(
+        list(progress(ordered_map(task, work, output.jobs), len(work), "Inverting")), rejected
     )
-    run = Run(list(progress(results, len(stations), "Inverting")), rejected)
     write_run(run, PARAMETERS, output)
     return run

@@ -5,14 +5,16 @@ from __future__ import annotations
 import contextlib
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rfinvert.core.checks import check_choice, check_integer
-from rfinvert.core.errors import RFInvertError
+from rfinvert.core.errors import InputError, RFInvertError
 from rfinvert.core.files import OutputError
-from rfinvert.core.rejections import Rejection
+from rfinvert.core.rejections import Rejection, Tally
 from rfinvert.core.station import Station
 from rfinvert.io.output import write_rejected, write_table
 from rfinvert.io.paths import file_stem
@@ -21,6 +23,12 @@ from rfinvert.stats.posterior import STATISTICS, Posterior, describe, mode_rows
 FIGURE_FORMATS = ("png", "pdf", "svg")
 
 Row = dict[str, Any]
+
+# Columns of summary.csv, each with its parameter and the statement about it.
+PROBABILITIES: dict[str, tuple[str, Callable[[Any], Any]]] = {
+    "p_drop_over_5_percent": ("vs_drop", lambda drop: drop > 0.05),
+    "p_width_under_30_km": ("lab_width", lambda width: width < 30),
+}
 
 
 @dataclass(frozen=True)
@@ -48,13 +56,16 @@ class Output:
     def posterior_path(self, code: str) -> Path:
         return self.folder / "posteriors" / f"{file_stem(code)}.nc"
 
+    def stack_path(self, code: str) -> Path:
+        return self.folder / "stacks" / f"{file_stem(code)}.csv"
+
     def figure_path(self, code: str, form: str) -> Path:
         return self.folder / "figures" / f"{file_stem(code)}.{form}"
 
     def discard(self, code: str, *, posterior: bool) -> None:
         """Remove a station's files from an earlier run, which would contradict this one."""
         stale = [self.figure_path(code, form) for form in FIGURE_FORMATS]
-        for path in stale + [self.posterior_path(code)] * posterior:
+        for path in stale + [self.posterior_path(code), self.stack_path(code)] * posterior:
             with contextlib.suppress(OSError):
                 path.unlink()
 
@@ -97,13 +108,16 @@ def record_station(
     count: int,
     output: Output,
     invert: Callable[[], tuple[Posterior, Mapping[str, Any]]],
+    doubts: Sequence[str] = (),
 ) -> StationResult:
     """Call `invert` for a posterior and its classical estimates, and write the station's files.
 
-    A station that fails is reported as such. Only a failure to write is raised.
+    `doubts` about its files join its warnings. A station that fails is reported as such.
+    Only a failure to write is raised.
     """
     try:
         posterior, classical = invert()
+        posterior = replace(posterior, warnings=(*doubts, *posterior.warnings))
         figure = posterior.plot() if output.figures else None
     except Exception as error:
         cause = str(error) if isinstance(error, RFInvertError) else f"internal error: {error!r}"
@@ -122,9 +136,20 @@ def record_station(
         "status": posterior.status,
         "log10_bayes_factor": posterior.log10_bayes_factor,
         "n_modes": len(modes),
+        **{
+            column: float(np.mean(test(posterior.draws[name])))
+            for column, (name, test) in PROBABILITIES.items()
+            if name in posterior.draws
+        },
         "warnings": " | ".join(posterior.warnings),
     }
     return StationResult(summary, modes, [name | dict(classical)])
+
+
+def refuse_empty(rejected: list[Rejection], wanted: str, output: Output) -> InputError:
+    if not (output.folder / "summary.csv").exists():  # else the list belongs to an earlier run
+        write_rejected(output.folder, rejected)
+    return Tally(rejected).nothing_usable(wanted)
 
 
 def write_run(run: Run, parameters: Sequence[str], output: Output) -> None:
@@ -148,4 +173,5 @@ def write_run(run: Run, parameters: Sequence[str], output: Output) -> None:
     )
     columns = ["station", "latitude", "longitude", "n_traces", "status", "log10_bayes_factor"]
     columns += [*estimates, "elevation_km", "n_modes", "r_hat", "ess_bulk", "converged", "warnings"]
+    columns += [column for column, (name, _) in PROBABILITIES.items() if name in parameters]
     write_table(folder / "summary.csv", columns, [result.summary for result in run.stations])

@@ -18,7 +18,7 @@ from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.rejections import Rejection, Tally
 from rfinvert.io.output import rejection_log, table_writer, write_table
 from rfinvert.io.paths import file_stem
-from rfinvert.io.sac_writer import write_sac
+from rfinvert.io.sac_writer import ray_headers, write_sac
 from rfinvert.io.survey import Progress, no_progress
 from rfinvert.io.windows import window_axis
 from rfinvert.processing import pick, quality, rotate
@@ -189,11 +189,7 @@ def _write_traces(
             continue
         event = record.ray.event
         labels.append(event.name + (f"-{i}" if event.name in labels else ""))
-        extras.append({
-            "a": record.ray.arrival + record.pick.delay - event.time,
-            "evla": event.latitude, "evlo": event.longitude, "evdp": event.depth,
-            "mag": event.magnitude,
-        })  # fmt: skip
+        extras.append(ray_headers(record.ray, record.pick.delay))
     for block in blocks:
         write_sac(block, output.folder / "traces", labels, extras)
     if output.figures:
@@ -293,5 +289,6 @@ def run_rf(
             log.extend(result.rejected)
     write_table(output.folder / "summary.csv", _SUMMARY_COLUMNS, summary)
     if not any(row["n_traces"] for row in summary):
-        raise log.nothing_usable("seismograms")
+        doubt = next((f" ({row['warnings']})" for row in summary if row["warnings"]), "")
+        raise InputError(f"{log.nothing_usable('seismograms')}{doubt}")
     return summary, log

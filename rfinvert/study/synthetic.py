@@ -51,11 +51,11 @@ class Crust:
         return Layers(thickness, vp, vs, density_from_vp(vp))
 
 
-def _noise(rng: np.random.Generator, pulse: Floats) -> Complexes:
-    """Unit variance in time: a microseism peak of random period over a flat floor."""
+def microseism(omega: Floats, response: Floats, rng: np.random.Generator) -> Complexes:
+    """Noise of unit variance in time: a peak of random period over a floor, times `response`."""
     peak = 2 * np.pi * rng.uniform(0.12, 0.3)
-    shape = (0.25 + 1 / (1 + ((_OMEGA - peak) / (0.4 * peak)) ** 2)) * pulse
-    spectrum = fft.rfft(rng.normal(size=_SIZE)) * shape
+    shape = (0.25 + 1 / (1 + ((omega - peak) / (0.4 * peak)) ** 2)) * response
+    spectrum = fft.rfft(rng.normal(size=2 * omega.size - 2)) * shape
     return spectrum / fft.irfft(spectrum).std()
 
 
@@ -78,7 +78,9 @@ def record(
     for p, deepening in zip(slowness, crust.relief * swing, strict=True):
         local = replace(layers, thickness=layers.thickness * (1 + deepening))
         radial, up = surface_spectra(local, p, "P", _OMEGA[1], _OMEGA.size)
-        spectra.append(radial / up * shift + noise * rng.lognormal(0, 0.4) * _noise(rng, pulse))
+        spectra.append(
+            radial / up * shift + noise * rng.lognormal(0, 0.4) * microseism(_OMEGA, pulse, rng)
+        )
     return ReceiverFunctions(
         fft.irfft(np.array(spectra))[:, :_KEPT],
         delta=_DELTA,

@@ -61,7 +61,7 @@ def test_a_failing_station_does_not_stop_the_others(cli, folder, monkeypatch):
     monkeypatch.setattr(
         rfinvert.study.hk,
         "moho_posterior",
-        lambda rfs, settings: 1 / 0 if rfs.station.code == "XX.A" else real(rfs, settings),
+        lambda rfs, *rest: 1 / 0 if rfs.station.code == "XX.A" else real(rfs, *rest),
     )
     assert cli("hk", folder, "--out", out, *QUICK)[0] == 0
     summary = pd.read_csv(out / "summary.csv", index_col="station")

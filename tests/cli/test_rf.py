@@ -258,3 +258,53 @@ def test_pb01_agrees_with_the_rf_package(tmp_path, method):
     print(np.round(correlations, 4))
     assert len(correlations) == len(ours) >= 7
     assert min(correlations) >= 0.98
+
+
+def test_broken_and_conflicting_records_are_named(data, tmp_path):
+    streams = [raw.record(i) for i in EVERY]
+    streams[1][0].data = np.clip(streams[1][0].data, -0.03, 0.03)
+    streams[2][2].data *= 1e-5
+    streams[3] += raw.record(3, delay=2)[:1]
+    streams[3][3].stats.starttime += 0.05
+    streams[4] = raw.record(4, codes="123")
+    streams[5] += streams[5].slice(streams[5][0].stats.starttime + 9)  # a true copy does no harm
+    for stream in streams:
+        write(stream, data)
+    with (data / "quakes.csv").open("a") as file:
+        file.write(f"{raw.EVENTS[0][0] + 2.5},63.1,5.2,30,6.4\n")
+    ri.compute_rf(data, tmp_path / "out", events=None, channels="hh?, bh?")
+    rejected = pd.read_csv(tmp_path / "out" / "rejected.csv").dropna(subset="event")
+    assert rejected.reason.str.split(":").str[0].tolist() == [
+        *("duplicate event", "clipped", "dead channel", "overlapping records disagree"),
+        "unknown orientation",
+    ]
+    assert_is_the_crust(tmp_path / "out", 2)
+
+
+def test_the_epoch_of_the_data_gives_the_place_and_the_azimuths(data, tmp_path):
+    rows = [
+        f"XX|A||BH{code}|{place}|0|{azimuth}|{dip}|{start}-01-01T00:00:00|{end}"
+        for place, north, start, end in (
+            ("5|5", 0, 2000, "2002-01-01T00:00:00"),
+            ("0|0", 70, 2010, ""),
+        )
+        for code, azimuth, dip in (("Z", 0, -90), ("N", north, 0), ("E", north + 90, 0))
+    ]
+    header = "#Network|Station|Location|Channel|Latitude|Longitude|Elevation|Azimuth|Dip|StartTime"
+    (data / "sites.csv").write_text("\n".join([header + "|EndTime", *rows]))
+    for trace in (stream := raw.record(0, north=70)):
+        trace.stats.location = "00"
+    write(stream, data)
+    ri.compute_rf(data, tmp_path / "out")
+    assert_is_the_crust(tmp_path / "out", 1)
+
+
+def test_sac_files_without_a_usable_event_are_listed(tmp_path):
+    for i in (0, 1):
+        origin, latitude, longitude, _ = raw.EVENTS[i]
+        for trace in (stream := raw.record(i)):
+            trace.stats.sac = {"stla": 0, "stlo": 0, "o": origin - trace.stats.starttime}
+            trace.stats.sac.update({"evla": latitude, "evlo": longitude} if i else {})
+        write(stream, tmp_path / "in", "SAC")
+    ri.compute_rf(tmp_path / "in", tmp_path / "out")
+    assert pd.read_csv(tmp_path / "out" / "rejected.csv").reason.str.match("no event").sum() == 3

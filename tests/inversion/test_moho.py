@@ -168,7 +168,7 @@ def test_draws_stay_inside_extreme_priors(settings):
 
 
 def test_unsuitable_traces_are_named(rfs):
-    for change, cause in (({"moveout": True}, "moveout"), ({"component": "T"}, "radial")):
+    for change, cause in (({"moveout": True}, "moveout"), ({"component": "T"}, "transverse")):
         with pytest.raises(ri.InputError, match=cause):
             invert(replace(rfs, **change))
 

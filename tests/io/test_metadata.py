@@ -53,6 +53,7 @@ def test_a_station_table_without_networks_matches_by_name(tmp_path):
         ("2020-01-01T10:00:00,,2,3", "latitude '' is not a number"),
         ('2020-01-01T10:00:00,1.5,2,"33,000"', "thousands"),
         ("2020-01-01T10:00:00,1,5,2,5,3", "6 cells"),
+        ("2020-01-01T10:00:00,1,2,-165", "depth .-165. is outside"),
     ],
 )
 def test_a_bad_row_is_named(tmp_path, row, cause):

@@ -10,6 +10,8 @@ from rfinvert.stats.noise import stack_with_noise
 class TwoNormals:
     """70 % at (0, 0) and 30 % at (12, 0), under a proposal with the wrong weights and widths."""
 
+    corrections = 2
+
     def mixture(self, points, share, sd):
         parts = (stats.norm.logpdf(points - [x, 0], scale=sd).sum(axis=1) for x in (0, 12))
         return np.logaddexp(

@@ -1,0 +1,47 @@
+"""rfinvert lab"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rfinvert.cli import options
+from rfinvert.cli.options import option, pair
+from rfinvert.inversion.settings import LabSettings
+from rfinvert.io.options import ReadOptions
+from rfinvert.stats.priors import Normal
+
+
+@click.command(short_help="Posterior of the LAB's depth, drop in Vs and width.")
+@options.inputs
+@options.out
+@option("--crust", "An output folder of hk, for each station's crust.", type=Path, metavar="DIR")
+@options.crust_vp
+@pair(
+    "--depth-range", "Uniform prior on the LAB, in km below the station.", LabSettings.depth_range
+)
+@pair("--drop-range", "Uniform prior on the drop, as a share of Vs.", LabSettings.drop_range)
+@pair("--width-range", "Uniform prior on the width of the drop, in km.", LabSettings.width_range)
+@option("--model", "The mantle: ak135, iasp91 or a model file.", default=LabSettings.model)
+@options.sampler
+@options.seed
+@options.running
+@options.reading
+def lab(**given: Any) -> None:
+    """The posterior of the lithosphere's base under each station, and the odds that there is one.
+
+    INPUT is Sp receiver functions: files, folders or globs, of any number of stations.
+    """
+    from rfinvert.cli import display
+    from rfinvert.study.lab import run_lab
+
+    settings = options.settings_from(
+        LabSettings, given | {"vp": Normal(given["vp"], given["vp_sd"])}
+    )
+    reading, output = options.settings_from(ReadOptions, given), options.output(given)
+    run = run_lab(given["inputs"], reading, settings, given["crust"], output, display.progress)
+    display.show_run(
+        run, {"lab_depth": ("LAB (km)", 0), "vs_drop": ("drop in Vs", 3)}, output.folder
+    )

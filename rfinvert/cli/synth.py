@@ -1,0 +1,46 @@
+"""rfinvert synth"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from rfinvert.cli import options
+from rfinvert.cli.options import choice, option, pair
+from rfinvert.physics.settings import SYNTHETIC_KINDS, SynthSettings
+from rfinvert.processing.settings import PHASES, ROTATIONS
+
+
+@click.command(short_help="Synthetic receiver functions or seismograms from a velocity model.")
+@click.argument("model")
+@options.out
+@choice("--kind", "Receiver functions, or three-component records.", SYNTHETIC_KINDS, "rf")
+@choice("--phase", "The incident wave.", PHASES, "P")
+@option("--events", "How many earthquakes.", default=SynthSettings.events)
+@pair("--distance", "In degrees.  [default: as for rf]", None)
+@option("--snr", "Typical signal-to-noise ratio; inf for no noise.", default=SynthSettings.snr)
+@option("--gaussian", "The pulse's a, in 1/s.  [default: P 2.5; S 1]", type=float)
+@choice("--rotation", "[default: P zrt; S psv]", ROTATIONS)
+@option("--station", "Its name.", default=SynthSettings.station, metavar="NET.STA")
+@option(
+    "--location",
+    "In degrees.",
+    default=SynthSettings.location,
+    nargs=2,
+    type=float,
+    metavar="LAT LON",
+)
+@options.seed
+def synth(model: str, **given: Any) -> None:
+    """Write SAC files for plane waves under one station.
+
+    MODEL is ak135, iasp91, or a file of depth, Vp, Vs and optionally density, Qp and Qs.
+    """
+    from rfinvert.cli import display
+    from rfinvert.study.results import Output
+    from rfinvert.study.synth import run_synth
+
+    settings = options.settings_from(SynthSettings, given)
+    count = run_synth(model, settings, Output(given["out"]), display.progress)
+    display.say(f"{count} files are in {given['out']}")

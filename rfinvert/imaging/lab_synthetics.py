@@ -1,0 +1,57 @@
+"""Sp traces that a LAB would give at a station's own slownesses."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from rfinvert.core.arrays import Floats
+from rfinvert.core.earth_model import EarthModel, Layers
+from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.core.units import NOMINAL_S_SLOWNESS
+from rfinvert.physics.synthetics import Synthesiser
+from rfinvert.processing.moveout import delay_curves
+
+_NODES = 8
+
+
+def _with_lab(model: EarthModel, depth: float, drop: float) -> Layers:
+    """Vs and Vp fall by the share `drop` at `depth` km, and density stays (Lekić et al. 2011)."""
+    layers = model.layers(step=10, bottom=depth)
+    if (rest := depth - layers.thickness.sum()) > 1e-6:  # the model ended above the LAB
+        vp, vs, density = (np.append(x, x[-1]) for x in (layers.vp, layers.vs, layers.density))
+        layers = Layers(np.append(layers.thickness[:-1], [rest, 0]), vp, vs, density)
+    slower = np.append(np.ones(layers.vp.size - 1), 1 - drop)
+    return Layers(layers.thickness, layers.vp * slower, layers.vs * slower, layers.density)
+
+
+def lab_traces(
+    rfs: ReceiverFunctions, model: EarthModel, depth: float, drop: float
+) -> ReceiverFunctions:
+    """Synthetics with the pulse and component of `rfs`, at even quantiles of its slownesses."""
+    layers = _with_lab(model, depth, drop)
+    slowness = np.quantile(rfs.slowness, (np.arange(_NODES) + 0.5) / _NODES)
+    slowness = np.array([NOMINAL_S_SLOWNESS]) if rfs.moveout else slowness
+    # Close to the critical slowness a plane wave is no guide to real amplitudes.
+    slowness = np.minimum(slowness, 0.96 / layers.vp.max())
+    delta = 0.2 / (rfs.gaussian or 1)
+    maker = Synthesiser(2048, delta, -1024 * delta, rfs.gaussian or 1)
+    rotation = "zrt" if rfs.component == "Z" else "psv"
+    data = np.array([maker.trace(layers, p, "S", rotation) for p in slowness])
+    return ReceiverFunctions(
+        data, delta=delta, start=maker.time[0], slowness=slowness, phase="S", station=rfs.station
+    )
+
+
+def lab_strength(rfs: ReceiverFunctions, model: EarthModel, depth: float) -> Floats:
+    """For each trace, the height of the negative pulse per unit drop at a sharp LAB."""
+    drop = 0.06
+    sharp = replace(rfs[:1], gaussian=1.0) if rfs.moveout else replace(rfs, gaussian=1.0)
+    with_drop, without = (lab_traces(sharp, model, depth, x) for x in (drop, 0))
+    delays = delay_curves(model, with_drop.slowness, np.array([depth]), spherical=False)[:, 0]
+    heights = [
+        np.interp(delay, with_drop.time, row)
+        for delay, row in zip(delays, without.data - with_drop.data, strict=True)
+    ]
+    return np.interp(rfs.slowness, with_drop.slowness, heights) / drop

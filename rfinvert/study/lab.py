@@ -1,0 +1,115 @@
+"""The LAB for one station, and for a folder of them."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rfinvert.core.earth_model import EarthModel
+from rfinvert.core.errors import InputError
+from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.imaging.lab_pick import DROPS, LabStack, pick_lab
+from rfinvert.inversion.lab import lab_posterior
+from rfinvert.inversion.settings import LabSettings
+from rfinvert.io.models import load_model
+from rfinvert.io.options import ReadOptions
+from rfinvert.io.output import write_table
+from rfinvert.io.survey import Progress, no_progress, read_survey
+from rfinvert.stats.posterior import Posterior, read_posterior
+from rfinvert.stats.random import named_generator
+from rfinvert.study.executor import ordered_map
+from rfinvert.study.results import (
+    Output,
+    Run,
+    StationResult,
+    record_station,
+    refuse_empty,
+    write_run,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PARAMETERS = ("lab_depth", "vs_drop", "lab_width", "lab_below_sea_level", "H")
+
+
+def plot_lab(posterior: Posterior, stack: LabStack | None = None) -> Figure:
+    from rfinvert.plotting.lab import lab_figure
+
+    return lab_figure(posterior, stack)
+
+
+def invert_lab_station(
+    rfs: ReceiverFunctions, settings: LabSettings, mantle: EarthModel, crust: Posterior | None
+) -> tuple[Posterior, LabStack]:
+    posterior, rfs, model = lab_posterior(rfs, settings, mantle, crust)
+    rng = named_generator(settings.seed, rfs.station.code, "bootstrap")
+    stack = pick_lab(rfs, model, settings.depth_range, rng)
+    return replace(posterior, _plotter=functools.partial(plot_lab, stack=stack)), stack
+
+
+def _write_stack(stack: LabStack, path: Path) -> None:
+    columns = {"depth": stack.depth, "mean": stack.mean, "sd": stack.sd}
+    columns |= {
+        f"drop_{100 * x:.0f}_percent": y for x, y in zip(DROPS, stack.synthetics, strict=True)
+    }
+    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+    write_table(path, list(columns), (dict(zip(columns, row, strict=True)) for row in rows))
+
+
+def _run_station(
+    station: tuple[ReceiverFunctions, list[str]],
+    settings: LabSettings,
+    mantle: EarthModel,
+    crusts: Path | None,
+    output: Output,
+) -> StationResult:
+    rfs, doubts = station
+    path = crusts and Output(crusts).posterior_path(rfs.station.code)
+    if path and not path.exists():
+        doubts, path = [*doubts, "--crust has no draws for it, so the Sp Moho was used"], None
+    stacks = []
+
+    def invert() -> tuple[Posterior, Mapping[str, Any]]:
+        crust = read_posterior(path) if path else None
+        posterior, stack = invert_lab_station(rfs, settings, mantle, crust)
+        stacks.append(stack)
+        return posterior, stack.summary
+
+    result = record_station(rfs.station, len(rfs), output, invert, doubts)
+    if result.classical:
+        _write_stack(stacks[0], output.stack_path(rfs.station.code))
+    return result
+
+
+def run_lab(
+    inputs: Any,
+    reading: ReadOptions,
+    settings: LabSettings,
+    crusts: Path | None,
+    output: Output,
+    progress: Progress = no_progress,
+) -> Run:
+    """Invert every station in `inputs`. `crusts` is the output folder of `hk`."""
+    mantle = load_model(settings.model)
+    if crusts and not (crusts / "posteriors").is_dir():
+        raise InputError(f"{crusts}: not an output folder of hk, which has posteriors/ in it")
+    if crusts and crusts.resolve() == output.folder.resolve():
+        raise InputError(f"{crusts}: the results would replace the crust's; choose another folder")
+    output.prepare()
+    survey = read_survey(inputs, reading, output.folder, progress)
+    stations, rejected = survey.converted("S")
+    if not stations:
+        raise refuse_empty(rejected, "Sp receiver functions", output)
+    task = functools.partial(
+        _run_station, settings=settings, mantle=mantle, crusts=crusts, output=output
+    )
+    work = [(rfs, survey.warnings[code]) for code, rfs in stations.items()]
+    run = Run(
+        list(progress(ordered_map(task, work, output.jobs), len(work), "Inverting")), rejected
+    )
+    write_run(run, PARAMETERS, output)
+    return run
