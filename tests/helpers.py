@@ -5,8 +5,11 @@ import sys
 
 import numpy as np
 from obspy.io.sac import SACTrace
+from scipy import ndimage
 
 import rfinvert as ri
+from rfinvert.core.earth_model import EarthModel
+from rfinvert.physics.synthetics import Synthesiser
 from rfinvert.study.synthetic import Crust, record
 
 KM_PER_DEGREE = 111.19492664
@@ -55,3 +58,30 @@ def outside_tool(shared, name):
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     exec(compile(spec.loader.get_source(name), spec.origin, "exec"), vars(module))
     return module
+
+
+def sp_station(drops=((80, 0.07, 10),), seed=0, count=60, noise=0.04, crust=(35, 1.76, 6.35)):
+    """Sp traces from the propagator. Each drop is a depth, a share of Vs and a width."""
+    h, kappa, vp = crust
+    depth, slow = [h], [1.0]
+    for middle, drop, width in drops:
+        depth += [middle - width / 2, middle + width / 2]
+        slow += [slow[-1], slow[-1] * (1 - drop)]
+    mantle = np.array(slow)
+    model = EarthModel(
+        np.array([0, h, *depth]),
+        np.array([vp, vp, *8.04 * mantle]),
+        np.array([vp / kappa, vp / kappa, *4.48 * mantle]),
+        np.array([2.8, 2.8] + [3.3] * mantle.size),
+        np.inf,
+        np.inf,
+    )
+    rng, maker = np.random.default_rng(seed), Synthesiser(2048, 0.2, -20, 1.0)
+    slowness, layers = rng.uniform(0.098, 0.114, count), model.layers()
+    data = np.array([maker.trace(layers, p, "S", "psv")[:350] for p in slowness])
+    white = ndimage.gaussian_filter1d(rng.normal(size=data.shape), 3.5, axis=1)
+    data += noise * white / white.std()
+    where = ri.Station("XX.SYN", 34.0, -117.0, 0.0)
+    return ri.ReceiverFunctions(
+        data, delta=0.2, start=-20, slowness=slowness, gaussian=1.0, phase="S", station=where
+    )

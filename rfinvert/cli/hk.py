@@ -9,7 +9,7 @@ import click
 from rfinvert.cli import options
 from rfinvert.cli.options import choice, option, pair
 from rfinvert.imaging.settings import STACK_METHODS, StackSettings
-from rfinvert.inversion.settings import HKSettings
+from rfinvert.inversion.settings import SEDIMENT_CHOICES, HKSettings
 from rfinvert.io.options import ReadOptions
 from rfinvert.stats.priors import Normal
 
@@ -18,8 +18,17 @@ from rfinvert.stats.priors import Normal
 @options.inputs
 @options.out
 @options.crust_vp
-@pair("--h-range", "Uniform prior on H, in km below the station.", HKSettings.h_range)
+@pair(
+    "--h-range",
+    "Uniform prior on H, in km below the station.  [default: 10 70; at sea 3 40 or 3 20]",
+    None,
+)
 @pair("--kappa-range", "Uniform prior on Vp/Vs.", HKSettings.kappa_range)
+@choice("--sediment", "Model sediment; auto follows the evidence.", SEDIMENT_CHOICES, "auto")
+@option(
+    "--water-depth", "In km; 0 for land.  [default: from an elevation below -100 m]", type=float
+)
+@option("--mid-crust", "Also seek an interface within the crust.", is_flag=True)
 @options.sampler
 @choice("--stack", "The classical stack; pws is phase-weighted.", STACK_METHODS, "sum")
 @option(
@@ -49,8 +58,14 @@ def hk(**given: Any) -> None:
     stacking = StackSettings(
         given["vp"], *ranges, given["stack"], given["weights"], given["bootstrap"], seed
     )
-    settings = HKSettings(Normal(given["vp"], given["vp_sd"]), *ranges, given["sampler"], seed)
+    settings = options.settings_from(
+        HKSettings, given | {"vp": Normal(given["vp"], given["vp_sd"])}
+    )
     reading, output = options.settings_from(ReadOptions, given), options.output(given)
     quality = options.quality_if_asked(given)
     run = run_hk(given["inputs"], reading, settings, stacking, output, display.progress, quality)
-    display.show_run(run, {"H": ("H (km)", 1), "kappa": ("Vp/Vs", 3)}, output.folder)
+    shown = {"H": ("H (km)", 1), "kappa": ("Vp/Vs", 3)}
+    for name, title in (("sediment_thickness", "sediment (km)"), ("mid_depth", "mid-crust (km)")):
+        if any(result.summary.get(name) for result in run.stations):
+            shown[name] = title, 1
+    display.show_run(run, shown, output.folder)

@@ -20,7 +20,7 @@ from rfinvert.processing.settings import PHASES, ROTATIONS
 @option("--events", "How many earthquakes.", default=SynthSettings.events)
 @pair("--distance", "In degrees.  [default: as for rf]", None)
 @option("--snr", "Typical signal-to-noise ratio; inf for no noise.", default=SynthSettings.snr)
-@option("--gaussian", "The pulse's a, in 1/s.  [default: P 2.5; S 1]", type=float)
+@option("--gaussian", "The pulse's a, in 1/s.  [default: as for rf]", type=float)
 @choice("--rotation", "[default: P zrt; S psv]", ROTATIONS)
 @option("--station", "Its name.", default=SynthSettings.station, metavar="NET.STA")
 @option(

@@ -1,37 +1,60 @@
-"""The one place that sets numba's options.
-
-A kernel calls only kernels of its own file, because numba's cache does not notice changes in
-other files.
-"""
+"""The one place that sets numba's options."""
 
 from __future__ import annotations
 
 import functools
+import hashlib
+import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # These let loops vectorise, and unlike full fastmath they keep NaN and infinity meaningful.
-_SAFE_FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+_OPTIONS: Any = {
+    "nogil": True,
+    "fastmath": {"contract", "reassoc", "arcp", "nsz"},
+    "error_model": "numpy",
+}
 
 
-def _compile(function: Callable[..., Any]) -> Any:
+@functools.cache
+def _link(call: Any) -> frozenset[str]:
+    """Let compiled code call the kernel `call`. Returns the files that it is built from."""
+    from numba.extending import overload
+
+    function = call.__wrapped__
+    overload(call, jit_options=_OPTIONS, strict=False)(lambda *_: function)
+    named = (function.__globals__.get(name) for name in function.__code__.co_names)
+    callees = [x for x in named if getattr(x, "is_kernel", False)]
+    return frozenset([inspect.getfile(function)]).union(*map(_link, callees))
+
+
+def _compile(call: Any) -> Any:
     import numba
 
-    options: dict[str, Any] = {"nogil": True, "fastmath": _SAFE_FAST_MATH, "error_model": "numpy"}
+    function = call.__wrapped__
+    # numba's cache watches only the kernel's own file, so the others go into its name.
+    if others := sorted(_link(call) - {inspect.getfile(function)}):
+        sources = b"".join(Path(name).read_bytes() for name in others)
+        function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:12]
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable, so compile in every process
-        return numba.njit(**options)(function)
+        return numba.njit(**_OPTIONS)(function)
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on its first call, so that importing a module does not load numba."""
-    compiled = functools.cache(lambda: _compile(function))
+    """Compile `function` on its first call, so that importing a module does not load numba.
+
+    It may call other kernels by their bare names.
+    """
+    compiled = functools.cache(lambda: _compile(call))
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         return compiled()(*arguments)
 
+    call.is_kernel = True  # type: ignore[attr-defined]
     return cast(Function, call)

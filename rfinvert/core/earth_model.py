@@ -111,3 +111,8 @@ def density_from_vp(vp: Floats) -> Floats:
     """Density in g/cm³ from Vp in km/s: the Nafe-Drake curve as fitted by Brocher (2005)."""
     fitted = np.polyval([0.000106, -0.0043, 0.0671, -0.4721, 1.6612, 0], np.clip(vp, 1.5, 8.5))
     return fitted + 0.35 * np.maximum(vp - 8.5, 0)  # the curve ends there; Birch's law goes on
+
+
+def mudrock_vp(vs: Floats) -> Floats:
+    """Vp of wet sediment from its Vs, in km/s (Castagna et al. 1985)."""
+    return 1.36 + 1.16 * vs

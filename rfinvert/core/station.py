@@ -8,6 +8,9 @@ from numbers import Real
 
 from rfinvert.core.errors import InputError
 
+# Lower stations are taken to be on the sea floor, in km.
+SEA_FLOOR = -0.1
+
 _LIMITS = {"latitude": 90, "longitude": 360, "elevation": 12}
 
 
@@ -28,6 +31,11 @@ class Station:
             if not isinstance(value, Real) or abs(float(value)) > limit:
                 unit = "km" if name == "elevation" else "degrees"
                 raise InputError(f"{self.code}: {name} must be within ±{limit} {unit}, not {value}")
+
+
+def water_over(station: Station) -> float:
+    """The depth of water in km that the station's elevation implies."""
+    return -station.elevation if station.elevation < SEA_FLOOR else 0.0
 
 
 def plausible(name: str, value: float) -> float:

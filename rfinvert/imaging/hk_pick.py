@@ -12,8 +12,9 @@ from scipy import ndimage
 
 from rfinvert.core.arrays import Floats, regular_axis
 from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.core.station import water_over
 from rfinvert.imaging.hk_stack import HKStacker, check_usable
-from rfinvert.imaging.settings import StackSettings
+from rfinvert.imaging.settings import StackSettings, default_h_range
 from rfinvert.physics.rays import PHASES, delays_per_km
 from rfinvert.processing.pulse import with_pulse_at_most
 from rfinvert.stats.random import bootstrap_counts, named_generator
@@ -87,7 +88,7 @@ def pick_hk(
     if sp is not None:
         check_usable(sp, "S", settings.vp)
     rfs, gaussian = with_pulse_at_most(rfs, math.inf)
-    h = regular_axis(*settings.h_range, _H_STEP)
+    h = regular_axis(*settings.h_range or default_h_range(water_over(rfs.station)), _H_STEP)
     kappa = regular_axis(*settings.kappa_range, _KAPPA_STEP)
     stacker = HKStacker(rfs, settings.vp, settings.method, settings.weights, sp)
     amplitude = stacker.stack(h, kappa)

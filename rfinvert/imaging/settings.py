@@ -10,19 +10,29 @@ from rfinvert.core.errors import SettingsError
 from rfinvert.stats.random import MAX_SEED
 
 VP = 6.35
-H_RANGE = (10.0, 70.0)
 KAPPA_RANGE = (1.6, 2.0)
 VP_LIMITS = (2.0, 8.5)
 STACK_METHODS = ("sum", "product", "pws")
+# Only thin crust floats under more water than this, in km.
+_ABYSSAL = 3.5
+
+
+def default_h_range(water: float) -> tuple[float, float]:
+    """Where to seek the Moho, in km below a station that lies under `water` km."""
+    if water > _ABYSSAL:
+        return 3.0, 20.0
+    return (3.0, 40.0) if water else (10.0, 70.0)
 
 
 def check_search(settings: Any, vp: float) -> None:
     """Check Vp and the `h_range` and `kappa_range` of `settings`, and store those as tuples."""
     check_number("vp", vp, *VP_LIMITS, "km/s")
-    check_range("h-range", settings.h_range, 1, 150, "km", width=1)
+    if settings.h_range is not None:
+        check_range("h-range", settings.h_range, 1, 150, "km", width=1)
     check_range("kappa-range", settings.kappa_range, 1.3, 3, width=0.01)
     for name in ("h_range", "kappa_range"):
-        object.__setattr__(settings, name, tuple(float(end) for end in getattr(settings, name)))
+        if (ends := getattr(settings, name)) is not None:
+            object.__setattr__(settings, name, tuple(map(float, ends)))
 
 
 @dataclass(frozen=True)
@@ -30,7 +40,7 @@ class StackSettings:
     """A classical H-κ stack at one Vp (km/s), over H in km below the station."""
 
     vp: float = VP
-    h_range: tuple[float, float] = H_RANGE
+    h_range: tuple[float, float] | None = None
     kappa_range: tuple[float, float] = KAPPA_RANGE
     method: str = "sum"
     weights: tuple[float, float, float] = (0.7, 0.2, 0.1)

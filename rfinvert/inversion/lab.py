@@ -12,10 +12,11 @@ from rfinvert.core.arrays import Floats
 from rfinvert.core.earth_model import EarthModel
 from rfinvert.core.errors import InputError
 from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.core.station import water_over
 from rfinvert.core.units import NOMINAL_CRUST
 from rfinvert.imaging.hk_stack import check_usable
 from rfinvert.imaging.lab_synthetics import lab_strength
-from rfinvert.imaging.settings import H_RANGE, VP_LIMITS
+from rfinvert.imaging.settings import VP_LIMITS, default_h_range
 from rfinvert.inversion import verdict
 from rfinvert.inversion.lab_density import CrustDraws, LabDensity, LabPrior
 from rfinvert.inversion.lab_likelihood import lab_likelihood
@@ -49,7 +50,8 @@ def _crust_from_sp(
     count = 50 * _CRUST_DRAWS
     fastest = min(VP_LIMITS[1], 0.95 / rfs.slowness.max())
     vp = np.clip(rng.normal(settings.vp.mean, settings.vp.sd, count), VP_LIMITS[0], fastest)
-    kappa, h = rng.normal(NOMINAL_CRUST[1], _KAPPA_SD, count), rng.uniform(*H_RANGE, count)
+    kappa = rng.normal(NOMINAL_CRUST[1], _KAPPA_SD, count)
+    h = rng.uniform(*default_h_range(water_over(rfs.station)), count)
     seen = sp_moho(rfs, settings.vp.mean, 20)
     ratio = np.interp(h * delays_per_km(kappa, vp, seen.slowness)[0], seen.delay, seen.moho)
     unclear = ["the Sp Moho is unclear, which widens the LAB's error; see --crust"]

@@ -46,8 +46,8 @@ _SHAPES = (
     _Shape(0.1, 1.2),
     _Shape(0.04, 0.3, flat_top=True),
     *(
-        _Shape(0.03, 0.3, high_pass, flat_top)
-        for high_pass in ((0.02, 2), (0.03, 2), (0.035, 4), (0.05, 4))
+        _Shape(0.02, 0.3, high_pass, flat_top)
+        for high_pass in ((0.02, 2), (0.03, 2), (0.045, 2), (0.07, 2), (0.035, 4), (0.05, 4))
         for flat_top in (False, True)
     ),
     *(

@@ -17,7 +17,7 @@ from rfinvert.stats.priors import TruncatedNormal
 # Without a Moho, the chance that a weak interface lies in the range searched.
 _WEAK_INTERFACE = 0.7
 # Prior odds that the Moho leaves no trace, in which case the posterior is the prior.
-_UNSEEN_ODDS = 0.1
+UNSEEN_ODDS = 0.1
 # Prior odds of another interface as strong as a Moho, above it and below it.
 _STRONG_ABOVE, _STRONG_BELOW = 0.1, 0.03
 _CONVINCING = 100  # a Bayes factor
@@ -113,7 +113,7 @@ class MohoDensity:
         evidence = np.sum(likelihood.moho * prior_mass)
         null = _null_evidence(np.sum(likelihood.weak * prior_mass))
         self.log10_bayes_factor = math.log10(max(evidence / null, 1e-99))
-        ratio = _with_second_interface(likelihood, prior_mass) / null + _UNSEEN_ODDS
+        ratio = _with_second_interface(likelihood, prior_mass) / null + UNSEEN_ODDS
         self._log_ratio = np.log(ratio)
         self._mass = ratio * prior_mass
         self._cumulative = np.cumsum(self._mass)
@@ -175,6 +175,10 @@ class MohoDensity:
     def mode_of(self, points: Floats, labels: Integers) -> Integers:
         row, column, _, _ = self._locate(points)
         return labels[row // _BLOCK, column // _BLOCK]
+
+    def cells(self, points: Floats) -> tuple[Integers, Integers]:
+        """Each point's row and column in the likelihood's tables."""
+        return self._locate(points)[:2]
 
     def log_tau(self, points: Floats) -> Floats:
         return self._likelihood.log_tau[self._locate(points)[0]]

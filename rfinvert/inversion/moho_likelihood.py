@@ -7,6 +7,7 @@ ratio ρ = qs / qp. So the likelihood is a table over (ln τ, ρ), whatever Vp i
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -60,6 +61,13 @@ _PHASES = (
     _Phase(0.85, 0.35, 0.05, 0.005, 0.21, 1.0),
     _Phase(0.8, 0.35, 0.25, 0.01, 0.27, 1.3),
 )
+
+
+class PhaseView(NamedTuple):
+    """The traces in which to seek one phase, and its amplitude there over that on bare rock."""
+
+    rfs: ReceiverFunctions
+    strength: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -126,9 +134,10 @@ def reference_slowness(rfs: ReceiverFunctions, weighting: Weighting) -> float:
 
 
 def _phase_tables(
-    rfs: ReceiverFunctions, weighting: Weighting, vp: float, axis: StackAxis, counts: list[int]
+    views: Sequence[PhaseView], weighting: Weighting, vp: float, axis: StackAxis, counts: list[int]
 ) -> tuple[list[Floats], float]:
     """Each phase's likelihood ratios as time × (spread, contrast), and the mean clutter level."""
+    rfs = views[0].rfs
     reference = delays_per_km(_NOMINAL_KAPPA, vp, reference_slowness(rfs, weighting))
     stretches = delays_per_km(_NOMINAL_KAPPA, vp, rfs.slowness) / reference[:, None]
     nodes = np.linspace(rfs.slowness.min(), rfs.slowness.max(), 9)
@@ -136,7 +145,7 @@ def _phase_tables(
     relative /= direct_amplitude(NOMINAL_VS, nodes)
     tables, levels = [], []
     for k, phase in enumerate(_PHASES):
-        traces, recorded = sample(rfs, stretches[k, :, None] * axis.time)
+        traces, recorded = sample(views[k].rfs, stretches[k, :, None] * axis.time)
         traces /= weighting.gain[:, None]
         stack = whiten(
             axis, stack_with_noise(traces, recorded, weighting.weight, axis.step, _NOISE_MEMORY)
@@ -147,7 +156,7 @@ def _phase_tables(
             axis,
             stack,
             counts[k],
-            amplitudes=CONTRASTS * amplitude * phase.strength,
+            amplitudes=CONTRASTS * amplitude * phase.strength * views[k].strength,
             scatter=phase.scatter,
             smears=_SPREADS * reference[k],
             timing_errors=np.hypot(own_error, phase.timing_per_spread * _SPREADS),
@@ -159,12 +168,13 @@ def _phase_tables(
 
 
 def moho_likelihood(
-    rfs: ReceiverFunctions,
+    views: Sequence[PhaseView],
     gaussian: float,
     weighting: Weighting,
     vp: float,
     tau_range: tuple[float, float],
     rho_range: tuple[float, float],
+    contrast_prior: Floats = MOHO_PRIOR,
 ) -> MohoLikelihood:
     """Tabulate the likelihood over at least `tau_range` (s) and `rho_range`, near `vp` km/s."""
     margin = 2 * _LARGEST_DEPTH_ERROR
@@ -174,32 +184,35 @@ def moho_likelihood(
     axis = StackAxis(gaussian, max(2 * rho[-1] * longest, 30))
     latest = longest * np.array([rho[-1] - 1, rho[-1] + 1, 2 * rho[-1]])
     counts = [int(delay / axis.table_step) + 3 for delay in latest]
-    (ps, ppps, ppss), clutter = _phase_tables(rfs, weighting, vp, axis, counts)
+    (ps, ppps, ppss), clutter = _phase_tables(views, weighting, vp, axis, counts)
 
     # Only a wedge of the plane belongs to a ρ in range.
     rows = np.arange(counts[0])
     first = np.clip((rows - 1) * (rho[-1] + 1) / (rho[-1] - 1) - 1, 0, counts[1]).astype(int)
     last = np.clip((rows + 1) * (rho[0] + 1) / (rho[0] - 1) + 3, 0, counts[1]).astype(int)
-    priors = np.stack([np.outer(_SPREAD_PRIOR, p).ravel() for p in (MOHO_PRIOR, WEAK_PRIOR)])
+    priors = np.stack([np.outer(_SPREAD_PRIOR, p).ravel() for p in (contrast_prior, WEAK_PRIOR)])
     plane = _combine_phases(ps, ppps, ppss, priors, first, last)
     moho, weak = _to_cells(plane, first, np.exp(log_tau) / axis.table_step, rho)
     depth_error = min(_DEPTH_ERROR * clutter, _LARGEST_DEPTH_ERROR)
     moho = ndimage.gaussian_filter1d(moho, depth_error / CELL, mode="nearest")
     return MohoLikelihood(
-        reference_slowness(rfs, weighting), 3 / gaussian, log_tau, rho, moho.T, weak.T
+        reference_slowness(views[0].rfs, weighting), 3 / gaussian, log_tau, rho, moho.T, weak.T
     )
 
 
-def with_sp(likelihood: MohoLikelihood, sp: ReceiverFunctions, vp: float) -> MohoLikelihood:
-    """Multiply in the Moho's Sp pulse.
+def with_sp(
+    likelihood: MohoLikelihood, sp: ReceiverFunctions, vp: float, cover_delay: float = 0.0
+) -> MohoLikelihood:
+    """Multiply in the Moho's Sp pulse, which sediment makes `cover_delay` s later.
 
     At fixed τ and ρ its delay changes with Vp by far less than its error, so `vp` km/s serves.
     """
     qp = vertical_slowness(vp, likelihood.slowness)
     h = np.exp(likelihood.log_tau)[:, None] / qp
     kappa = vp * np.hypot(likelihood.rho * qp, likelihood.slowness)
-    seen = sp_moho(sp, vp, float(h[-1, 0] * delays_per_km(kappa[-1], vp, sp.slowness.max())[0]))
-    delay = h * delays_per_km(kappa, vp, seen.slowness)[0]
+    longest = h[-1, 0] * delays_per_km(kappa[-1], vp, sp.slowness.max())[0]
+    seen = sp_moho(sp, vp, float(longest + cover_delay))
+    delay = h * delays_per_km(kappa, vp, seen.slowness)[0] + cover_delay
     return replace(
         likelihood,
         moho=likelihood.moho * np.interp(delay, seen.delay, seen.moho),

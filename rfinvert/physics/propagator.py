@@ -1,9 +1,11 @@
 """Surface motion under a plane P or SV wave that rises through flat layers.
 
-Dry elastic layers in which P travels take the fast kernel here, and the rest the general one.
+Elastic layers in which P travels take the fast kernel here, and the rest the general one.
 """
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 
@@ -11,28 +13,54 @@ from rfinvert.core.arrays import Complexes, Floats
 from rfinvert.core.compiled import kernel
 from rfinvert.core.earth_model import Layers
 from rfinvert.core.errors import InputError
-from rfinvert.physics.reflectivity import plane_wave_response
+from rfinvert.physics.reflectivity import WATER_DENSITY, WATER_VP, plane_wave_response
+
+# Water silences the vertical at some frequencies, so there the division is damped this much.
+NOTCH_LEVEL = 0.01
 
 
 @kernel
-def _upgoing_waves(
-    thickness: Floats,
+def _fill_turns(cosine: Any, sine: Any, first: Any, angle: Any) -> None:
+    """The cosine and sine of `first` plus each multiple of `angle`."""
+    c, s = np.cos(angle), np.sin(angle)
+    cosine[0], sine[0] = np.cos(first), np.sin(first)
+    done = 1
+    while done < len(sine):  # doubling the known block, unlike a running product, vectorises
+        next_cosine, next_sine = cosine[done:], sine[done:]
+        for k in range(min(done, len(sine) - done)):
+            next_cosine[k] = cosine[k] * c - sine[k] * s
+            next_sine[k] = sine[k] * c + cosine[k] * s
+        c, s = c * c - s * s, 2 * c * s
+        done *= 2
+
+
+@kernel
+def half_space_waves(
+    thickness: Any,
     vp: Floats,
     vs: Floats,
     density: Floats,
+    water: float,
     p: float,
+    first: Any,
     step: float,
     count: int,
-) -> Complexes:
-    """Upgoing P and S in the half-space for unit radial, and unit vertical, surface motion.
+) -> Any:
+    """The waves in the half-space for radial, and for vertical, motion at the station.
 
     The state is the sum and difference of each wave's down- and upgoing amplitudes. In these a
     layer is a rotation and an interface a real 2 × 2 map, so no complex arithmetic is needed.
+    Row 4 keeps the motion, which under water is not 1. The angular frequencies start at `first`.
+    That may be complex, to damp late arrivals, and then so may `thickness`, to attenuate.
     """
-    state = np.zeros((2, 4, count))
-    state[0, 0] = 1  # radial motion
-    state[1, 1] = 1  # vertical motion
-    turn = np.empty((2, 2, count))
+    state = np.zeros((2, 5, count), type(first))
+    state[0, 0] = state[1, 1] = 1
+    if water:
+        q = np.sqrt(WATER_VP**-2 - p * p)
+        _fill_turns(state[1, 1], state[1, 3], first * water * q, step * water * q)
+        state[1, 3] *= -WATER_DENSITY / q
+    state[1, 4] = state[1, 1]
+    turn = np.empty((4, count), type(first))
     # The map from the state to motion and stress, which above the first layer is the identity.
     e00, e01, e10, e11 = 1.0, 0.0, 0.0, 1.0
     o00, o01, o10, o11 = 1.0, 0.0, 0.0, 1.0
@@ -48,20 +76,9 @@ def _upgoing_waves(
         e00, e01, e10, e11 = p, qs, g, -m * qs
         o00, o01, o10, o11 = qp, -p, m * qp, g
         height = thickness[layer] if layer < len(thickness) - 1 else 0.0
-        for wave in range(2):
-            cosine, sine = turn[wave, 0], turn[wave, 1]
-            angle = step * height * (qs if wave else qp)
-            c, s = np.cos(angle), np.sin(angle)
-            cosine[0], sine[0] = 1.0, 0.0
-            done = 1
-            while done < count:  # doubling the known block, unlike a running product, vectorises
-                next_cosine, next_sine = cosine[done:], sine[done:]
-                for k in range(min(done, count - done)):
-                    next_cosine[k] = cosine[k] * c - sine[k] * s
-                    next_sine[k] = sine[k] * c + cosine[k] * s
-                c, s = c * c - s * s, 2 * c * s
-                done *= 2
-        cos_p, sin_p, cos_s, sin_s = turn[0, 0], turn[0, 1], turn[1, 0], turn[1, 1]
+        cos_p, sin_p, cos_s, sin_s = turn[0], turn[1], turn[2], turn[3]
+        _fill_turns(cos_p, sin_p, first * height * qp, step * height * qp)
+        _fill_turns(cos_s, sin_s, first * height * qs, step * height * qs)
         for column in range(2):
             p_sum, p_gap = state[column, 0], state[column, 1]
             s_sum, s_gap = state[column, 2], state[column, 3]
@@ -70,24 +87,62 @@ def _upgoing_waves(
                 b, c = bb * p_gap[k] + bc * s_sum[k], cb * p_gap[k] + cc * s_sum[k]
                 p_sum[k], p_gap[k] = a * cos_p[k] - b * sin_p[k], b * cos_p[k] + a * sin_p[k]
                 s_sum[k], s_gap[k] = c * cos_s[k] + d * sin_s[k], d * cos_s[k] - c * sin_s[k]
-    waves = np.empty((2, 2, count), np.complex128)
-    for column in range(2):
-        for k in range(count):
-            waves[0, column, k] = complex(state[column, 0, k], state[column, 1, k]) / (2 * vp[-1])
-            waves[1, column, k] = complex(state[column, 3, k], state[column, 2, k]) / (2 * vs[-1])
-    return waves
+    return state
+
+
+@kernel
+def _motion(state: Floats, k: int, is_s: bool) -> tuple[complex, complex, complex]:
+    """Radial and upward motion at frequency `k`, and the divisor that they share."""
+    p_radial, s_radial = (
+        complex(state[0, 0, k], state[0, 1, k]),
+        complex(state[0, 3, k], state[0, 2, k]),
+    )
+    p_up, s_up = complex(state[1, 0, k], state[1, 1, k]), complex(state[1, 3, k], state[1, 2, k])
+    radial, up = (-p_up, p_radial) if is_s else (s_up, -s_radial)
+    return radial, 1j * up * state[1, 4, k], p_radial * s_up - p_up * s_radial
+
+
+@kernel
+def _spectra(state: Floats, is_s: bool) -> Complexes:
+    motion = np.empty((2, state.shape[2]), np.complex128)
+    for k in range(state.shape[2]):
+        radial, up, divisor = _motion(state, k, is_s)
+        motion[0, k], motion[1, k] = radial / divisor, up / divisor
+    return motion
+
+
+@kernel
+def ratio_spectrum(
+    thickness: Floats,
+    vp: Floats,
+    vs: Floats,
+    density: Floats,
+    water: float,
+    p: float,
+    is_s: bool,
+    rotation: Floats,
+    step: float,
+    response: Complexes,
+) -> Complexes:
+    """A receiver function's spectrum, times `response`, for layers that are `is_simple`.
+
+    `rotation` maps upward and radial motion to the parent and the daughter.
+    """
+    state = half_space_waves(thickness, vp, vs, density, water, p, 0.0, step, len(response))
+    ratio = np.empty(len(response), np.complex128)
+    a, b, c, d = rotation[0, 0], rotation[0, 1], rotation[1, 0], rotation[1, 1]
+    level = NOTCH_LEVEL if water else 0.0
+    for k in range(len(response)):
+        radial, up, _ = _motion(state, k, is_s)
+        parent, daughter = a * up + b * radial, c * up + d * radial
+        power = parent.real**2 + parent.imag**2 + level * (daughter.real**2 + daughter.imag**2)
+        value = daughter * parent.conjugate() * (1 / power)
+        ratio[k] = (-value.conjugate() if is_s else value) * response[k]
+    return ratio
 
 
 def is_simple(layers: Layers, slowness: float) -> bool:
-    return layers.qs is None and not layers.water and slowness * max(layers.vp.tolist()) < 0.9999
-
-
-def ratio_spectrum(layers: Layers, slowness: float, step: float, response: Complexes) -> Complexes:
-    """Radial over upward motion under P, times `response`, for layers that are `is_simple`."""
-    waves = _upgoing_waves(
-        layers.thickness, layers.vp, layers.vs, layers.density, slowness, step, response.size
-    )
-    return waves[1, 1] / waves[1, 0] * 1j * response
+    return layers.qs is None and slowness * max(layers.vp.tolist()) < 0.9999
 
 
 def surface_spectra(
@@ -111,9 +166,7 @@ def surface_spectra(
         motion = plane_wave_response(layers, slowness, omega).motion[:, :, "PS".index(phase)]
         sign = 1 if phase == "P" else -1  # so that S, too, moves the ground away from the source
         return sign * motion[:, 0] * shift, sign * motion[:, 1] * shift
-    (p_radial, p_vertical), (s_radial, s_vertical) = _upgoing_waves(
-        layers.thickness, layers.vp, layers.vs, layers.density, slowness, step, count
-    )
-    radial, up = (s_vertical, -s_radial) if phase == "P" else (-p_vertical, p_radial)
-    shift /= p_radial * s_vertical - p_vertical * s_radial
-    return radial * shift, 1j * up * shift
+    columns = layers.thickness, layers.vp, layers.vs, layers.density
+    state = half_space_waves(*columns, float(layers.water), slowness, 0.0, step, count)
+    radial, up = _spectra(state, phase == "S") * (2 * velocity[-1] * shift)
+    return radial, up

@@ -8,11 +8,12 @@ import numpy as np
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.earth_model import Layers
-from rfinvert.physics.propagator import is_simple, ratio_spectrum, surface_spectra
+from rfinvert.physics.propagator import NOTCH_LEVEL, is_simple, ratio_spectrum, surface_spectra
 from rfinvert.physics.surface import parent_and_daughter
 
 # Frequencies at which the Gaussian filter is weaker than this are skipped.
 _STOP_BAND = 1e-4
+_UNROTATED = np.eye(3)
 
 
 class Synthesiser:
@@ -31,9 +32,7 @@ class Synthesiser:
 
     def radial(self, layers: Layers, slowness: float) -> Floats:
         """The radial Ps trace at `slowness` s/km."""
-        if not is_simple(layers, slowness):
-            return self.trace(layers, slowness, "P", "zrt")
-        return np.fft.irfft(ratio_spectrum(layers, slowness, self._step, self._filter), self.size)
+        return self._rotated(layers, slowness, "P", _UNROTATED)
 
     def trace(
         self,
@@ -44,10 +43,19 @@ class Synthesiser:
         surface: tuple[float, float] | None = None,
     ) -> Floats:
         """A Ps or Sp trace. `surface` is the Vs and Vp of the rotation; by default the model's."""
-        radial, up = surface_spectra(layers, slowness, phase, self._step, self._filter.size)
         surface = surface or (float(layers.vs[0]), float(layers.vp[0]))
         matrix = parent_and_daughter(phase, rotation, surface, slowness)
+        return self._rotated(layers, slowness, phase, matrix)
+
+    def _rotated(self, layers: Layers, slowness: float, phase: str, matrix: Floats) -> Floats:
+        if is_simple(layers, slowness):
+            spectrum = ratio_spectrum(
+                layers.thickness, layers.vp, layers.vs, layers.density, float(layers.water),
+                slowness, phase == "S", matrix, self._step, self._filter,
+            )  # fmt: skip
+            return np.fft.irfft(spectrum, self.size)
+        radial, up = surface_spectra(layers, slowness, phase, self._step, self._filter.size)
         parent, daughter = matrix[:2, :2] @ np.stack([up, radial])
-        power = np.abs(parent) ** 2
+        power = np.abs(parent) ** 2 + NOTCH_LEVEL * bool(layers.water) * np.abs(daughter) ** 2
         ratio = daughter * parent.conj() / np.maximum(power, math.ulp(1) ** 0.5 * power.max())
         return np.fft.irfft((ratio if phase == "P" else -ratio.conj()) * self._filter, self.size)

@@ -11,24 +11,42 @@ from matplotlib.lines import Line2D
 
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.imaging.hk_pick import HKStack
-from rfinvert.inversion.moho_likelihood import SHARPEST_PULSE
+from rfinvert.inversion.cover import WaveformFit
+from rfinvert.inversion.crust import CrustResult
 from rfinvert.physics.rays import delays_per_km
 from rfinvert.plotting import joint
 from rfinvert.plotting.section import binned, draw_wiggles
-from rfinvert.plotting.style import ORANGE, styled
-from rfinvert.processing.pulse import with_pulse_at_most
+from rfinvert.plotting.style import BLUE, ORANGE, styled
 from rfinvert.processing.resample import sample
-from rfinvert.processing.weights import weigh_traces
 from rfinvert.stats.posterior import Posterior
 
 _BINS = 14
 _PHASE_LABELS = ("Ps", "PpPs", "PpSs+PsPs")
+_FURTHER = (
+    ("sediment_thickness", "sediment", 2, "km"),
+    ("sediment_vs", "its Vs", 2, "km/s"),
+    ("mid_depth", "mid-crust", 1, "km"),
+)
 
 
-def _draw_traces(axes: Axes, rfs: ReceiverFunctions, posterior: Posterior) -> None:
-    rfs, gaussian = with_pulse_at_most(rfs, SHARPEST_PULSE)
-    weighting = weigh_traces(rfs, gaussian)
-    h, kappa, vp = (posterior.draws[name][posterior.mode == 0] for name in ("H", "kappa", "vp"))
+def _draw_fit(axes: Axes, fit: WaveformFit, posterior: Posterior) -> None:
+    low, high = np.quantile(fit.predicted, [0.05, 0.95], axis=0)
+    axes.fill_between(fit.time, low, high, color=BLUE, alpha=0.45, lw=0, label="model, 90 %")
+    water = posterior.settings["water_depth"]
+    axes.plot(fit.time, fit.stack, "k", lw=0.7, label="stack + its echo" if water else "stack")
+    axes.margins(y=0.15)
+    axes.set(xlim=(-2, fit.time[-1]), xlabel="Lag after the direct wave (s)", ylabel="Amplitude")
+    axes.legend(loc="upper right", ncols=2, borderaxespad=0.1)
+    title = f" under {water:.1f} km of water" if water else ""
+    axes.set_title(f"(a) Waveform fit{title}: {100 * fit.explained:.0f} % explained", loc="left")
+
+
+def _draw_traces(axes: Axes, crust: CrustResult, posterior: Posterior) -> None:
+    rfs, weighting, draws = crust.views[0].rfs, crust.weighting, posterior.draws
+    assert weighting is not None
+    gaussian, main = rfs.gaussian or 1.0, posterior.mode == 0
+    h = (draws["H"] - draws.get("sediment_thickness", 0))[main]
+    kappa, vp = (draws.get(f"basement_{name}", draws[name])[main] for name in ("kappa", "vp"))
     pad = max(0.12 * float(np.ptp(rfs.slowness)), 0.003)
     slowness = np.linspace(rfs.slowness.min() - pad, rfs.slowness.max() + 1.3 * pad, 12)
     usable = np.minimum(slowness, 0.95 / vp.max())
@@ -52,7 +70,9 @@ def _draw_traces(axes: Axes, rfs: ReceiverFunctions, posterior: Posterior) -> No
             path_effects=halo,
         )
     axes.set(ylabel="Slowness (s/km)", ylim=(slowness[0], slowness[-1] + 0.7 * pad))
-    axes.set_title(f"(a) {len(rfs)} traces, stacked in bins of slowness", loc="left")
+    title = f"(a) {len(rfs)} traces, stacked in bins of slowness"
+    beneath = f"(b) {len(rfs)} traces, continued down through the sediment"
+    axes.set_title(beneath if crust.fit else title, loc="left")
 
 
 def _draw_classical(axes: Axes, stack: HKStack) -> list[Artist]:
@@ -71,25 +91,33 @@ def _draw_classical(axes: Axes, stack: HKStack) -> list[Artist]:
 @styled
 def hk_figure(
     posterior: Posterior,
-    rfs: ReceiverFunctions | None = None,
     stack: HKStack | None = None,
     sp: ReceiverFunctions | None = None,
+    crust: CrustResult | None = None,
 ) -> Figure:
     """The traces with the main mode's arrivals, and the posterior beside the classical pick."""
-    figure = Figure(figsize=(7.2 if rfs else 6.0, 4.3))
-    top, bottom = 0.85, 0.16 if posterior.warnings else 0.11
-    if rfs:
-        _draw_traces(figure.add_axes((0.085, bottom, 0.385, top - bottom)), rfs, posterior)
-    box = (0.565 if rfs else 0.12, bottom, 0.985, top)
+    panels = int(bool(crust and crust.fit)) + int(bool(crust and crust.views))
+    figure = Figure(figsize=(7.2 if panels else 6.0, 5.4 if panels == 2 else 4.3))
+    top, bottom = 0.82, 0.16 if posterior.warnings else 0.11
+    if crust:
+        left = figure.add_gridspec(
+            panels, 1, left=0.085, right=0.47, top=top, bottom=bottom,
+            height_ratios=[1, 2.2][:panels], hspace=0.42,
+        )  # fmt: skip
+        if crust.fit:
+            _draw_fit(figure.add_subplot(left[0]), crust.fit, posterior)
+        if crust.views:
+            _draw_traces(figure.add_subplot(left[-1]), crust, posterior)
+    box = (0.565 if panels else 0.12, bottom, 0.985, top)
     main, above, beside = joint.joint_axes(figure, box, "Crustal thickness H (km)", "Vp/Vs κ")
-    title = "(b) Posterior" + (f", with {len(sp)} Sp traces" if sp else "")
-    above.set_title(title if rfs else "", loc="left")
+    title = f"({'abc'[panels]}) Posterior" + (f", with {len(sp)} Sp traces" if sp else "")
+    above.set_title(title if panels else "", loc="left")
 
     h, kappa, settings = posterior.draws["H"], posterior.draws["kappa"], posterior.settings
     h_view = joint.view_limits(h, settings["h_range"], *([stack.H] if stack else []))
-    kappa_view = joint.view_limits(
-        kappa, settings["kappa_range"], *([stack.kappa] if stack else [])
-    )
+    # Sediment raises the mean of the whole crust above the prior of the rock.
+    bounds = settings["kappa_range"][0], max(settings["kappa_range"][1], kappa.max())
+    kappa_view = joint.view_limits(kappa, bounds, *([stack.kappa] if stack else []))
     handles: list[Artist] = [*joint.draw_joint(main, h, kappa, h_view, kappa_view)]
     joint.draw_marginal(above, h, h_view)
     joint.draw_marginal(beside, kappa, kappa_view, sideways=True)
@@ -102,5 +130,12 @@ def hk_figure(
         joint.interval_text("κ", kappa, 3),
         joint.interval_text("Vp", posterior.draws["vp"], 2, "km/s"),
     ]
-    joint.draw_heading(figure, posterior, estimates)
+    further = [
+        joint.interval_text(label, posterior.draws[name], digits, unit)
+        for name, label, digits, unit in _FURTHER
+        if name in posterior.draws
+    ]
+    if "mid_status" in posterior.findings:
+        further[-1] += f" ({posterior.findings['mid_status']})"
+    joint.draw_heading(figure, posterior, estimates, further)
     return figure

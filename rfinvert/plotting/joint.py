@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -82,12 +83,16 @@ def interval_text(label: str, draws: Floats, digits: int, unit: str = "") -> str
     return f"{label} = {median}{interval} {unit}".strip()
 
 
-def draw_heading(figure: Figure, posterior: Posterior, estimates: list[str]) -> None:
+def draw_heading(
+    figure: Figure, posterior: Posterior, estimates: Sequence[str], further: Sequence[str] = ()
+) -> None:
     """The station, its status and estimates above the panels, and its warnings below."""
     name = textwrap.shorten(printable(posterior.station.code), 60, placeholder="…")
     verdict = f"{posterior.status}, log₁₀ Bayes factor {posterior.log10_bayes_factor:.1f}"
     figure.text(0.085, 0.985, f"{name}: {verdict}", weight="bold", size=9, va="top")
-    figure.text(0.085, 0.945, "    ".join(estimates) + "    (90 %)", va="top")
+    figure.text(
+        0.085, 0.945, "    ".join(estimates) + "    (90 %)\n" + "    ".join(further), va="top"
+    )
     if posterior.warnings:
         note = textwrap.fill("Note: " + ". ".join(posterior.warnings) + ".", 150, max_lines=3)
         figure.text(0.085, 0.005, note, color=GREY, size=6, va="bottom")

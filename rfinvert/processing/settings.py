@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from rfinvert.core.checks import check_choice, check_integer, check_number, check_range
 from rfinvert.core.errors import SettingsError
+from rfinvert.core.station import SEA_FLOOR
 
 PHASES = ("P", "S")
 SITES = ("auto", "land", "ocean")
@@ -16,8 +17,6 @@ ORIENTING = ("auto", "always", "never")
 ROTATIONS = ("zrt", "lqt", "psv")
 METHODS = ("iterative", "waterlevel", "multitaper", "simultaneous")
 
-# Lower stations are taken to be on the sea floor, in km.
-_SEA_FLOOR = -0.1
 
 Pair = tuple[float, float]
 
@@ -99,7 +98,7 @@ class Selection:
             check_number("max-depth", self.max_depth, 0, 800, "km")
 
     def is_ocean(self, elevation: float) -> bool:
-        return self.site == "ocean" or (self.site == "auto" and elevation < _SEA_FLOOR)
+        return self.site == "ocean" or (self.site == "auto" and elevation < SEA_FLOOR)
 
     def value(self, name: str, elevation: float = 0) -> Any:
         """The setting `name`, or its default for a station at `elevation` km."""

@@ -58,3 +58,12 @@ def label_modes(mass: Floats) -> Integers:
     rank = np.full(flat.size, -1)
     rank[peaks[np.argsort(-share[peaks])]] = np.arange(peaks.size)
     return np.where(inside, rank[peak], -1).reshape(mass.shape)
+
+
+def modes_of_draws(values: Floats, bandwidth: float) -> Integers:
+    """Each draw's mode in one parameter, whose density is smoothed over `bandwidth`."""
+    from scipy import ndimage
+
+    cell = ((values - values.min()) * 4 / bandwidth).astype(int)
+    density = ndimage.gaussian_filter1d(np.bincount(cell.ravel()) / 1.0, 4, mode="constant")
+    return label_modes(density[:, None])[cell, 0]

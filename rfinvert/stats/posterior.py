@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 UNITS = dict.fromkeys(("H", "moho_depth", "lab_depth", "lab_width", "lab_below_sea_level"), "km")
-UNITS["vp"] = "km/s"
+UNITS |= dict.fromkeys(("sediment_thickness", "mid_depth"), "km")
+UNITS |= dict.fromkeys(("vp", "sediment_vp", "sediment_vs", "basement_vp"), "km/s")
 STATISTICS = ("", "_q05", "_q95", "_sd")
 
 
@@ -56,6 +57,7 @@ class Posterior:
         diagnostics: The worst `r_hat` and `ess_bulk`, and `converged`.
         warnings: Reasons for care, each a sentence.
         settings: The priors, sampler and seed.
+        findings: Further results that are no parameters, by their columns in summary.csv.
     """
 
     kind: str
@@ -68,6 +70,7 @@ class Posterior:
     diagnostics: Mapping[str, Any]
     warnings: Sequence[str]
     settings: Mapping[str, Any]
+    findings: Mapping[str, Any] = field(default_factory=dict)
     # Figures belong to a later layer, which hands its function in here.
     _plotter: Callable[[Posterior], Figure] | None = field(default=None)
 
@@ -166,6 +169,7 @@ def _to_netcdf(posterior: Posterior) -> bytes:
         "seed": posterior.settings["seed"],
         "settings": json.dumps(dict(posterior.settings), default=np.generic.item),
         "diagnostics": json.dumps(dict(posterior.diagnostics)),
+        "findings": json.dumps(dict(posterior.findings), default=np.generic.item),
         "warnings": json.dumps(list(posterior.warnings)),
     }
     groups = {"posterior": posterior.draws, "sample_stats": {"mode": posterior.mode.astype("i1")}}
@@ -211,4 +215,5 @@ def read_posterior(path: str | os.PathLike[str]) -> Posterior:
         diagnostics=json.loads(saved["diagnostics"]),
         warnings=tuple(json.loads(saved["warnings"])),
         settings=json.loads(saved["settings"]),
+        findings=json.loads(saved.get("findings", "{}")),
     )

@@ -154,10 +154,10 @@ def sample(
     return chains, mode
 
 
-def convergence_warnings(chains: Chains) -> list[str]:
+def convergence_warnings(
+    chains: Chains, sampler: str = "emcee", remedy: str = "use the grid sampler"
+) -> list[str]:
     if chains.converged:
         return []
-    return [
-        f"emcee did not converge (R-hat {chains.r_hat:.3f}, bulk ESS {chains.ess_bulk:.0f}); "
-        "use the grid sampler"
-    ]
+    figures = f"R-hat {chains.r_hat:.3f}, bulk ESS {chains.ess_bulk:.0f}"
+    return [f"{sampler} did not converge ({figures}); {remedy}"]

@@ -129,8 +129,11 @@ def invert_hk(
     *,
     sp: ReceiverFunctions | None = None,
     vp: Normal | float = HKSettings.vp,
-    h_range: tuple[float, float] = HKSettings.h_range,
+    h_range: tuple[float, float] | None = HKSettings.h_range,
     kappa_range: tuple[float, float] = HKSettings.kappa_range,
+    sediment: str = HKSettings.sediment,
+    water_depth: float | None = None,
+    mid_crust: bool = False,
     sampler: str = HKSettings.sampler,
     seed: int = HKSettings.seed,
 ) -> Posterior:
@@ -140,12 +143,18 @@ def invert_hk(
         rfs: Ps receiver functions without moveout correction.
         sp: The same station's Sp receiver functions, to be used as well.
         vp: Prior on the crust's mean P velocity in km/s. A number fixes it.
-        h_range: Limits of the uniform prior on H, in km below the station.
+        h_range: Limits of the uniform prior on H, in km below the station. By default 10 to 70,
+            3 to 40 under water, and 3 to 20 under more than 3.5 km of it.
         kappa_range: Limits of the uniform prior on κ.
+        sediment: "on", "off", or "auto" to let the evidence decide.
+        water_depth: In km. By default a station below -100 m is on the sea floor.
+        mid_crust: Also seek an interface within the crust.
         sampler: "emcee", or "grid" for independent draws from the same density.
         seed: With the station's name, it sets the random draws.
     """
-    settings = HKSettings(as_normal(vp), h_range, kappa_range, sampler, seed)
+    settings = HKSettings(
+        as_normal(vp), h_range, kappa_range, sampler, seed, sediment, water_depth, mid_crust
+    )
     with one_thread():
         return invert_station(rfs, settings, sp)
 
@@ -155,7 +164,7 @@ def stack_hk(
     *,
     sp: ReceiverFunctions | None = None,
     vp: float = StackSettings.vp,
-    h_range: tuple[float, float] = StackSettings.h_range,
+    h_range: tuple[float, float] | None = StackSettings.h_range,
     kappa_range: tuple[float, float] = StackSettings.kappa_range,
     method: str = StackSettings.method,
     weights: tuple[float, float, float] = StackSettings.weights,
@@ -168,7 +177,7 @@ def stack_hk(
         rfs: Ps receiver functions without moveout correction.
         sp: The same station's Sp receiver functions, to be used as well.
         vp: The crust's mean P velocity in km/s.
-        h_range: Limits of the search in km below the station.
+        h_range: Limits of the search in km below the station, by default those of `invert_hk`.
         kappa_range: Limits of the search in Vp/Vs.
         method: "sum", "product" or "pws" (phase-weighted).
         weights: Of Ps, PpPs and PpSs+PsPs.

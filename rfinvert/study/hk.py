@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.imaging.hk_pick import HKStack, pick_hk
+from rfinvert.imaging.sediment_stack import sediment_picks
 from rfinvert.imaging.settings import StackSettings
+from rfinvert.inversion.crust import CrustResult
 from rfinvert.inversion.moho import moho_posterior
 from rfinvert.inversion.settings import HKSettings
 from rfinvert.io.options import ReadOptions
 from rfinvert.io.survey import Progress, no_progress, read_survey
 from rfinvert.processing.settings import QualitySettings
-from rfinvert.stats.posterior import Posterior
+from rfinvert.stats.posterior import STATISTICS, Posterior
 from rfinvert.study.executor import ordered_map
 from rfinvert.study.results import (
     Output,
@@ -29,7 +31,11 @@ from rfinvert.study.results import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PARAMETERS = ("H", "kappa", "vp", "poisson", "moho_depth")
+PARAMETERS: tuple[str, ...] = ("H", "kappa", "vp", "poisson", "moho_depth", "sediment_thickness")
+PARAMETERS += ("sediment_vs", "sediment_vp", "basement_kappa", "basement_vp")
+_FINDINGS = ("water_depth", "sediment_log10_bayes_factor", "waveform_fit")
+_MID_PARAMETERS = ("mid_depth", "mid_kappa")
+_MID_FINDINGS = ("mid_status", "mid_log10_bayes_factor", "p_mid_increase")
 
 
 def plot_hk(
@@ -37,6 +43,7 @@ def plot_hk(
     rfs: ReceiverFunctions | None = None,
     sp: ReceiverFunctions | None = None,
     stack: HKStack | None = None,
+    crust: CrustResult | None = None,
 ) -> Figure:
     from rfinvert.plotting.hk import hk_figure
 
@@ -44,7 +51,7 @@ def plot_hk(
         given = posterior.settings
         settings = StackSettings(given["vp"]["mean"], given["h_range"], given["kappa_range"])
         stack = pick_hk(rfs, replace(settings, bootstrap=0), sp)
-    return hk_figure(posterior, rfs, stack, sp)
+    return hk_figure(posterior, stack, sp, crust)
 
 
 def invert_station(
@@ -53,8 +60,9 @@ def invert_station(
     sp: ReceiverFunctions | None = None,
     stack: HKStack | None = None,
 ) -> Posterior:
-    plotter = functools.partial(plot_hk, rfs=rfs, sp=sp, stack=stack)
-    return replace(moho_posterior(rfs, settings, sp), _plotter=plotter)
+    posterior, crust = moho_posterior(rfs, settings, sp)
+    plotter = functools.partial(plot_hk, rfs=rfs, sp=sp, stack=stack, crust=crust)
+    return replace(posterior, _plotter=plotter)
 
 
 def _run_station(
@@ -66,10 +74,16 @@ def _run_station(
     rfs, sp, doubts = station
 
     def invert() -> tuple[Posterior, Mapping[str, Any]]:
-        stack = pick_hk(rfs, stacking, sp)
-        return invert_station(rfs, settings, sp, stack), stack.summary
+        here = replace(stacking, h_range=settings.at(rfs.station).h_range)
+        stack = pick_hk(rfs, here, sp)
+        posterior = invert_station(rfs, settings, sp, stack)
+        covered = "sediment_thickness" in posterior.draws
+        return posterior, {**stack.summary, **(sediment_picks(rfs, here) if covered else {})}
 
-    return record_station(rfs.station, len(rfs), output, invert, doubts)
+    result = record_station(rfs.station, len(rfs), output, invert, doubts)
+    if result.classical:
+        result.summary = {"sediment_thickness" + end: 0.0 for end in STATISTICS} | result.summary
+    return result
 
 
 def run_hk(
@@ -96,5 +110,6 @@ def run_hk(
     run = Run(
         list(progress(ordered_map(task, work, output.jobs), len(work), "Inverting")), rejected
     )
-    write_run(run, PARAMETERS, output)
+    mid = settings.mid_crust
+    write_run(run, PARAMETERS + _MID_PARAMETERS * mid, output, _FINDINGS + _MID_FINDINGS * mid)
     return run

@@ -131,6 +131,7 @@ def record_station(
     name = {"station": station.code}
     modes = [name | row for row in mode_rows(posterior)]
     summary = _identity(station) | describe(posterior.draws) | dict(posterior.diagnostics)
+    summary |= posterior.findings
     summary |= {
         "n_traces": posterior.n_traces,
         "status": posterior.status,
@@ -152,7 +153,9 @@ def refuse_empty(rejected: list[Rejection], wanted: str, output: Output) -> Inpu
     return Tally(rejected).nothing_usable(wanted)
 
 
-def write_run(run: Run, parameters: Sequence[str], output: Output) -> None:
+def write_run(
+    run: Run, parameters: Sequence[str], output: Output, findings: Sequence[str] = ()
+) -> None:
     """Write the tables. Stations that lost every trace join `run` as failed."""
     known = {result.summary["station"] for result in run.stations} | {""}
     for rejection in run.rejected:
@@ -168,10 +171,10 @@ def write_run(run: Run, parameters: Sequence[str], output: Output) -> None:
     folder = output.folder
     write_rejected(folder, run.rejected)
     write_table(folder / "modes.csv", ["station", "mode", "probability", *estimates], modes)
-    write_table(
-        folder / "classical.csv", list(classical[0] if classical else ["station"]), classical
-    )
+    headings = dict.fromkeys(["station", *(name for row in classical for name in row)])
+    write_table(folder / "classical.csv", list(headings), classical)
     columns = ["station", "latitude", "longitude", "n_traces", "status", "log10_bayes_factor"]
     columns += [*estimates, "elevation_km", "n_modes", "r_hat", "ess_bulk", "converged", "warnings"]
     columns += [column for column, (name, _) in PROBABILITIES.items() if name in parameters]
+    columns += findings
     write_table(folder / "summary.csv", columns, [result.summary for result in run.stations])

@@ -98,7 +98,7 @@ def _receiver_function(
 ) -> Floats:
     """From -20 to 80 s: exact without noise, and else by water level from a noisy record."""
     phase, rotation = settings.phase, processing.value("rotation")
-    gaussian, lags = processing.value("gaussian"), np.arange(-400, 1601)
+    gaussian, lags = processing.value("gaussian", -layers.water), np.arange(-400, 1601)
     if math.isinf(settings.snr):
         maker = Synthesiser(_SIZE, _DELTA, lags[0] * _DELTA, gaussian)
         return maker.trace(layers, ray.slowness, phase, rotation)[: lags.size]
@@ -112,28 +112,30 @@ def _receiver_function(
     return sign * engine.water_level(rows[0], rows[1:2], 0.003)[0]
 
 
-def run_synth(
-    model_name: str, settings: SynthSettings, output: Output, progress: Progress = no_progress
-) -> int:
-    """Write SAC files, and return how many."""
-    model = load_model(model_name)
-    layers = model.layers(0.5, _REFERENCE_BOTTOM if model_name in REFERENCE_MODELS else math.inf)
-    station = Station(settings.station, *settings.location, -model.water)
-    given = {
-        name: getattr(settings, name) for name in ("phase", "distance", "gaussian", "rotation")
-    }
-    processing = RFSettings(rate=1 / _DELTA, **given)
-    output.prepare()
+def _plan(
+    station: Station, settings: SynthSettings
+) -> tuple[RFSettings, list[Ray], np.random.Generator]:
+    names = "phase", "distance", "gaussian", "rotation"
+    processing = RFSettings(rate=1 / _DELTA, **{name: getattr(settings, name) for name in names})
     rng = named_generator(settings.seed, station.code, "synth", settings.phase)
-    rays = [_random_ray(i, station, processing, rng) for i in range(settings.events)]
+    return (
+        processing,
+        [_random_ray(i, station, processing, rng) for i in range(settings.events)],
+        rng,
+    )
+
+
+def _station(settings: SynthSettings, layers: Layers) -> Station:
+    return Station(settings.station, *settings.location, -layers.water)
+
+
+def synthetic_rfs(
+    layers: Layers, settings: SynthSettings, progress: Progress = no_progress
+) -> ReceiverFunctions:
+    station = _station(settings, layers)
+    processing, rays, rng = _plan(station, settings)
     work = progress(rays, len(rays), "Modelling")
-    if settings.kind == "records":
-        for ray in work:
-            _write_record(
-                _seismogram(layers, ray, settings, rng), ray, station, settings.phase, output
-            )
-        return 3 * len(rays)
-    rfs = ReceiverFunctions(
+    return ReceiverFunctions(
         np.array([_receiver_function(layers, ray, settings, processing, rng) for ray in work]),
         delta=_DELTA,
         start=-20,
@@ -141,10 +143,26 @@ def run_synth(
         back_azimuth=np.array([ray.back_azimuth for ray in rays]),
         distance=np.array([ray.distance for ray in rays]),
         event_time=np.array([ray.event.time for ray in rays]),
-        gaussian=processing.value("gaussian"),
+        gaussian=processing.value("gaussian", station.elevation),
         station=station,
         phase=settings.phase,
         component=rotate.DAUGHTERS[settings.phase][processing.value("rotation")],
     )
-    write_sac(rfs, output.folder, extras=[ray_headers(ray) for ray in rays])
-    return len(rays)
+
+
+def run_synth(
+    model_name: str, settings: SynthSettings, output: Output, progress: Progress = no_progress
+) -> int:
+    """Write SAC files, and return how many."""
+    model = load_model(model_name)
+    layers = model.layers(0.5, _REFERENCE_BOTTOM if model_name in REFERENCE_MODELS else math.inf)
+    station = _station(settings, layers)
+    _, rays, rng = _plan(station, settings)
+    output.prepare()
+    if settings.kind == "rf":
+        rfs = synthetic_rfs(layers, settings, progress)
+        write_sac(rfs, output.folder, extras=[ray_headers(ray) for ray in rays])
+        return len(rays)
+    for ray in progress(rays, len(rays), "Modelling"):
+        _write_record(_seismogram(layers, ray, settings, rng), ray, station, settings.phase, output)
+    return 3 * len(rays)

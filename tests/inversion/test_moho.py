@@ -5,8 +5,11 @@ import pytest
 from scipy import stats
 
 import rfinvert as ri
-from rfinvert.inversion.moho import moho_density
+from rfinvert.inversion.moho import crust_likelihood
+from rfinvert.inversion.moho_density import MohoDensity
+from rfinvert.inversion.moho_likelihood import PhaseView
 from rfinvert.inversion.settings import HKSettings
+from rfinvert.processing.weights import weigh_traces
 from rfinvert.stats import samplers
 from tests.helpers import pulse_station, pulses, station
 from tests.random_earths import coverage
@@ -16,6 +19,11 @@ VP = ri.Normal(6.3, 0.15)
 
 def invert(rfs, **settings):
     return ri.invert_hk(rfs, **{"vp": VP, "sampler": "grid"} | settings)
+
+
+def moho_density(rfs, settings):
+    weighting = weigh_traces(rfs, rfs.gaussian)
+    return MohoDensity(*crust_likelihood([PhaseView(rfs)] * 3, weighting, settings.at(rfs.station)))
 
 
 def holds(posterior, **truth):
@@ -53,7 +61,7 @@ def test_emcee_and_the_grid_agree(case, request):
 
 
 def test_emcee_without_the_grids_proposals_finds_the_same_weights(two_modes):
-    density, _ = moho_density(two_modes, HKSettings(VP))
+    density = moho_density(two_modes, HKSettings(VP))
     rng = np.random.default_rng(0)
     exact = samplers.independent_draws(density, 20_000, rng)
     deep = exact[:, 0] > 37
@@ -63,7 +71,7 @@ def test_emcee_without_the_grids_proposals_finds_the_same_weights(two_modes):
 
 
 def test_grid_draws_match_direct_integration_of_the_density(two_modes):
-    density, _ = moho_density(two_modes, HKSettings(VP, (20, 55), (1.65, 1.85)))
+    density = moho_density(two_modes, HKSettings(VP, (20, 55), (1.65, 1.85)))
     axes = np.arange(20.05, 55, 0.1), np.arange(1.651, 1.85, 0.002), np.linspace(5.75, 6.85, 23)
     points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
     weights = np.exp(density.log_density(points))
@@ -146,7 +154,7 @@ def test_warnings_name_an_edge_sediment_and_polarity(rfs):
     basin = [
         pulses(rfs.time, p, 1.5, 2.5, 2.5, sizes=(-0.35, 0.4, 0.3, -0.3)) for p in rfs.slowness
     ]
-    posterior = invert(replace(rfs, data=rfs.data + basin))
+    posterior = invert(replace(rfs, data=rfs.data + basin), sediment="off")
     assert "sediment" in posterior.warnings[0]
 
 

@@ -39,10 +39,13 @@ def test_arviz_opens_the_file_and_the_object(posterior, tmp_path):
         assert float(arviz.summary(data, var_names=["H"]).loc["H", "ess_bulk"]) > 3000
 
 
-def test_a_file_of_format_1_opens():
-    old = ri.load(STORED / "hk-format-1.nc")
-    assert (old.station.code, old.status, old.n_traces) == ("XX.SYN", "resolved", 30)
-    assert old.summary().loc["H", "median"] == pytest.approx(35, abs=0.5)
+@pytest.mark.parametrize(
+    ("kind", "count", "name", "truth"), [("hk", 30, "H", 35), ("lab", 60, "lab_depth", 80)]
+)
+def test_files_of_format_1_open(kind, count, name, truth):
+    old = ri.load(STORED / f"{kind}-format-1.nc")
+    assert (old.station.code, old.status, old.n_traces) == ("XX.SYN", "resolved", count)
+    assert old.summary().loc[name, "median"] == pytest.approx(truth, rel=0.014)
     assert old.plot().axes
 
 

@@ -1,0 +1,158 @@
+"""Sequential Monte Carlo: draws from a posterior with many modes, and its evidence."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+from rfinvert.core.arrays import Floats
+from rfinvert.stats import arviz_adapter
+from rfinvert.stats.samplers import CHAINS, Chains
+
+# Each rise in the likelihood's power keeps this share of the effective sample.
+_KEPT_SHARE = 0.5
+_MOST_STAGES = 200
+
+
+class Particles(NamedTuple):
+    """Equally weighted draws as rows, their ln likelihoods, and the ln evidence."""
+
+    points: Floats
+    log_likelihood: Floats
+    log_evidence: float
+
+
+def _next_rise(log_likelihood: Floats, room: float) -> float:
+    shifted = log_likelihood[np.isfinite(log_likelihood)] - log_likelihood.max()
+
+    def surplus(log_rise: float) -> float:
+        weights = np.exp(math.exp(log_rise) * shifted)
+        return weights.sum() ** 2 / (weights @ weights) / shifted.size - _KEPT_SHARE
+
+    if surplus(math.log(room)) >= 0:
+        return room
+    return math.exp(optimize.brentq(surplus, -200, math.log(room), xtol=0.01))
+
+
+def _differential(points: Floats, scale: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Differential evolution, at a range of lengths and on a random part of the parameters.
+
+    Returns the proposals, and the ln of their Hastings ratios.
+    """
+    count, size = points.shape
+    gaps = points[rng.integers(count, size=count)] - points[rng.integers(count, size=count)]
+    moved = rng.random((count, size)) < rng.choice([0.25, 0.6, 1], (count, 1))
+    moved[np.arange(count), rng.integers(size, size=count)] = True
+    length = scale * rng.lognormal(0, 0.7, count) / np.sqrt(moved.sum(axis=1))
+    length[rng.random(count) < 0.05] = 1  # the whole way from one mode to another
+    steps = length[:, None] * gaps + 1e-4 * rng.normal(size=gaps.shape)
+    return points + moved * steps, np.zeros(count)
+
+
+def _autoregressive(
+    points: Floats, scale: float, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """A step that would leave a normal distribution like that of the other half unchanged.
+
+    Unlike a random walk, it is not slowed by the many parameters that are nearly normal.
+    """
+    rivals, ratio = np.empty_like(points), np.empty(len(points))
+    order = rng.permutation(len(points))
+    for own, other in (np.array_split(order, 2), np.array_split(order, 2)[::-1]):
+        mean, ridge = points[other].mean(axis=0), 1e-12 * np.eye(points.shape[1])
+        factor = np.linalg.cholesky(np.cov(points[other].T) + ridge)
+        old = (points[own] - mean) @ np.linalg.inv(factor).T
+        share = np.minimum(scale * rng.lognormal(0, 0.5, (own.size, 1)), 1)
+        new = np.sqrt(1 - share**2) * old + share * rng.normal(size=old.shape)
+        rivals[own], ratio[own] = mean + new @ factor.T, 0.5 * np.sum(new**2 - old**2, axis=1)
+    return rivals, ratio
+
+
+def sample_tempered(
+    log_likelihood: Callable[[Floats], Floats],
+    size: int,
+    rng: np.random.Generator,
+    *,
+    count: int = 1000,
+    moves: int = 10,
+) -> Particles:
+    """For `size` parameters whose priors are standard normal; the caller maps them to its own.
+
+    `count` particles go from the prior to the posterior, with `moves` Metropolis steps a stage.
+    """
+
+    def evaluate(points: Floats) -> Floats:
+        return np.nan_to_num(log_likelihood(points), nan=-np.inf, neginf=-np.inf)
+
+    points = rng.normal(size=(4 * count, size))  # the first look must not miss a mode
+    values = evaluate(points)
+    power, log_evidence, scales = 0.0, 0.0, {_autoregressive: 1.0, _differential: 1.0}
+    for stage in range(_MOST_STAGES):
+        room = 1 - power
+        rise = _next_rise(values, room) if stage < _MOST_STAGES - 1 else room
+        power += rise
+        log_evidence += special.logsumexp(rise * values) - math.log(values.size)
+        cumulative = np.cumsum(special.softmax(rise * values))
+        kept = np.searchsorted(
+            cumulative, (np.arange(count) + rng.random()) / count * cumulative[-1]
+        )
+        points, values = points[kept], values[kept]
+        for move in list(scales) * (moves if rise == room else moves // 2):
+            rivals, gain = move(points, scales[move], rng)
+            rival_values = evaluate(rivals)
+            gain += power * (rival_values - values) + 0.5 * np.sum(points**2 - rivals**2, axis=1)
+            accept = gain + rng.exponential(size=count) > 0
+            points[accept], values[accept] = rivals[accept], rival_values[accept]
+            scales[move] = min(scales[move] * math.exp(1.5 * (accept.mean() - 0.25)), 3)
+        if rise == room:
+            break
+    order = rng.permutation(count)
+    return Particles(points[order], values[order], float(log_evidence))
+
+
+class Runs(NamedTuple):
+    """Independent runs as chains, and the ln evidence with its Monte Carlo error."""
+
+    chains: Chains
+    log_evidence: float
+    error: float
+
+
+def sample_runs(
+    log_likelihood: Callable[[Floats], Floats],
+    size: int,
+    rng: np.random.Generator,
+    *,
+    count: int = 1000,
+    moves: int = 10,
+    watched: Callable[[Floats], Floats] = lambda points: points,
+) -> Runs:
+    """`sample_tempered`, several times over. R-hat and ESS are those of the `watched` columns."""
+    runs = [
+        sample_tempered(log_likelihood, size, rng, count=count, moves=moves) for _ in range(CHAINS)
+    ]
+    values = np.stack([watched(run.points) for run in runs])
+    columns = [x for x in np.moveaxis(values, -1, 0) if np.ptp(x)]
+    # Copies of a particle hide from an autocorrelation, but show in how far the runs differ.
+    spread = np.mean([x.mean(axis=1).var(ddof=1) / x.var() for x in columns] or [0])
+    chains = Chains(
+        np.stack([run.points for run in runs]),
+        max(map(arviz_adapter.r_hat, columns), default=1.0),
+        CHAINS / max(float(spread), 1 / count),
+    )
+    evidence = np.array([run.log_evidence for run in runs])
+    mean = special.logsumexp(evidence) - math.log(CHAINS)
+    return Runs(chains, float(mean), float(evidence.std(ddof=1) / math.sqrt(CHAINS)))
+
+
+def uniform(normal: Floats, low: float, high: float) -> Floats:
+    """Standard normal values, mapped to a uniform prior."""
+    return low + (high - low) * special.ndtr(normal)
+
+
+def log_uniform(normal: Floats, low: float, high: float) -> Floats:
+    return np.exp(uniform(normal, math.log(low), math.log(high)))

@@ -1,0 +1,134 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rfinvert as ri
+from rfinvert.core.earth_model import Layers, density_from_vp
+from rfinvert.imaging.sediment_stack import resonance, sediment_picks
+from rfinvert.imaging.settings import StackSettings
+from rfinvert.physics.continuation import cover_response
+from rfinvert.physics.propagator import surface_spectra
+from rfinvert.physics.settings import SynthSettings
+from rfinvert.study.synth import synthetic_rfs
+from tests.helpers import station
+from tests.random_earths import coverage, invert_covered_earth
+
+
+def earth(*rows, water=0.0):
+    """Rows of thickness, Vp and Vs, over mantle."""
+    thickness, vp, vs = np.array([*rows, (0, 8.05, 4.5)]).T.copy()
+    return Layers(thickness, vp, vs, density_from_vp(vp), water=water)
+
+
+def record(layers, **settings):
+    return synthetic_rfs(layers, SynthSettings(**{"events": 25} | settings))
+
+
+def missed(posterior, **truth):
+    table = posterior.summary()
+    return {n: x for n, x in truth.items() if not table.q05[n] < x < table.q95[n]}
+
+
+BASIN = earth((1.5, 2.6, 1.1), (33, 6.35, 3.6))
+
+
+@pytest.fixture(scope="module")
+def basin():
+    return record(BASIN)
+
+
+def test_the_cover_response_is_that_of_the_propagator():
+    columns = BASIN.thickness + 0j, BASIN.vp, BASIN.vs, BASIN.density
+    ratio, slope, down_p, down_s = cover_response(*columns, 0.0, 0.06, 0.0, 0j, 0.05, 100)
+    omega, speeds = 0.05 * np.arange(100), np.stack([BASIN.vp, BASIN.vs])
+    q = np.sqrt(speeds**-2 - 0.06**2)
+    p, s = (np.array(surface_spectra(BASIN, 0.06, phase, 0.05, 100)) for phase in "PS")
+    both = p + 1e-6 * s * np.exp(-1j * omega * ((q[1] - q[0]) @ BASIN.thickness))
+    np.testing.assert_allclose(ratio, p[0] / p[1], rtol=1e-8)
+    change = (both[0] / both[1] - ratio) / 1e-6 * speeds[0, -1] / speeds[1, -1]
+    np.testing.assert_allclose(np.abs(slope), np.abs(change), rtol=1e-3)
+    np.testing.assert_allclose(np.abs(down_p) ** 2 + np.abs(down_s) ** 2 * q[1, -1] / q[0, -1], 1)
+
+
+def test_the_moho_is_found_beneath_sediment(basin):
+    posterior = ri.invert_hk(basin)
+    assert (posterior.status, posterior.warnings) == ("resolved", ())
+    truth = {"sediment_thickness": 1.5, "sediment_vs": 1.1, "basement_kappa": 6.35 / 3.6}
+    kappa = (1.5 / 1.1 + 33 / 3.6) / (1.5 / 2.6 + 33 / 6.35)
+    assert not missed(posterior, H=34.5, kappa=kappa, **truth)
+    assert "Waveform fit" in posterior.plot().axes[0].get_title("left")
+    ignored = ri.invert_hk(basin, sediment="off", sampler="grid")
+    assert ignored.status == "unresolved"
+    assert "look like sediment" in ignored.warnings[0]
+
+
+@pytest.mark.parametrize("change", ["gain", "lqt", "sp"])
+def test_sediment_with_other_traces(basin, change):
+    rfs = record(BASIN, rotation="lqt") if change == "lqt" else basin
+    rfs = replace(rfs, data=rfs.data * 1.8) if change == "gain" else rfs
+    sp = record(BASIN, phase="S") if change == "sp" else None
+    posterior = ri.invert_hk(rfs, sp=sp, sampler="grid")
+    assert posterior.status == "resolved"
+    assert not missed(posterior, H=34.5, sediment_thickness=1.5)
+
+
+def test_hard_rock_is_left_alone_unless_asked(rfs):
+    assert "sediment_thickness" not in ri.invert_hk(rfs, sampler="grid").draws
+    forced = ri.invert_hk(rfs, sampler="grid", sediment="on")
+    assert forced.findings["sediment_log10_bayes_factor"] < 1
+    assert np.median(forced.draws["sediment_thickness"]) < 0.2
+    assert not missed(forced, H=35)
+
+
+def test_sediment_does_not_invent_a_moho():
+    layers = Layers(BASIN.thickness[:2], BASIN.vp[:2], BASIN.vs[:2], BASIN.density[:2])
+    assert ri.invert_hk(record(layers), sampler="grid").status == "unresolved"
+
+
+def test_intervals_cover_random_basins():
+    found = coverage(10, 3, invert_covered_earth)
+    assert found.H_coverage >= 0.7
+    assert found.resolved_off_5 == 0
+
+
+def test_the_classical_estimates_under_thin_sediment():
+    rfs = record(earth((0.6, 2.2, 0.7), (33, 6.35, 3.6)), snr=np.inf)
+    assert resonance(rfs)[0] == pytest.approx(2 * 0.6 / 0.7, abs=0.1)
+    picks = sediment_picks(rfs, StackSettings(h_range=(20, 50)))
+    assert [picks["filtered_H"], picks["sequential_H"]] == pytest.approx([33.6] * 2, abs=2)
+
+
+def test_an_abyssal_plain():
+    posterior = ri.invert_hk(record(earth((0.3, 1.7, 0.3), (7, 6.4, 3.6), water=4)))
+    print(posterior.summary(), posterior.status)
+    assert posterior.findings["water_depth"] == 4
+    assert not missed(posterior, H=7.3, moho_depth=11.3, sediment_thickness=0.3)
+    assert posterior.plot().axes
+
+
+@pytest.mark.parametrize(("upper", "increase"), [((5.9, 3.3), 1), ((6.5, 3.8), 0)])
+def test_a_mid_crustal_interface_of_either_sign(upper, increase):
+    lower = (6.6, 3.8) if increase else (6.0, 3.35)
+    posterior = ri.invert_hk(
+        record(earth((16, *upper), (24, *lower))), mid_crust=True, sampler="grid"
+    )
+    assert posterior.findings["mid_status"] == "resolved"
+    assert posterior.findings["p_mid_increase"] == pytest.approx(increase, abs=0.05)
+    assert not missed(posterior, H=40, mid_depth=16, mid_kappa=upper[0] / upper[1])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_mohos_own_phases_are_no_mid_crustal_interface(seed):
+    rfs = station(seed, thickness=28 + 6 * seed, gradient=0.05, transition=seed, relief=0.01)
+    assert ri.invert_hk(rfs, mid_crust=True, sampler="grid").findings["mid_status"] == "unresolved"
+
+
+def test_oplo_is_a_sediment_station(cli, shared, tmp_path):
+    assert cli("hk", shared / "data" / "rfsed", "--out", tmp_path, "--sampler", "grid")[0] == 0
+    row = pd.read_csv(tmp_path / "summary.csv").iloc[0]
+    assert row.sediment_log10_bayes_factor > 5
+    assert row.sediment_thickness_q05 > 0.3
+    assert row.waveform_fit > 0.5
+    assert (tmp_path / "figures" / "NL.OPLO.png").exists()
