@@ -5,6 +5,7 @@ import pandas as pd
 
 import rfinvert as ri
 from rfinvert.core.earth_model import Layers, density_from_vp
+from rfinvert.inversion.layered.profile import profile_columns
 from rfinvert.physics.settings import SynthSettings
 from rfinvert.study.synth import synthetic_rfs
 from rfinvert.study.synthetic import Crust, record
@@ -70,3 +71,38 @@ def invert_covered_earth(rng, water=0.0, gaussian=None):
         if name == "H":
             row["resolved_off_5"] = row["resolved"] and abs(median - value) > 5
     return row
+
+
+def layered_earth(rng):
+    """Two to four crustal layers that may invert, at times under sediment, over a mantle."""
+    count = rng.integers(2, 5)
+    thickness = rng.uniform(24, 48) * rng.dirichlet(np.full(count, 4))
+    vs = rng.normal(3.62, 0.1) + np.linspace(-0.25, 0.25, count) + rng.normal(0, 0.12, count)
+    vp = rng.uniform(1.68, 1.85) * rng.normal(1, 0.01, count) * vs
+    if rng.random() < 0.4:
+        soft = rng.uniform(1.2, 2.4)
+        top = rng.uniform(0.4, 2.5), soft, soft * rng.uniform(1.9, 2.3)
+        thickness, vs, vp = (
+            np.append(*pair) for pair in zip(top, (thickness, vs, vp), strict=True)
+        )
+    mantle = rng.uniform(4.35, 4.7)
+    vp = np.append(vp, rng.uniform(1.76, 1.82) * mantle)
+    return Layers(np.append(thickness, 0), vp, np.append(vs, mantle), 0.77 + 0.32 * vp)
+
+
+def invert_layered_earth(rng, **options):
+    earth = layered_earth(rng)
+    rfs = synthetic_rfs(earth, SynthSettings(events=30, seed=rng.integers(999)))
+    posterior = ri.invert_layers(rfs, **options)
+    profile, base = profile_columns(posterior), np.cumsum(earth.thickness[:-1])
+    truth = earth.vs[np.searchsorted(base, profile["depth"])]
+    low, high = np.quantile(posterior.draws["H"], [0.05, 0.95])
+    inside = (profile["vs_q05"] <= truth) & (truth <= profile["vs_q95"])
+    return {
+        "resolved": posterior.status == "resolved",
+        "converged": posterior.diagnostics["converged"],
+        "H_coverage": low <= base[-1] <= high,
+        "H_width": high - low,
+        "vs_coverage": inside.mean(),
+        "vs_width": np.mean(profile["vs_q95"] - profile["vs_q05"]),
+    }

@@ -11,7 +11,6 @@ from rfinvert.cli.options import choice, option, pair
 from rfinvert.imaging.settings import STACK_METHODS, StackSettings
 from rfinvert.inversion.settings import SEDIMENT_CHOICES, HKSettings
 from rfinvert.io.options import ReadOptions
-from rfinvert.stats.priors import Normal
 
 
 @click.command(short_help="Posterior of crustal thickness and Vp/Vs.")
@@ -25,9 +24,7 @@ from rfinvert.stats.priors import Normal
 )
 @pair("--kappa-range", "Uniform prior on Vp/Vs.", HKSettings.kappa_range)
 @choice("--sediment", "Model sediment; auto follows the evidence.", SEDIMENT_CHOICES, "auto")
-@option(
-    "--water-depth", "In km; 0 for land.  [default: from an elevation below -100 m]", type=float
-)
+@options.water_depth
 @option("--mid-crust", "Also seek an interface within the crust.", is_flag=True)
 @options.sampler
 @choice("--stack", "The classical stack; pws is phase-weighted.", STACK_METHODS, "sum")
@@ -58,9 +55,7 @@ def hk(**given: Any) -> None:
     stacking = StackSettings(
         given["vp"], *ranges, given["stack"], given["weights"], given["bootstrap"], seed
     )
-    settings = options.settings_from(
-        HKSettings, given | {"vp": Normal(given["vp"], given["vp_sd"])}
-    )
+    settings = options.settings_from(HKSettings, given)
     reading, output = options.settings_from(ReadOptions, given), options.output(given)
     quality = options.quality_if_asked(given)
     run = run_hk(given["inputs"], reading, settings, stacking, output, display.progress, quality)

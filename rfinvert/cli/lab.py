@@ -11,7 +11,6 @@ from rfinvert.cli import options
 from rfinvert.cli.options import option, pair
 from rfinvert.inversion.settings import LabSettings
 from rfinvert.io.options import ReadOptions
-from rfinvert.stats.priors import Normal
 
 
 @click.command(short_help="Posterior of the LAB's depth, drop in Vs and width.")
@@ -37,9 +36,7 @@ def lab(**given: Any) -> None:
     from rfinvert.cli import display
     from rfinvert.study.lab import run_lab
 
-    settings = options.settings_from(
-        LabSettings, given | {"vp": Normal(given["vp"], given["vp_sd"])}
-    )
+    settings = options.settings_from(LabSettings, given)
     reading, output = options.settings_from(ReadOptions, given), options.output(given)
     run = run_lab(given["inputs"], reading, settings, given["crust"], output, display.progress)
     display.show_run(

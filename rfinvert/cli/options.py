@@ -13,6 +13,7 @@ from rfinvert.core.units import SLOWNESS_UNITS
 from rfinvert.inversion.settings import SAMPLERS, VP_PRIOR
 from rfinvert.io.options import COMPONENTS, PRODUCERS
 from rfinvert.processing.settings import ORIENTING, PHASES, PICKERS, SITES, QualitySettings
+from rfinvert.stats.priors import Normal
 
 if TYPE_CHECKING:
     from rfinvert.study.results import Output
@@ -88,6 +89,9 @@ crust_vp = combined(
     option("--vp", "Mean of the prior on the crust's Vp, in km/s.", default=VP_PRIOR.mean),
     option("--vp-sd", "Its standard deviation; 0 fixes Vp.", default=VP_PRIOR.sd),
 )
+water_depth = option(
+    "--water-depth", "In km; 0 for land.  [default: from an elevation below -100 m]", type=float
+)
 sampler = choice("--sampler", "grid is faster, and draws from the same density.", SAMPLERS, "emcee")
 selecting = combined(
     choice("--phase", "The incident wave: P for Ps, S for Sp.", PHASES, "P"),
@@ -115,6 +119,8 @@ screening = combined(
 def settings_from(kind: type[Settings], given: dict[str, Any]) -> Settings:
     """A settings object from the options that share its fields' names."""
     names = (field.name for field in fields(kind))  # type: ignore[arg-type]
+    if "vp_sd" in given:
+        given = given | {"vp": Normal(given["vp"], given["vp_sd"])}
     return kind(**{name: given[name] for name in names if name in given})
 
 

@@ -132,8 +132,11 @@ def _land_crust(
     if settings.sediment == "on" or (settings.sediment == "auto" and hinted):
         stream = named_generator(settings.seed, rfs.station.code, "sediment")
         sediment = fit_sediment(cover.CoverFit(rfs, gaussian, 0.0), stream)
+    result = None
     if sediment and (settings.sediment == "on" or _matters(sediment, weighting)):
         result = _covered_crust(rfs, sediment, settings, sp, rng)
+    misfit = bool(result and result.fit and result.fit.explained < _LEAST_EXPLAINED)
+    if result and (settings.sediment == "on" or not misfit):
         weighting = weighting._replace(sediment_score=0.0)
     else:
         views = [PhaseView(rfs)] * 3
@@ -143,7 +146,7 @@ def _land_crust(
         )
     if sediment:
         result.findings["sediment_log10_bayes_factor"] = sediment.log10_bayes_factor
-    if misread or weighting.sediment_score > _THICK_SEDIMENT:
+    if misread or misfit or weighting.sediment_score > _THICK_SEDIMENT:
         result.status = "unresolved"
     result.warnings[:0] = _trace_warnings(weighting)
     return result

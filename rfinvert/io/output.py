@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rfinvert.core.files import atomic_path
 from rfinvert.core.rejections import Rejection, Tally
 
@@ -54,6 +56,12 @@ def table_writer(path: Path, columns: Sequence[str]) -> Iterator[RowWriter]:
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
     with table_writer(path, columns) as write:
         write(rows)
+
+
+def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
+    """From arrays of one length."""
+    rows = zip(*(np.ravel(values).tolist() for values in columns.values()), strict=True)
+    write_table(path, list(columns), (dict(zip(columns, row, strict=True)) for row in rows))
 
 
 @contextlib.contextmanager

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import math
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rfinvert.core.errors import InputError
@@ -25,6 +26,15 @@ _TIME = re.compile(
     r"[T ,]+(\d\d?):?(\d\d):?(\d\d(?:[.,]\d+)?) ?([AP]M)? ?(?:Z|UTC|GMT|([-+]\d\d):?(\d\d)?)?",
     re.IGNORECASE,
 )
+
+
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name before any fault found in it."""
+    try:
+        yield
+    except (InputError, OSError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from error
 
 
 def _find_columns(cells: Sequence[str], headings: Headings) -> dict[str, tuple[int, str]]:
@@ -82,6 +92,16 @@ class Record:
         if not low <= value <= high:
             raise self.fault(name, f"is outside {low:g} to {high:g}")
         return value
+
+    def measured(
+        self, name: str, low: float = -math.inf, high: float = math.inf, *, needed: bool = True
+    ) -> tuple[float, float]:
+        """A value and its sd, from `57 ± 20` or the column `name`_sd. The sd may be NaN."""
+        value, *error = re.split(r"\s*(?:±|\+/?-)\s*", self.cells.get(name, ""), maxsplit=1)
+        cells = {**self.cells, name: value} | {f"{name}_sd": x for x in error}
+        parts = replace(self, cells=cells)
+        sd = parts.number(f"{name}_sd", 0, needed=bool(error))
+        return parts.number(name, low, high, needed=needed), sd
 
     def time(self, name: str) -> float:
         """POSIX seconds. A column `date` is put before it, and no zone means UTC."""

@@ -70,7 +70,7 @@ def split_rows(text: str, *, comments: bool = False) -> list[Row]:
     rows = []
     for number, line in kept.items():
         if separator is None:
-            line = line.replace("\t", " ").strip()
+            line = re.sub(r" *(±|\+/-) *", "±", line.replace("\t", " ").strip())
         try:
             cells = next(csv.reader([line], delimiter=separator or " ", skipinitialspace=True))
         except csv.Error as error:

@@ -27,9 +27,11 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 UNITS = dict.fromkeys(("H", "moho_depth", "lab_depth", "lab_width", "lab_below_sea_level"), "km")
-UNITS |= dict.fromkeys(("sediment_thickness", "mid_depth"), "km")
+UNITS |= dict.fromkeys(("sediment_thickness", "mid_depth", "layer_top"), "km")
 UNITS |= dict.fromkeys(("vp", "sediment_vp", "sediment_vs", "basement_vp"), "km/s")
+UNITS |= dict.fromkeys(("layer_vs", "layer_vp"), "km/s")
 STATISTICS = ("", "_q05", "_q95", "_sd")
+_AXES = ("chain", "draw", "layer")
 
 
 def describe(draws: Mapping[str, Floats]) -> dict[str, float]:
@@ -58,6 +60,8 @@ class Posterior:
         warnings: Reasons for care, each a sentence.
         settings: The priors, sampler and seed.
         findings: Further results that are no parameters, by their columns in summary.csv.
+        layers: From `invert_layers`: `layer_top` in km below the station, and `layer_vs` and
+            `layer_vp` in km/s, each as chains × draws × layers. Absent layers are NaN.
     """
 
     kind: str
@@ -71,6 +75,7 @@ class Posterior:
     warnings: Sequence[str]
     settings: Mapping[str, Any]
     findings: Mapping[str, Any] = field(default_factory=dict)
+    layers: Mapping[str, Floats] = field(default_factory=dict)
     # Figures belong to a later layer, which hands its function in here.
     _plotter: Callable[[Posterior], Figure] | None = field(default=None)
 
@@ -172,17 +177,21 @@ def _to_netcdf(posterior: Posterior) -> bytes:
         "findings": json.dumps(dict(posterior.findings), default=np.generic.item),
         "warnings": json.dumps(list(posterior.warnings)),
     }
-    groups = {"posterior": posterior.draws, "sample_stats": {"mode": posterior.mode.astype("i1")}}
+    groups = {
+        "posterior": {**posterior.draws, **posterior.layers},
+        "sample_stats": {"mode": posterior.mode.astype("i1")},
+    }
     with h5py.File(content := io.BytesIO(), "w", track_order=True) as file:
         for title, variables in groups.items():
             group = file.create_group(title, track_order=True)
-            for axis, size in zip(("chain", "draw"), posterior.mode.shape, strict=True):
+            shape = max((values.shape for values in variables.values()), key=len)
+            for axis, size in zip(_AXES, shape, strict=False):
                 group.create_dataset(axis, data=np.arange(size)).make_scale(axis)
             for name, values in variables.items():
                 variable = group.create_dataset(name, data=values)
                 variable.attrs["units"] = UNITS.get(name, "1")
-                variable.dims[0].attach_scale(group["chain"])
-                variable.dims[1].attach_scale(group["draw"])
+                for dimension, axis in zip(variable.dims, _AXES, strict=False):
+                    dimension.attach_scale(group[axis])
         for node in (file, file["posterior"]):
             node.attrs.update(attributes)
     return content.getvalue()
@@ -207,7 +216,8 @@ def read_posterior(path: str | os.PathLike[str]) -> Posterior:
     return Posterior(
         kind=saved["kind"],
         station=Station(saved["station"], *position),
-        draws={str(name): values.values for name, values in draws.items()},
+        draws={str(name): values.values for name, values in draws.items() if values.ndim == 2},
+        layers={str(name): values.values for name, values in draws.items() if values.ndim == 3},
         mode=mode,
         status=saved["status"],
         log10_bayes_factor=float(saved["log10_bayes_factor"]),

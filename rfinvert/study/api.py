@@ -14,8 +14,10 @@ from rfinvert.core.errors import InputError, RFInvertWarning
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.rejections import Tally
 from rfinvert.imaging.hk_pick import HKStack, pick_hk
+from rfinvert.imaging.hk_stack import check_usable
 from rfinvert.imaging.settings import StackSettings
-from rfinvert.inversion.settings import HKSettings, LabSettings
+from rfinvert.inversion.settings import HKSettings, LabSettings, LayerSettings
+from rfinvert.io.dispersion import read_dispersion
 from rfinvert.io.models import load_model
 from rfinvert.io.options import ReadOptions
 from rfinvert.io.survey import read_survey
@@ -25,6 +27,7 @@ from rfinvert.stats.priors import Normal, as_normal
 from rfinvert.study.executor import one_thread
 from rfinvert.study.hk import invert_station, plot_hk
 from rfinvert.study.lab import invert_lab_station, plot_lab
+from rfinvert.study.layers import curves_for, invert_layers_station, plot_layers
 from rfinvert.study.records import Sources
 from rfinvert.study.results import Output
 from rfinvert.study.rf import run_rf
@@ -34,7 +37,11 @@ if TYPE_CHECKING:
 
 Settings = TypeVar("Settings")
 
-_PLOTTERS: dict[str, Callable[[Posterior], Any]] = {"hk": plot_hk, "lab": plot_lab}
+_PLOTTERS: dict[str, Callable[[Posterior], Any]] = {
+    "hk": plot_hk,
+    "lab": plot_lab,
+    "layers": plot_layers,
+}
 
 
 def _settings(kind: type[Settings], given: dict[str, Any]) -> Settings:
@@ -218,6 +225,35 @@ def invert_lab(
     settings = LabSettings(*ranges, as_normal(vp), os.fspath(model), sampler, seed)
     with one_thread():
         return invert_lab_station(rfs, settings, load_model(model), crust)[0]
+
+
+def invert_layers(
+    rfs: ReceiverFunctions,
+    *,
+    sp: ReceiverFunctions | None = None,
+    dispersion: str | os.PathLike[str] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Posterior:
+    """The posterior of Vs against depth under one station. Its `layers` hold the models.
+
+    Args:
+        rfs: Ps or Sp receiver functions.
+        sp: The same station's Sp receiver functions, beside Ps.
+        dispersion: A table of surface-wave speeds to fit too.
+        checkpoint: A file in which the run is kept, so that the same call resumes it.
+        **options: Those of `rfinvert layers`: `vp` in km/s, `max_depth` and `water_depth` in km,
+            `max_layers`, `kappa_range`, `steps`, `runs`, `temperatures` and `seed`.
+    """
+    settings = _settings(LayerSettings, options)
+    check_usable(rfs, "P" if sp else getattr(rfs, "phase", "P"), 0)
+    code = rfs.station.code
+    curves = curves_for(code, read_dispersion(Path(dispersion))) if dispersion else None
+    if dispersion and not curves:
+        raise InputError(f"{dispersion}: no rows for {code}")
+    data = (rfs, sp, curves) if rfs.phase == "P" else (None, rfs, curves)
+    with one_thread():
+        return invert_layers_station(data, settings, Path(checkpoint) if checkpoint else None)
 
 
 def load(path: str | os.PathLike[str]) -> Posterior:

@@ -16,7 +16,7 @@ from rfinvert.inversion.lab import lab_posterior
 from rfinvert.inversion.settings import LabSettings
 from rfinvert.io.models import load_model
 from rfinvert.io.options import ReadOptions
-from rfinvert.io.output import write_table
+from rfinvert.io.output import write_columns
 from rfinvert.io.survey import Progress, no_progress, read_survey
 from rfinvert.stats.posterior import Posterior, read_posterior
 from rfinvert.stats.random import named_generator
@@ -56,8 +56,7 @@ def _write_stack(stack: LabStack, path: Path) -> None:
     columns |= {
         f"drop_{100 * x:.0f}_percent": y for x, y in zip(DROPS, stack.synthetics, strict=True)
     }
-    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
-    write_table(path, list(columns), (dict(zip(columns, row, strict=True)) for row in rows))
+    write_columns(path, columns)
 
 
 def _run_station(
@@ -71,18 +70,14 @@ def _run_station(
     path = crusts and Output(crusts).posterior_path(rfs.station.code)
     if path and not path.exists():
         doubts, path = [*doubts, "--crust has no draws for it, so the Sp Moho was used"], None
-    stacks = []
 
     def invert() -> tuple[Posterior, Mapping[str, Any]]:
         crust = read_posterior(path) if path else None
         posterior, stack = invert_lab_station(rfs, settings, mantle, crust)
-        stacks.append(stack)
+        _write_stack(stack, output.path("stacks", rfs.station.code, "csv"))
         return posterior, stack.summary
 
-    result = record_station(rfs.station, len(rfs), output, invert, doubts)
-    if result.classical:
-        _write_stack(stacks[0], output.stack_path(rfs.station.code))
-    return result
+    return record_station(rfs.station, len(rfs), output, invert, doubts)
 
 
 def run_lab(

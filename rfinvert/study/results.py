@@ -53,19 +53,21 @@ class Output:
             cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
             raise OutputError(f"cannot write to {self.folder}: {cause}") from error
 
-    def posterior_path(self, code: str) -> Path:
-        return self.folder / "posteriors" / f"{file_stem(code)}.nc"
+    def path(self, kind: str, code: str, form: str) -> Path:
+        """A station's file in the subfolder `kind`."""
+        return self.folder / kind / f"{file_stem(code)}.{form}"
 
-    def stack_path(self, code: str) -> Path:
-        return self.folder / "stacks" / f"{file_stem(code)}.csv"
+    def posterior_path(self, code: str) -> Path:
+        return self.path("posteriors", code, "nc")
 
     def figure_path(self, code: str, form: str) -> Path:
-        return self.folder / "figures" / f"{file_stem(code)}.{form}"
+        return self.path("figures", code, form)
 
     def discard(self, code: str, *, posterior: bool) -> None:
         """Remove a station's files from an earlier run, which would contradict this one."""
         stale = [self.figure_path(code, form) for form in FIGURE_FORMATS]
-        for path in stale + [self.posterior_path(code), self.stack_path(code)] * posterior:
+        tables = [self.path(kind, code, "csv") for kind in ("stacks", "profiles")]
+        for path in stale + [self.posterior_path(code), *tables] * posterior:
             with contextlib.suppress(OSError):
                 path.unlink()
 
@@ -119,6 +121,8 @@ def record_station(
         posterior, classical = invert()
         posterior = replace(posterior, warnings=(*doubts, *posterior.warnings))
         figure = posterior.plot() if output.figures else None
+    except OutputError:
+        raise
     except Exception as error:
         cause = str(error) if isinstance(error, RFInvertError) else f"internal error: {error!r}"
         return failure(station, count, cause, output)
@@ -172,7 +176,8 @@ def write_run(
     write_rejected(folder, run.rejected)
     write_table(folder / "modes.csv", ["station", "mode", "probability", *estimates], modes)
     headings = dict.fromkeys(["station", *(name for row in classical for name in row)])
-    write_table(folder / "classical.csv", list(headings), classical)
+    if len(headings) > 1 or not classical:
+        write_table(folder / "classical.csv", list(headings), classical)
     columns = ["station", "latitude", "longitude", "n_traces", "status", "log10_bayes_factor"]
     columns += [*estimates, "elevation_km", "n_modes", "r_hat", "ess_bulk", "converged", "warnings"]
     columns += [column for column, (name, _) in PROBABILITIES.items() if name in parameters]

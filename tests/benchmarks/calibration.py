@@ -11,7 +11,7 @@ import pandas as pd
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 from tests.helpers import outside_tool
-from tests.random_earths import coverage, invert_covered_earth
+from tests.random_earths import coverage, invert_covered_earth, invert_layered_earth
 
 OWN_FAMILIES = {
     "30 traces": {},
@@ -22,6 +22,7 @@ OWN_FAMILIES = {
     "no Moho": {"has_moho": False},
     "basin": {"stations": 100, "invert": invert_covered_earth},
     "sea floor": {"stations": 30, "invert": invert_covered_earth, "water": 4.0},
+    "layers": {"stations": 20, "invert": invert_layered_earth},
 }
 PRIORS = ["--vp", "6.3", "--vp-sd", "0.15"]
 FAMILIES = ["simple", "layered", "sparse", "nomoho", "sediment", "lab", "nolab"]

@@ -1,0 +1,1 @@
+"""Vs against depth, with the number of layers unknown."""

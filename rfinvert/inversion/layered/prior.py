@@ -1,0 +1,123 @@
+"""A layered Earth as one row of numbers, and its prior.
+
+Each layer is held as the vertical S time to its top and its ln Vs. Receiver functions fix times and
+contrasts, so in these terms a change to one layer leaves the arrivals from the others in place.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rfinvert.core.arrays import Floats
+from rfinvert.core.compiled import kernel
+from rfinvert.core.earth_model import density_from_vp, mudrock_vp
+from rfinvert.inversion.settings import MOST_LAYERS, LayerSettings
+
+# Positions in a row. COUNT includes the half-space. Each stack has three values of NOISE: the ln of
+# its size, and two partial autocorrelations. Those from KAPPA to TIMES have uniform priors.
+COUNT, KAPPA, MANTLE_KAPPA, DENSITY, BLUR, FADE, DISPERSION_SCALE, NOISE = range(8)
+TIMES = NOISE + 6
+SPEEDS = TIMES + MOST_LAYERS
+SIZE = SPEEDS + MOST_LAYERS
+
+FASTEST_VS, HIGHEST_MANTLE_KAPPA = 4.85, 1.84
+# Interfaces have a density in proportion to (depth + _NEAR km)^-½.
+_NEAR = 2.0
+# Limits on a layer's Vs in km/s, by the depth of its middle in km.
+_SLOWEST = (0, 1, 3, 6, 12, 25, 45, 70, 90), (0.2, 0.4, 1.2, 2.3, 2.9, 3.1, 3.3, 3.6, 3.9)
+_FASTEST_ON_LAND = (0, 10, 22), (3.8, 4.1, FASTEST_VS)
+_FASTEST_AT_SEA = (0, 3, 7), (3.8, 4.2, FASTEST_VS)
+_TABLE_STEP = 0.01  # km for limits, and km/s for rocks
+
+
+class LayerPrior(NamedTuple):
+    """`low` and `high` bound the uniform values of a row. `limits` and `rocks` are tables."""
+
+    max_depth: float
+    most_layers: int
+    low: Floats
+    high: Floats
+    limits: Floats  # lowest and highest Vs by depth; the last row is the half-space's
+    rocks: Floats  # Vp of sediment by Vs, and density by Vp
+
+
+def layer_prior(settings: LayerSettings, noise_floors: Floats) -> LayerPrior:
+    """For settings without a None, and the least noise that each stack can have."""
+    max_depth = float(settings.max_depth or 0)
+    depth, speed = np.arange(0, max_depth + 1, _TABLE_STEP), np.arange(0, 10, _TABLE_STEP)
+    fastest = _FASTEST_AT_SEA if settings.water_depth else _FASTEST_ON_LAND
+    limits = np.column_stack([np.interp(depth, *_SLOWEST), np.interp(depth, *fastest)])
+    limits[-1] = 4.25 if max_depth <= 80 else 4.0, 4.8
+    bounds = [(0.0, 1.0), settings.kappa_range, (1.73, HIGHEST_MANTLE_KAPPA), (-0.03, 0.04)]
+    bounds += [(-0.15, 0.3), (-0.01, 0.04), (0.0, math.log(5))]
+    for floor in np.resize(noise_floors, 2):
+        bounds += [(math.log(floor), math.log(100 * floor)), (0.0, 0.95), (-0.8, 0.3)]
+    low, high = np.array(bounds).T.copy()
+    rocks = np.column_stack([mudrock_vp(speed), density_from_vp(speed)])
+    return LayerPrior(max_depth, settings.max_layers, low, high, limits, rocks)
+
+
+@kernel
+def columns(row: Floats, rocks: Floats) -> Floats:
+    """Thickness, Vp, Vs, density and the depth of the top, each for every layer."""
+    count = int(row[COUNT])
+    table, depth = np.empty((5, count)), 0.0
+    for i in range(count):
+        vs = math.exp(row[SPEEDS + i])
+        thickness = vs * (row[TIMES + i + 1] - row[TIMES + i]) if i < count - 1 else 0.0
+        mantle = min(max((vs - 3.9) / 0.4, 0.0), 1.0)
+        kappa = row[KAPPA] + mantle * (row[MANTLE_KAPPA] - row[KAPPA])
+        vp = max(kappa * vs, rocks[min(int(vs / _TABLE_STEP), len(rocks) - 1), 0])
+        table[0, i], table[1, i], table[2, i], table[4, i] = thickness, vp, vs, depth
+        table[3, i] = rocks[min(int(vp / _TABLE_STEP), len(rocks) - 1), 1]
+        table[3, i] *= 1 + row[DENSITY] * (vp - 6.5)
+        depth += thickness
+    return table
+
+
+@kernel
+def log_prior(row: Floats, table: Floats, prior: LayerPrior) -> float:
+    """The density in a row's own terms, normalised for each number of layers."""
+    for i in range(KAPPA, TIMES):
+        if not prior.low[i] <= row[i] <= prior.high[i]:
+            return -np.inf
+    count = table.shape[1]
+    if not table[4, count - 1] < prior.max_depth or table[0, : count - 1].min() <= 0:
+        return -np.inf
+    reach = 2 * (math.sqrt(prior.max_depth + _NEAR) - math.sqrt(_NEAR))
+    density = 1.0
+    for i in range(count):
+        vs, middle = table[2, i], table[4, i] + table[0, i] / 2
+        cell = int(middle / _TABLE_STEP) if i < count - 1 else -1
+        slowest, fastest = prior.limits[cell, 0], prior.limits[cell, 1]
+        if not slowest <= vs <= fastest:
+            return -np.inf
+        density *= vs / (fastest - slowest)
+        if i:  # the interfaces are sorted, and each depth grows with time at the Vs above it
+            density *= i * table[2, i - 1] / (reach * math.sqrt(table[4, i] + _NEAR))
+    return math.log(density)
+
+
+def draw_row(prior: LayerPrior, rng: np.random.Generator, count: int | None = None) -> Floats:
+    """An independent draw from the prior."""
+    count = count or int(rng.integers(2, prior.most_layers + 1))
+    roots = rng.uniform(math.sqrt(_NEAR), math.sqrt(prior.max_depth + _NEAR), count - 1)
+    top = np.append(0, np.sort(roots) ** 2 - _NEAR)
+    cells = np.append(((top[1:] + top[:-1]) / 2 / _TABLE_STEP).astype(int), -1)
+    vs = rng.uniform(*prior.limits[cells].T)
+    row = np.zeros(SIZE)
+    row[:TIMES], row[COUNT] = rng.uniform(prior.low, prior.high), count
+    row[TIMES + 1 : TIMES + count] = np.cumsum(np.diff(top) / vs[:-1])
+    row[SPEEDS : SPEEDS + count] = np.log(vs)
+    return row
+
+
+def layers_of(rows: Floats, prior: LayerPrior) -> dict[str, Floats]:
+    """Top in km, Vs and Vp in km/s, as row × layer. Absent layers are NaN."""
+    table = np.full((3, len(rows), prior.most_layers), np.nan)
+    for i, row in enumerate(rows):
+        table[:, i, : int(row[COUNT])] = columns(row, prior.rocks)[[4, 2, 1]]
+    return dict(zip(("layer_top", "layer_vs", "layer_vp"), table, strict=True))

@@ -1,0 +1,68 @@
+"""The layered sampler beside BayesBay, and hk on sediment. See docs/performance.md."""
+
+import sys
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import bayesbay as bb
+import numpy as np
+from seispy.seisfwd import SynSeis
+from timing import report, seconds
+
+sys.path.insert(0, str(Path(__file__).parents[2]))
+import rfinvert as ri
+from rfinvert.inversion.layered.posterior import make_sampler, run_to_end
+from rfinvert.inversion.layered.prior import COUNT
+from rfinvert.inversion.settings import LayerSettings
+from rfinvert.physics.settings import SynthSettings
+from rfinvert.study.executor import one_thread
+from rfinvert.study.synth import synthetic_rfs
+from tests.random_earths import covered_earth
+
+
+def seispy_forward(state):
+    vs, sites = state["earth"]["vs"], state["earth"]["discretization"]
+    thickness = bb.discretization.Voronoi1D.compute_cell_extents(sites)
+    model = SimpleNamespace(thickness=thickness, vp=1.76 * vs, vs=vs, rho=0.77 + 0.56 * vs)
+    maker = SynSeis(model, 0.06, 0.2, 512)
+    maker.run_fwd()
+    radial, up = (np.fft.rfft(x[0].data) for x in (maker.rstream, maker.zstream))
+    pulse = np.exp(-((2 * np.pi * np.fft.rfftfreq(512, 0.2) / 4) ** 2))
+    return np.fft.irfft(radial / up * pulse)[:150] / np.fft.irfft(pulse)[0]
+
+
+def bayesbay_rate(observed, forward, steps):
+    vs = bb.prior.UniformPrior("vs", vmin=1.5, vmax=4.8, perturb_std=0.1)
+    earth = bb.discretization.Voronoi1D(
+        "earth", 0, 70, 2, n_dimensions_min=2, n_dimensions_max=20, parameters=[vs]
+    )
+    target = bb.likelihood.Target("rf", observed, std_min=1e-3, std_max=0.1, std_perturb_std=2e-3)
+    likelihood = bb.likelihood.LogLikelihood([target], [forward])
+    space = bb.parameterization.Parameterization(earth)
+    inversion = bb.BayesianInversion(space, likelihood, n_chains=1)
+    inversion.run(n_iterations=20, verbose=False)
+    start = time.perf_counter()
+    inversion.run(n_iterations=steps, burnin_iterations=steps // 2, verbose=False)
+    return steps / (time.perf_counter() - start)
+
+
+if __name__ == "__main__":
+    rfs = synthetic_rfs(covered_earth(np.random.default_rng(0))[0], SynthSettings())
+    report("", "measured", "target")
+    with one_thread():
+        settings = LayerSettings().at(rfs.station, has_sp=False)
+        sampler = make_sampler([rfs], None, settings)[0]
+        sampler.step()
+        start = time.perf_counter()
+        run_to_end(sampler)
+        wall = time.perf_counter() - start
+        rate = settings.steps * settings.runs * settings.temperatures / wall
+        report("layers, proposals a second", f"{rate:,.0f}", "15,000")
+        report("  of which modelled a new Earth", f"{sampler.modelled / wall:,.0f}")
+        report("  whole run", f"{wall:.0f} s, {sampler.draws[..., COUNT].mean():.1f} layers")
+        observed = np.interp(0.2 * np.arange(150), rfs.time, rfs.data.mean(axis=0))
+        report("BayesBay with seispy", f"{bayesbay_rate(observed, seispy_forward, 4000):,.0f}")
+        free = bayesbay_rate(observed, lambda _: 0 * observed, 30_000)
+        report("BayesBay with no forward model", f"{free:,.0f}")
+    report("hk at a sediment station", f"{seconds(lambda: ri.invert_hk(rfs), 3):.1f} s", "15 s")
