@@ -87,7 +87,7 @@ def test_the_true_earth_predicts_its_stack_under_the_stated_normal_density(phase
 
 
 def test_the_band_covers_random_earths():
-    found = coverage(8, 5, invert_layered_earth, steps=25_000, runs=2)
+    found = coverage(12, 5, invert_layered_earth, steps=25_000, runs=3, temperatures=4)
     assert found.vs_coverage >= 0.8
     assert found.vs_width < 0.6
 

@@ -29,6 +29,8 @@ from rfinvert.inversion.settings import LayerSettings
 
 # Steps between swaps of temperature, and between corrections by exact dispersion.
 BLOCK = 40
+# Where the linearisation is poor, only short blocks are accepted.
+_SHORT_BLOCKS = (BLOCK, 12, BLOCK, BLOCK, 4)
 KEPT_DRAWS = 1000
 # The power of the likelihood falls by this factor from one chain to the next.
 _LADDER = 0.72
@@ -36,9 +38,13 @@ _BURN_IN, _LINEARISATIONS = 0.4, 8
 
 
 @kernel
-def _dispersion_likelihood(row: Floats, misfits: Floats) -> float:
-    log_scale = row[DISPERSION_SCALE]
-    return -0.5 * np.sum(misfits**2) * math.exp(-2 * log_scale) - len(misfits) * log_scale
+def _dispersion_likelihood(row: Floats, misfits: Floats, exact: bool) -> float:
+    """The linearised one has heavy tails, or a chain would stick where it is too harsh."""
+    log_scale, tails = row[DISPERSION_SCALE], 2 * len(misfits) + 2
+    squares = float(np.sum(misfits**2)) * math.exp(-2 * log_scale)
+    if not exact:
+        squares = 1.5 * tails * math.log1p(squares / tails)
+    return -0.5 * squares - len(misfits) * log_scale
 
 
 @kernel
@@ -49,7 +55,7 @@ def _log_likelihood(
     for stack in range(len(targets.size)):
         total += stack_likelihood(row, targets, predicted, stack)[0]
     if len(linear.offset):
-        total += _dispersion_likelihood(row, linear_misfits(table, linear))
+        total += _dispersion_likelihood(row, linear_misfits(table, linear), False)
     return total
 
 
@@ -125,8 +131,8 @@ class Sampler:
             return 0.0
         table = columns(row, self.prior.rocks)
         misfits = dispersion.exact_misfits(self.curves, table, self.targets.water)
-        exact = _dispersion_likelihood(row, np.nan_to_num(misfits, nan=1e4))
-        return exact - _dispersion_likelihood(row, linear_misfits(table, self._linear))
+        exact = _dispersion_likelihood(row, np.nan_to_num(misfits, nan=1e4), True)
+        return exact - _dispersion_likelihood(row, linear_misfits(table, self._linear), False)
 
     def _linearise(self, curves: Dispersion) -> None:
         coolest = self._rows[self._powers >= _LADDER**2]
@@ -143,7 +149,8 @@ class Sampler:
         if self.curves and progress < 1 and self.done % (self._burn_in // _LINEARISATIONS + 1) == 0:
             self._linearise(self.curves)
         rows, count = self._rows.copy(), len(self._rows)
-        randoms = rng.random((count, BLOCK, UNIFORMS)), rng.normal(size=(count, BLOCK, NORMALS))
+        shape = count, _SHORT_BLOCKS[self.done % len(_SHORT_BLOCKS)] if self.curves else BLOCK
+        randoms = rng.random((*shape, UNIFORMS)), rng.normal(size=(*shape, NORMALS))
         values, modelled = advance(rows, powers, *randoms, self.prior, self.targets, self._linear)
         if self.curves:
             rows, values = self._correct(rows, values, powers)
@@ -156,11 +163,12 @@ class Sampler:
         """Accept or undo each chain's whole block, so that the exact posterior is sampled."""
         errors = np.array([self._error(row) for row in rows])
         undone = powers * (errors - self._errors) + self._rng.exponential(size=len(rows)) < 0
+        none = np.zeros((len(rows), 0, 0))
+        old = advance(self._rows, powers, none, none, self.prior, self.targets, self._linear)[0]
+        if self.done < self._burn_in:  # on the way in, any better fit will do
+            undone &= values + errors < old + self._errors
         self._errors = np.where(undone, self._errors, errors)
-        rows[undone], none = self._rows[undone], np.zeros((len(rows), 0, 0))
-        values[undone] = advance(
-            rows[undone], powers, none, none, self.prior, self.targets, self._linear
-        )[0]
+        rows[undone], values[undone] = self._rows[undone], old[undone]
         return rows, values
 
     def _swap(self, values: Floats, powers: Floats) -> None:
