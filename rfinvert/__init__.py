@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from rfinvert.stats.posterior import Posterior
     from rfinvert.stats.priors import Normal
     from rfinvert.study.api import (
-        compute_rf,
         invert_hk,
         invert_lab,
         invert_layers,
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
         read_stations,
         stack_hk,
     )
+    from rfinvert.study.folder_api import compute_rf, make_map, stack_ccp
 
 __all__ = [
     "HKStack",
@@ -44,8 +44,10 @@ __all__ = [
     "invert_lab",
     "invert_layers",
     "load",
+    "make_map",
     "read",
     "read_stations",
+    "stack_ccp",
     "stack_hk",
 ]
 
@@ -54,7 +56,10 @@ def __getattr__(name: str) -> Any:
     """Load the rest on first use, so that importing the package stays quick."""
     if name not in __all__:
         raise AttributeError(f"module 'rfinvert' has no attribute {name!r}")
-    return getattr(importlib.import_module("rfinvert.study.api"), name)
+    module = importlib.import_module("rfinvert.study.api")
+    if not hasattr(module, name):
+        module = importlib.import_module("rfinvert.study.folder_api")
+    return getattr(module, name)
 
 
 def __dir__() -> list[str]:

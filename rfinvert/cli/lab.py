@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import click
@@ -16,7 +15,7 @@ from rfinvert.io.options import ReadOptions
 @click.command(short_help="Posterior of the LAB's depth, drop in Vs and width.")
 @options.inputs
 @options.out
-@option("--crust", "An output folder of hk, for each station's crust.", type=Path, metavar="DIR")
+@options.crust
 @options.crust_vp
 @pair(
     "--depth-range", "Uniform prior on the LAB, in km below the station.", LabSettings.depth_range

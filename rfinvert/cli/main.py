@@ -13,6 +13,7 @@ from rfinvert.cli.hk import hk
 from rfinvert.cli.info import info
 from rfinvert.cli.lab import lab
 from rfinvert.cli.layers import layers
+from rfinvert.cli.maps import ccp, map_command
 from rfinvert.cli.records import delays, fetch, rf
 from rfinvert.cli.synth import synth
 from rfinvert.core.errors import RFInvertError
@@ -21,7 +22,7 @@ from rfinvert.core.version import __version__
 
 
 @click.group(
-    commands=[demo, info, hk, lab, layers, rf, fetch, delays, synth],
+    commands=[demo, info, hk, lab, layers, ccp, map_command, rf, fetch, delays, synth],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="rfinvert")

@@ -39,6 +39,10 @@ def pair(name: str, text: str, default: tuple[float, float] | None) -> Decorator
     return option(name, text, default=default, nargs=2, type=float, metavar="LO HI")
 
 
+def numbers(name: str, text: str, names: str, **settings: Any) -> Decorator:
+    return option(name, text, nargs=len(names.split()), type=float, metavar=names, **settings)
+
+
 def choice(name: str, text: str, choices: Any, default: str | None = None) -> Decorator:
     return option(
         name,
@@ -60,11 +64,15 @@ inputs = click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 out = option("--out", "Folder for the results.", required=True, type=Path, metavar="DIR")
 seed = option("--seed", "Seed of the random draws.", default=0)
 jobs = option("--jobs", "Worker processes; 0 is one for each core.", default=1)
-running = combined(
-    jobs,
+figures = combined(
     option("--no-plots", "Make no figures.", is_flag=True),
     choice("--figure-format", "Format of the figures.", ("png", "pdf", "svg"), "png"),
 )
+running = combined(jobs, figures)
+crust = option(
+    "--crust", "An output folder of hk, for each station's crust.", type=Path, metavar="DIR"
+)
+keep_unresolved = option("--keep-unresolved", "Use rows of any status.", is_flag=True)
 reading = combined(
     choice("--producer", "Read SAC headers as this program writes them.", PRODUCERS),
     option("--slowness-header", "SAC header of the slowness.", type=str.lower, metavar="NAME"),
@@ -134,5 +142,5 @@ def output(given: dict[str, Any]) -> Output:
     from rfinvert.study.results import Output
 
     return Output(
-        given["out"], None if given["no_plots"] else given["figure_format"], given["jobs"]
+        given["out"], None if given["no_plots"] else given["figure_format"], given.get("jobs", 1)
     )

@@ -37,3 +37,15 @@ def check_range(
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise SettingsError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def check_numbers(name: str, value: object, meaning: str, limits: Collection[float]) -> None:
+    """`value` must hold one number for each of `limits`, and none larger in size."""
+    if not isinstance(value, Collection) or len(value) != len(limits):
+        raise SettingsError(f"{name} must be {len(limits)} numbers ({meaning}), not {value}")
+    for number, limit, part in zip(value, limits, meaning.split(", "), strict=True):
+        check_number(f"the {part} of {name}", number, -limit, limit)
+
+
+def check_seed(value: object) -> None:
+    check_integer("seed", value, 0, 2**63 - 1)

@@ -17,7 +17,7 @@ from rfinvert.stats.random import bootstrap_counts
 
 DROPS = (0.02, 0.05, 0.08)
 
-_STEP, _MOST_NEGATIVE, _RESAMPLES = 0.5, 25, 200
+_STEP, _RESAMPLES = 0.5, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +35,9 @@ class LabStack:
     summary: dict[str, float]
 
 
-def most_negative_depth(depth: Floats, profiles: Floats) -> Floats:
-    """The median depth of each profile's 25 most negative values. NaN counts as highest."""
-    return np.median(depth[np.argsort(profiles, axis=-1)[..., :_MOST_NEGATIVE]], axis=-1)
+def most_negative_depth(depth: Floats, profiles: Floats, count: int = 25) -> Floats:
+    """The median depth of each profile's `count` most negative values. NaN counts as highest."""
+    return np.median(depth[np.argsort(profiles, axis=-1)[..., :count]], axis=-1)
 
 
 def _trough(profile: Floats, index: int, level: float) -> slice:

@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from rfinvert.core.checks import check_choice, check_integer, check_number, check_range
+from rfinvert.core.checks import check_choice, check_integer, check_number, check_range, check_seed
 from rfinvert.core.errors import SettingsError
-from rfinvert.stats.random import MAX_SEED
 
 VP = 6.35
 KAPPA_RANGE = (1.6, 2.0)
@@ -57,4 +56,4 @@ class StackSettings:
         if not any(self.weights):
             raise SettingsError("weights must not all be zero")
         check_integer("bootstrap", self.bootstrap, 0, 10_000)
-        check_integer("seed", self.seed, 0, MAX_SEED)
+        check_seed(self.seed)

@@ -15,7 +15,7 @@ from rfinvert.inversion.settings import LabSettings
 from rfinvert.stats.modes import label_modes
 
 # The relative sd of the mantle's delay per km, which is that of Vp/Vs = 1.8 ± 0.02.
-_MANTLE_SD = 0.02
+MANTLE_SD = 0.02
 # Noise in the parent and damping lower real amplitudes: the median and log-sd of that factor.
 _GAIN, _GAIN_SD = 0.85, 0.2
 # The top of the LAB lies at least this many km below the Moho.
@@ -62,7 +62,7 @@ class LabPrior:
     def _scales(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """The mantle's factor, the Moho's delay less the mantle's to there, and height per drop."""
         thickness, delay = self.moho(points)
-        factor = np.exp(_MANTLE_SD * points[:, 4])
+        factor = np.exp(MANTLE_SD * points[:, 4])
         offset = delay - factor * np.interp(thickness, self.depth, self.delay)
         return factor, offset, self.strength * _GAIN * np.exp(_GAIN_SD * points[:, 5])
 
@@ -98,7 +98,7 @@ class LabPrior:
 
     def pulse_grid(self) -> tuple[Floats, Floats, Floats]:
         """Centres of cells of delay, duration and height that hold every allowed point."""
-        (top, bottom), slack = np.interp(self.bounds[0], self.depth, self.delay), 4 * _MANTLE_SD
+        (top, bottom), slack = np.interp(self.bounds[0], self.depth, self.delay), 4 * MANTLE_SD
         offset = self.crust.delay - np.interp(self.crust.thickness, self.depth, self.delay)
         first, last = top + offset.min() - slack * bottom, (1 + 1.1 * slack) * bottom + offset.max()
         longest = self.bounds[2, 1] * math.exp(slack) * self._rate(self.bounds[0]).max()

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from rfinvert.core.checks import check_choice, check_integer, check_number, check_range
+from rfinvert.core.checks import check_choice, check_integer, check_number, check_range, check_seed
 from rfinvert.core.station import Station, water_over
 from rfinvert.imaging.settings import KAPPA_RANGE, VP, VP_LIMITS, check_search, default_h_range
 from rfinvert.stats.priors import Normal, as_normal
-from rfinvert.stats.random import MAX_SEED
 
 SAMPLERS = ("emcee", "grid")
 SEDIMENT_CHOICES = ("auto", "on", "off")
@@ -36,7 +35,7 @@ class HKSettings:
         check_search(self, self.vp.mean)
         check_number("vp-sd", self.vp.sd, 0, 1, "km/s")
         check_choice("sampler", self.sampler, SAMPLERS)
-        check_integer("seed", self.seed, 0, MAX_SEED)
+        check_seed(self.seed)
         check_choice("sediment", self.sediment, SEDIMENT_CHOICES)
         check_number("water-depth", self.water_depth or 0, 0, 12, "km")
 
@@ -69,7 +68,7 @@ class LabSettings:
         check_number("vp", self.vp.mean, *VP_LIMITS, "km/s")
         check_number("vp-sd", self.vp.sd, 0, 1, "km/s")
         check_choice("sampler", self.sampler, SAMPLERS)
-        check_integer("seed", self.seed, 0, MAX_SEED)
+        check_seed(self.seed)
 
 
 @dataclass(frozen=True)
@@ -97,7 +96,7 @@ class LayerSettings:
         check_integer("steps", self.steps, 1000, 10**9)
         check_integer("runs", self.runs, 2, 32)
         check_integer("temperatures", self.temperatures, 1, 32)
-        check_integer("seed", self.seed, 0, MAX_SEED)
+        check_seed(self.seed)
 
     def at(self, station: Station, *, has_sp: bool) -> LayerSettings:
         """With nothing left as None."""

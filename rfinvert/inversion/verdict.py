@@ -14,16 +14,20 @@ _DOMINANT_MODE = 0.75
 _WIDEST_RANGE = 0.35
 
 
-def status(log10_bayes_factor: float, mode: Integers, log_depth: Floats) -> str:
-    """`resolved` needs strong evidence, and one compact mode that holds most of the draws."""
+def judge(log10_bayes_factor: float, compact: float, rival: float) -> str:
+    """From the probabilities of the main mode, where that is compact, and of the next."""
     if log10_bayes_factor < _STRONG_EVIDENCE:
         return "unresolved"
-    probabilities = mode_probabilities(mode)
-    if probabilities.size > 1 and probabilities[1] >= _RIVAL_MODE:
+    if rival >= _RIVAL_MODE:
         return "multimodal"
+    return "resolved" if compact >= _DOMINANT_MODE else "unresolved"
+
+
+def status(log10_bayes_factor: float, mode: Integers, log_depth: Floats) -> str:
+    """`resolved` needs strong evidence, and one compact mode that holds most of the draws."""
+    main, rival = np.append(mode_probabilities(mode), 0)[:2]
     low, high = np.quantile(log_depth[mode == 0], [0.05, 0.95])
-    compact = probabilities[0] >= _DOMINANT_MODE and high - low <= _WIDEST_RANGE
-    return "resolved" if compact else "unresolved"
+    return judge(log10_bayes_factor, main * (high - low <= _WIDEST_RANGE), rival)
 
 
 def edge_warnings(name: str, draws: Floats, bounds: tuple[float, float]) -> list[str]:

@@ -130,10 +130,13 @@ def _raw_traces(
     inputs: Any, options: ReadOptions, survey: Survey, skip: Path | None, progress: Progress
 ) -> Iterator[RawTrace]:
     single = isinstance(inputs, str | os.PathLike) or hasattr(inputs, "stats")
+    single |= isinstance(inputs, ReceiverFunctions)
     paths = []
     for i, entry in enumerate([inputs] if single or not isinstance(inputs, Iterable) else inputs):
         if isinstance(entry, str | os.PathLike):
             paths.append(entry)
+        elif isinstance(entry, ReceiverFunctions):
+            survey.blocks.append(entry)
         elif hasattr(entry, "stats"):
             yield describe_trace(entry, f"trace {i} ({entry.id})", options)
         elif hasattr(entry, "traces"):
@@ -151,7 +154,7 @@ def _raw_traces(
 def read_survey(
     inputs: Any, options: ReadOptions, skip: Path | None = None, progress: Progress = no_progress
 ) -> Survey:
-    """Read paths, folders, globs and ObsPy Streams. The folder `skip` is not searched."""
+    """Read paths, folders, globs, Streams and blocks. The folder `skip` is not searched."""
     survey = Survey()
     groups: dict[tuple[str, str, str], list[RawTrace]] = defaultdict(list)
     for trace in _raw_traces(inputs, options, survey, skip, progress):

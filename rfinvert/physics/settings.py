@@ -6,7 +6,7 @@ import math
 import re
 from dataclasses import dataclass
 
-from rfinvert.core.checks import check_choice, check_integer, check_number, check_range
+from rfinvert.core.checks import check_choice, check_integer, check_number, check_range, check_seed
 from rfinvert.core.errors import SettingsError
 
 SYNTHETIC_KINDS = ("rf", "records")
@@ -31,7 +31,7 @@ class SynthSettings:
         check_choice("kind", self.kind, SYNTHETIC_KINDS)
         check_integer("events", self.events, 1, 10_000)
         check_number("snr", self.snr, 0.01, math.inf)
-        check_integer("seed", self.seed, 0, 2**63 - 1)
+        check_seed(self.seed)
         if self.distance is not None:
             check_range("distance", self.distance, 20, 95, "degrees")
         if not re.fullmatch(r"([^.]{1,8}\.)?[^.]{1,8}", self.station) or not self.station.isascii():

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -101,3 +103,12 @@ def with_pulse_at_most(rfs: ReceiverFunctions, sharpest: float) -> tuple[Receive
         return rfs, new
     data = rfs.data if new == old else broaden(rfs.data, rfs.delta, old, new)
     return replace(rfs, data=data, gaussian=new), new
+
+
+def at_common_pulse(
+    blocks: Sequence[ReceiverFunctions], choose: Callable[[list[float]], Any]
+) -> list[ReceiverFunctions]:
+    """Low-pass the stations whose a is above the one that `choose` picks from them all."""
+    known = [with_pulse_at_most(rfs, math.inf) for rfs in blocks]
+    common = float(choose([gaussian for _, gaussian in known]))
+    return [with_pulse_at_most(rfs, common)[0] for rfs, _ in known]

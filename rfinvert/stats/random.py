@@ -6,8 +6,6 @@ import hashlib
 
 import numpy as np
 
-MAX_SEED = 2**63 - 1
-
 
 def named_generator(seed: int, *names: str) -> np.random.Generator:
     digest = hashlib.sha256("\0".join(names).encode(errors="backslashreplace")).digest()

@@ -1,18 +1,18 @@
-"""The public functions. Each checks its arguments and calls what the commands call."""
+"""The public functions for one station. Each calls what the commands call."""
 
 from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from rfinvert.core.checks import check_choice
 from rfinvert.core.errors import InputError, RFInvertWarning
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.core.rejections import Tally
+from rfinvert.core.rejections import Rejection, Tally
 from rfinvert.imaging.hk_pick import HKStack, pick_hk
 from rfinvert.imaging.hk_stack import check_usable
 from rfinvert.imaging.settings import StackSettings
@@ -21,19 +21,12 @@ from rfinvert.io.dispersion import read_dispersion
 from rfinvert.io.models import load_model
 from rfinvert.io.options import ReadOptions
 from rfinvert.io.survey import read_survey
-from rfinvert.processing.settings import NO_QUALITY_CONTROL, QualitySettings, RFSettings
 from rfinvert.stats.posterior import Posterior, read_posterior
 from rfinvert.stats.priors import Normal, as_normal
 from rfinvert.study.executor import one_thread
 from rfinvert.study.hk import invert_station, plot_hk
 from rfinvert.study.lab import invert_lab_station, plot_lab
 from rfinvert.study.layers import curves_for, invert_layers_station, plot_layers
-from rfinvert.study.records import Sources
-from rfinvert.study.results import Output
-from rfinvert.study.rf import run_rf
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Settings = TypeVar("Settings")
 
@@ -44,11 +37,18 @@ _PLOTTERS: dict[str, Callable[[Posterior], Any]] = {
 }
 
 
-def _settings(kind: type[Settings], given: dict[str, Any]) -> Settings:
+def settings_of(kind: type[Settings], given: dict[str, Any]) -> Settings:
     names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
     for name in given:
         check_choice("each keyword", name, names)
     return kind(**given)
+
+
+def warn_of(rejected: list[Rejection], doubts: Iterable[str], level: int = 3) -> None:
+    kinds = Tally(rejected).kinds()
+    lines = [f"{count} left out, like {case.source}: {case.reason}" for count, case in kinds]
+    for line in (*lines, *doubts):
+        warnings.warn(line, RFInvertWarning, stacklevel=level)
 
 
 def _read(inputs: Any, kind: str | None, options: ReadOptions) -> dict[str, ReceiverFunctions]:
@@ -58,12 +58,7 @@ def _read(inputs: Any, kind: str | None, options: ReadOptions) -> dict[str, Rece
     stations, rejected = survey.converted(kind[0] if kind else [*phases, "P"][0])
     if not stations:
         raise Tally(rejected).nothing_usable("receiver functions")
-    for count, case in Tally(rejected).kinds():
-        message = f"{count} left out, like {case.source}: {case.reason}"
-        warnings.warn(message, RFInvertWarning, stacklevel=3)
-    for code in stations:
-        for doubt in survey.warnings[code]:
-            warnings.warn(f"{code}: {doubt}", RFInvertWarning, stacklevel=3)
+    warn_of(rejected, [f"{code}: {x}" for code in stations for x in survey.warnings[code]], 4)
     return stations
 
 
@@ -71,7 +66,7 @@ def read_stations(
     inputs: Any, *, kind: str | None = None, **overrides: Any
 ) -> dict[str, ReceiverFunctions]:
     """Read any number of stations, keyed by NET.STA. The arguments are those of `read`."""
-    return _read(inputs, kind, _settings(ReadOptions, overrides))
+    return _read(inputs, kind, settings_of(ReadOptions, overrides))
 
 
 def read(inputs: Any, *, kind: str | None = None, **overrides: Any) -> ReceiverFunctions:
@@ -95,40 +90,11 @@ def read(inputs: Any, *, kind: str | None = None, **overrides: Any) -> ReceiverF
             `flip_polarity`: negate every trace.
             `allow_pickle`: load RfPy's pickles, which can run any code.
     """
-    stations = _read(inputs, kind, _settings(ReadOptions, overrides))
+    stations = _read(inputs, kind, settings_of(ReadOptions, overrides))
     if len(stations) > 1:
         names = ", ".join(list(stations)[:3]) + (", …" if len(stations) > 3 else "")
         raise InputError(f"the input holds {len(stations)} stations ({names}); use read_stations")
     return next(iter(stations.values()))
-
-
-def compute_rf(inputs: Any, out: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
-    """Make receiver functions from three-component seismograms, as `rfinvert rf` does.
-
-    Args:
-        inputs: A file, folder or glob, or a list of these.
-        out: The folder for the results. `read_stations(out / "traces")` reads them.
-        **options: The options of `rfinvert rf`, spelled with underscores, such as `phase="S"`,
-            `distance=(55, 85)` or `events="events.xml"`. No figures are made unless
-            `figure_format` is given.
-
-    Returns:
-        The table summary.csv, indexed by station.
-    """
-    import pandas as pd
-
-    def paths(given: Any) -> list[Any]:
-        return [given] if isinstance(given, str | os.PathLike) else list(given or ())
-
-    listed = (paths(options.pop(name, ())) for name in ("events", "stations"))
-    sources = Sources(paths(inputs), *listed)
-    if not all(isinstance(x, str | os.PathLike) for x in sources.inputs):
-        raise InputError("compute_rf reads files; write a Stream to miniSEED or SAC first")
-    output = Output(Path(out), options.pop("figure_format", None), options.pop("jobs", 1))
-    limits = {f.name: options.pop(f.name) for f in fields(QualitySettings) if f.name in options}
-    quality = NO_QUALITY_CONTROL if options.pop("no_qc", False) else QualitySettings(**limits)
-    rows, _ = run_rf(sources, _settings(RFSettings, options | {"quality": quality}), output)
-    return pd.DataFrame(rows).set_index("station")
 
 
 def invert_hk(
@@ -245,7 +211,7 @@ def invert_layers(
         **options: Those of `rfinvert layers`: `vp` in km/s, `max_depth` and `water_depth` in km,
             `max_layers`, `kappa_range`, `steps`, `runs`, `temperatures` and `seed`.
     """
-    settings = _settings(LayerSettings, options)
+    settings = settings_of(LayerSettings, options)
     check_usable(rfs, "P" if sp else getattr(rfs, "phase", "P"), 0)
     code = rfs.station.code
     curves = curves_for(code, read_dispersion(Path(dispersion))) if dispersion else None

@@ -18,7 +18,6 @@ from rfinvert.io.options import ReadOptions
 from rfinvert.io.survey import Progress, no_progress, read_survey
 from rfinvert.processing.settings import QualitySettings
 from rfinvert.stats.posterior import STATISTICS, Posterior
-from rfinvert.study.executor import ordered_map
 from rfinvert.study.results import (
     Output,
     Run,
@@ -107,9 +106,7 @@ def run_hk(
         raise refuse_empty(rejected, "Ps receiver functions", output)
     task = functools.partial(_run_station, settings=settings, stacking=stacking, output=output)
     work = [(rfs, sp.get(code), survey.warnings[code]) for code, rfs in stations.items()]
-    run = Run(
-        list(progress(ordered_map(task, work, output.jobs), len(work), "Inverting")), rejected
-    )
+    run = Run(list(progress(output.spread(task, work), len(work), "Inverting")), rejected)
     mid = settings.mid_crust
     write_run(run, PARAMETERS + _MID_PARAMETERS * mid, output, _FINDINGS + _MID_FINDINGS * mid)
     return run

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rfinvert.core.earth_model import EarthModel
-from rfinvert.core.errors import InputError
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.imaging.lab_pick import DROPS, LabStack, pick_lab
 from rfinvert.inversion.lab import lab_posterior
@@ -18,15 +17,16 @@ from rfinvert.io.models import load_model
 from rfinvert.io.options import ReadOptions
 from rfinvert.io.output import write_columns
 from rfinvert.io.survey import Progress, no_progress, read_survey
-from rfinvert.stats.posterior import Posterior, read_posterior
+from rfinvert.stats.posterior import Posterior
 from rfinvert.stats.random import named_generator
-from rfinvert.study.executor import ordered_map
 from rfinvert.study.results import (
     Output,
     Run,
     StationResult,
+    check_results_folder,
     record_station,
     refuse_empty,
+    stored_posterior,
     write_run,
 )
 
@@ -67,12 +67,11 @@ def _run_station(
     output: Output,
 ) -> StationResult:
     rfs, doubts = station
-    path = crusts and Output(crusts).posterior_path(rfs.station.code)
-    if path and not path.exists():
-        doubts, path = [*doubts, "--crust has no draws for it, so the Sp Moho was used"], None
+    if crusts and not Output(crusts).posterior_path(rfs.station.code).exists():
+        doubts = [*doubts, "--crust has no draws for it, so the Sp Moho was used"]
 
     def invert() -> tuple[Posterior, Mapping[str, Any]]:
-        crust = read_posterior(path) if path else None
+        crust = stored_posterior(crusts, rfs.station.code, "hk") if crusts else None
         posterior, stack = invert_lab_station(rfs, settings, mantle, crust)
         _write_stack(stack, output.path("stacks", rfs.station.code, "csv"))
         return posterior, stack.summary
@@ -90,10 +89,8 @@ def run_lab(
 ) -> Run:
     """Invert every station in `inputs`. `crusts` is the output folder of `hk`."""
     mantle = load_model(settings.model)
-    if crusts and not (crusts / "posteriors").is_dir():
-        raise InputError(f"{crusts}: not an output folder of hk, which has posteriors/ in it")
-    if crusts and crusts.resolve() == output.folder.resolve():
-        raise InputError(f"{crusts}: the results would replace the crust's; choose another folder")
+    if crusts:
+        check_results_folder(crusts, "hk", output)
     output.prepare()
     survey = read_survey(inputs, reading, output.folder, progress)
     stations, rejected = survey.converted("S")
@@ -103,8 +100,6 @@ def run_lab(
         _run_station, settings=settings, mantle=mantle, crusts=crusts, output=output
     )
     work = [(rfs, survey.warnings[code]) for code, rfs in stations.items()]
-    run = Run(
-        list(progress(ordered_map(task, work, output.jobs), len(work), "Inverting")), rejected
-    )
+    run = Run(list(progress(output.spread(task, work), len(work), "Inverting")), rejected)
     write_run(run, PARAMETERS, output)
     return run

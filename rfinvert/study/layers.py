@@ -27,7 +27,6 @@ from rfinvert.io.options import ReadOptions
 from rfinvert.io.output import write_columns
 from rfinvert.io.survey import Progress, no_progress, read_survey
 from rfinvert.stats.posterior import Posterior
-from rfinvert.study.executor import ordered_map
 from rfinvert.study.results import (
     Output,
     Run,
@@ -139,8 +138,6 @@ def run_layers(
         for code in codes
     ]
     task = functools.partial(_run_station, settings=settings, output=output)
-    run = Run(
-        list(progress(ordered_map(task, work, output.jobs), len(work), "Inverting")), rejected
-    )
+    run = Run(list(progress(output.spread(task, work), len(work), "Inverting")), rejected)
     write_run(run, PARAMETERS, output, _FINDINGS)
     return run

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,7 +19,11 @@ from rfinvert.core.rejections import Rejection, Tally
 from rfinvert.core.station import Station
 from rfinvert.io.output import write_rejected, write_table
 from rfinvert.io.paths import file_stem
-from rfinvert.stats.posterior import STATISTICS, Posterior, describe, mode_rows
+from rfinvert.stats.posterior import STATISTICS, Posterior, describe, mode_rows, read_posterior
+from rfinvert.study.executor import ordered_map
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FIGURE_FORMATS = ("png", "pdf", "svg")
 
@@ -52,6 +57,26 @@ class Output:
         except OSError as error:
             cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
             raise OutputError(f"cannot write to {self.folder}: {cause}") from error
+
+    @property
+    def threads(self) -> int:
+        return self.jobs or os.cpu_count() or 1
+
+    def spread(
+        self, function: Callable[[Any], Any], items: Sequence[Any], *, threaded: bool = False
+    ) -> Iterator[Any]:
+        """`function` of each item, in order. One that is `threaded` needs no other processes."""
+        return ordered_map(function, items, 1 if threaded else self.jobs)
+
+    def save(self, figure: Figure, name: str) -> None:
+        from rfinvert.plotting.style import save_figure
+
+        save_figure(figure, self.figure_path(name, self.figures or "png"))
+
+    def clear(self, *patterns: str) -> None:
+        """Remove an earlier run's files, which this one may not replace."""
+        for path in [path for pattern in patterns for path in self.folder.glob(pattern)]:
+            path.unlink()
 
     def path(self, kind: str, code: str, form: str) -> Path:
         """A station's file in the subfolder `kind`."""
@@ -87,6 +112,25 @@ class Run:
 
     stations: list[StationResult]
     rejected: list[Rejection]
+
+
+def check_results_folder(folder: Path, kind: str, output: Output) -> None:
+    """`folder` must hold the results of the command `kind`, and stay as it is."""
+    if not (folder / "posteriors").is_dir():
+        raise InputError(f"{folder}: not an output folder of {kind}, which has posteriors/ in it")
+    if folder.resolve() == output.folder.resolve():
+        raise InputError(
+            f"{folder}: the results would replace those of {kind}; choose another folder"
+        )
+
+
+def stored_posterior(folder: Path, code: str, kind: str) -> Posterior | None:
+    """A station's posterior in an output folder, or None if it has none."""
+    if not (path := Output(folder).posterior_path(code)).exists():
+        return None
+    if (posterior := read_posterior(path)).kind != kind:
+        raise InputError(f"{path}: a posterior from {posterior.kind}, where {kind} is needed")
+    return posterior
 
 
 def _identity(station: Station) -> Row:
@@ -128,10 +172,8 @@ def record_station(
         return failure(station, count, cause, output)
     posterior.save(output.posterior_path(station.code))
     output.discard(station.code, posterior=False)
-    if figure and output.figures:
-        from rfinvert.plotting.style import save_figure
-
-        save_figure(figure, output.figure_path(station.code, output.figures))
+    if figure:
+        output.save(figure, station.code)
     name = {"station": station.code}
     modes = [name | row for row in mode_rows(posterior)]
     summary = _identity(station) | describe(posterior.draws) | dict(posterior.diagnostics)

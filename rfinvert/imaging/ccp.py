@@ -1,0 +1,201 @@
+"""Common-conversion-point stacks with the Fresnel weights of Lekić et al. (2011).
+
+All replicates are stacked in one pass, since they share their weights. The first is the data.
+The last NOISE_REPLICATES keep its velocities, and so measure the noise alone.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rfinvert.core.arrays import Floats
+from rfinvert.core.compiled import kernel
+from rfinvert.core.earth_model import EarthModel
+from rfinvert.core.geodesy import wrapped
+from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.core.units import EARTH_RADIUS, KM_PER_DEGREE
+from rfinvert.core.velocity_volume import NO_VOLUME, VelocityVolume
+from rfinvert.imaging.grid import MapGrid
+from rfinvert.imaging.migration import trace_rays
+from rfinvert.physics.rays import delays_per_km
+from rfinvert.processing.resample import sample
+
+NOISE_REPLICATES = 12
+# Sums are made for this many traces at a time, whoever makes them, so that they never differ.
+_PARTITION = 10_000
+_MANTLE = 1.8, 8.05  # Vp/Vs and Vp
+
+
+class Source(NamedTuple):
+    """One station's traces, and its velocities.
+
+    `counts` is trace × replicate. `crusts` has a row for each replicate: H in km, κ, Vp in km/s
+    and a factor on the mantle's delay. `own_crust` says that a 3-D model must leave that crust.
+    """
+
+    rfs: ReceiverFunctions
+    model: EarthModel
+    counts: Floats
+    crusts: Floats
+    own_crust: bool = False
+
+
+class Layout(NamedTuple):
+    """The nodes: `depth` is in km below sea level, and `knots` the spline's spacing there in km."""
+
+    grid: MapGrid
+    depth: Floats
+    knots: Floats
+    volume: VelocityVolume = NO_VOLUME
+
+
+class Image(NamedTuple):
+    """Each as depth × row × column; `replicates` has a first axis more. NaN is unsampled."""
+
+    amplitude: Floats
+    variance: Floats
+    hits: Floats
+    weight: Floats
+    replicates: Floats
+
+
+def knot_spacing(depth: Floats, wavelength: Floats) -> Floats:
+    """In km. The weight is about ½ at the edge of the quarter-wavelength Fresnel zone."""
+    depth = np.maximum(depth, 0)
+    return 0.5 * np.sqrt((wavelength / 3 + depth) ** 2 - depth**2)
+
+
+@kernel
+def spline_weight(distance: float) -> float:
+    """At a distance in knot spacings."""
+    return 0.25 * max(2 - distance, 0.0) ** 3 - max(1 - distance, 0.0) ** 3
+
+
+@kernel
+def _add_depth(
+    sums: Floats,
+    hits: Floats,
+    grid: MapGrid,
+    depth: float,
+    knot: float,
+    place: tuple[float, float, float],
+    rays: Floats,
+    traces: Floats,
+    spans: Floats,
+    step: float,
+    counts: Floats,
+    crusts: Floats,
+) -> None:
+    """Add one station to one depth. A node's sums are of w, w·a for each replicate, and w·a²."""
+    count = counts.shape[1]
+    below = depth + place[2]
+    shifts = np.minimum(below, crusts[0]) * crusts[1] + np.maximum(below - crusts[0], 0) * crusts[2]
+    shifts = (shifts - shifts[0]) / step
+    values, weights = np.zeros(sums.shape[2], np.float32), np.empty(grid.columns, np.float32)
+    cell = grid.spacing * KM_PER_DEGREE * (1 - depth / EARTH_RADIUS) / knot  # in knots
+    cosines = np.cos(np.radians(grid.south + grid.spacing * np.arange(grid.rows)))
+    for i in range(len(traces)):
+        if not spans[i, 0] <= rays[0, i] <= spans[i, 1]:
+            continue
+        row = (place[0] + rays[1, i] - grid.south) / grid.spacing
+        column = (place[1] + rays[2, i] - grid.west) / grid.spacing
+        trace, last = traces[i], traces.shape[1] - 1.001
+        for r in range(count):
+            position = min(max(rays[0, i] / step + shifts[r], 0.0), last)
+            n = int(position)
+            value = trace[n] + (position - n) * (trace[n + 1] - trace[n])
+            values[r], values[count + r] = counts[i, r], counts[i, r] * value
+        values[2 * count] = values[count] ** 2
+        cosine = math.cos(math.radians(place[0] + rays[1, i]))
+        for y in range(
+            max(math.ceil(row - 2 / cell), 0), min(math.floor(row + 2 / cell) + 1, grid.rows)
+        ):
+            north, wide = ((y - row) * cell) ** 2, cell * cell * cosine * cosines[y]
+            reach = min(math.sqrt(max(4 - north, 0.0) / wide), 1e6)
+            first = max(math.ceil(column - reach), 0)
+            size = min(math.floor(column + reach) + 1, grid.columns) - first
+            for x in range(size):
+                weights[x] = spline_weight(math.sqrt(north + wide * (x + first - column) ** 2))
+                hits[y, first + x] += 1
+            for x in range(size):
+                node, weight = sums[y, first + x], weights[x]
+                if count == 1:  # a loop of three costs more than its work
+                    node[0] += weight
+                    node[1] += weight * values[1]
+                    node[2] += weight * values[2]
+                else:
+                    for lane in range(len(values)):
+                        node[lane] += weight * values[lane]
+
+
+def lanes(replicates: int) -> int:
+    """Sums in a node, rounded up so that vector instructions leave no remainder."""
+    return 3 if replicates == 1 else 8 * math.ceil((2 * replicates + 1) / 8)
+
+
+def _prepare(source: Source, layout: Layout) -> tuple[Any, ...]:
+    rfs, (h, kappa, vp, mantle) = source.rfs, source.crusts.T
+    rays = trace_rays(rfs, source.model, layout.depth, layout.volume, h[0] * source.own_crust)
+    step = 0.12 / (rfs.gaussian or 1)
+    traces = sample(rfs, np.arange(0, np.nanmax(rays[0], initial=0) + 3, step))[0]
+    slowness = min(float(rfs.slowness.mean()), 0.115)
+    per_km = delays_per_km(kappa, np.minimum(vp, 8), slowness)[0]
+    crusts = np.array([h, per_km, mantle * delays_per_km(*_MANTLE, slowness)[0]])
+    station = rfs.station
+    east = float(wrapped(station.longitude, layout.grid.middle))
+    place = float(station.latitude), east, float(np.nan_to_num(station.elevation))
+    rest = traces.astype("f4"), np.array(rfs.span), step, source.counts.astype("f4"), crusts
+    return place, np.ascontiguousarray(rays.swapaxes(0, 1)), rest
+
+
+def partitions(sources: Iterable[Source]) -> list[list[Source]]:
+    parts: list[list[Source]] = []
+    size = _PARTITION
+    for source in sources:
+        if size >= _PARTITION:
+            parts, size = [*parts, []], 0
+        parts[-1].append(source)
+        size += len(source.rfs)
+    return parts
+
+
+def partial_sums(sources: Sequence[Source], layout: Layout, threads: int) -> tuple[Floats, Floats]:
+    """Each depth belongs to one thread, so the sums do not depend on their number."""
+    shape = layout.depth.size, layout.grid.rows, layout.grid.columns
+    sums, hits = np.zeros((*shape, lanes(len(sources[0].crusts))), "f4"), np.zeros(shape, "f4")
+    with ThreadPoolExecutor(threads) as pool:
+        prepared = list(pool.map(lambda source: _prepare(source, layout), sources))
+
+        def add(k: int) -> None:
+            where = layout.grid, float(layout.depth[k]), float(layout.knots[k])
+            for place, rays, rest in prepared:
+                _add_depth(sums[k], hits[k], *where, place, rays[k], *rest)
+
+        list(pool.map(add, range(shape[0])))
+    return sums, hits
+
+
+def combine(parts: Iterable[tuple[Floats, Floats]], replicates: int) -> Image:
+    """The image from the sums of every partition."""
+    sums, hits = next(parts := iter(parts))
+    for more in parts:
+        sums += more[0]
+        hits += more[1]
+        del more
+    means = np.empty((replicates, *hits.shape), "f4")
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for k, plane in enumerate(sums):
+            ratio = plane[..., replicates : 2 * replicates] / plane[..., :replicates]
+            means[:, k] = np.moveaxis(ratio, -1, 0)
+        variance = np.maximum(sums[..., 2 * replicates] / sums[..., 0] - means[0] ** 2, 0)
+    return Image(means[0], variance, hits, sums[..., 0].copy(), means[1:])
+
+
+def stack(sources: Sequence[Source], layout: Layout, threads: int = 1) -> Image:
+    parts = (partial_sums(part, layout, threads) for part in partitions(sources))
+    return combine(parts, len(sources[0].crusts))

@@ -1,0 +1,85 @@
+"""The Moho from a Ps delay, through layers and under a dip, after Lewis et al. (2001)."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rfinvert.core.arrays import Floats
+from rfinvert.core.earth_model import EarthModel
+from rfinvert.core.errors import InputError
+
+_MANTLE_VP = 8.0
+_DRAWS = 2000
+
+
+class PsDelay(NamedTuple):
+    """In s, s/km and degrees. The Moho deepens towards `dip_direction`."""
+
+    delay: float
+    delay_sd: float
+    slowness: float
+    back_azimuth: float
+    dip: float = 0.0
+    dip_direction: float = 0.0
+
+
+class ErrorBudget(NamedTuple):
+    """Standard deviations: of Vp and of Vp/Vs as shares, and of the dip each way in degrees."""
+
+    vp: float
+    kappa: float
+    dip: float
+
+
+def _refracted(incident: Floats, normal: Floats, speed: Floats) -> Floats:
+    """The horizontal slowness above an interface, whose `normal` points up."""
+    tangent = incident - np.sum(incident * normal, axis=1, keepdims=True) * normal
+    across = np.sqrt(speed**-2 - np.sum(tangent**2, axis=1))
+    return (tangent + across[:, None] * normal)[:, :2]
+
+
+def conversion_points(
+    seen: PsDelay, model: EarthModel, errors: ErrorBudget, rng: np.random.Generator
+) -> Floats:
+    """Draws of depth below the station, and offset north and east, in km, as three rows.
+
+    The model's deepest crustal layer thickens or thins to fit the delay.
+    """
+    crust = model.layers(1.0, model.moho - 1e-6 if model.moho else math.inf)
+    normal = rng.normal(size=(5, _DRAWS))
+    vp = crust.vp * np.exp(errors.vp * normal[0, :, None])
+    vs = vp * crust.vs / crust.vp * np.exp(errors.kappa * normal[1, :, None])
+    towards, away = (
+        np.array([math.cos(math.radians(x)), math.sin(math.radians(x))])
+        for x in (seen.dip_direction, seen.back_azimuth + 180)
+    )
+    slope = math.tan(math.radians(seen.dip)) * towards + math.radians(errors.dip) * normal[2:4].T
+    up = np.column_stack([slope, -np.ones(_DRAWS)])  # north, east, down
+    up /= np.linalg.norm(up, axis=1, keepdims=True)
+    thickness = np.append(crust.thickness[:-1], np.inf)
+
+    def reached(rates: Floats, total: Floats) -> Floats:
+        """The part of each layer passed before `rates` per km add up to `total`."""
+        before = np.cumsum(rates * np.append(thickness[:-1], 0), axis=1)
+        before = np.column_stack([np.zeros(_DRAWS), before[:, :-1]])
+        return np.clip((total[:, None] - before) / rates, 0, thickness)
+
+    with np.errstate(invalid="ignore"):  # a few draws have no such ray, and are dropped below
+        incident = np.append(seen.slowness * away, -np.sqrt(_MANTLE_VP**-2 - seen.slowness**2))
+        p_ray, s_ray = (_refracted(incident, up, speed[:, -1]) for speed in (vp, vs))
+        qp, qs = (
+            np.sqrt(speed**-2 - np.sum(ray**2, axis=1, keepdims=True))
+            for speed, ray in ((vp, p_ray), (vs, s_ray))
+        )
+        beneath = reached(qs - qp, seen.delay + seen.delay_sd * normal[4]).sum(axis=1)
+        # Followed back down from the station, the S ray meets the plane through that point.
+        passed = reached(1 + np.sum(slope * s_ray, axis=1, keepdims=True) / qs, beneath)
+    offset = -s_ray * np.sum(passed / qs, axis=1, keepdims=True)
+    points = np.vstack([passed.sum(axis=1), offset.T])
+    sound = np.isfinite(points).all(axis=0)
+    if sound.mean() < 0.9:
+        raise InputError("no ray of that slowness crosses a Moho of that dip")
+    return points[:, sound]

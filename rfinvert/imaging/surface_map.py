@@ -1,0 +1,102 @@
+"""Maps of a quantity that is known, with errors, at scattered points."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import spatial
+
+from rfinvert.core.arrays import Floats
+from rfinvert.core.errors import InputError
+from rfinvert.core.geodesy import unit_vectors
+from rfinvert.core.points import Points
+from rfinvert.core.units import EARTH_RADIUS
+from rfinvert.stats.noise import precision
+
+MAX_POINTS = 5000
+# The covariance is fitted to at most this many of the points.
+_FITTED = 600
+# Far from points, the map is shown while its sd is under this share of what it is without data.
+_INFORMED = 0.7
+_CHUNK = 2000
+
+
+def _in_space(latitude: Floats, longitude: Floats) -> Floats:
+    """In km. Chords have no date line, and keep every covariance valid on the sphere."""
+    return EARTH_RADIUS * unit_vectors(latitude, longitude).reshape(-1, 3)
+
+
+def inverse_distance(points: Points, latitude: Floats, longitude: Floats, radius: float) -> Floats:
+    """The mean of the points within `radius` km, weighted by 1/distance (Yan 2007), or NaN."""
+    places, known = _in_space(latitude, longitude), _in_space(points.latitude, points.longitude)
+    pairs = spatial.KDTree(places).sparse_distance_matrix(
+        spatial.KDTree(known), radius, output_type="ndarray"
+    )
+    weights = 1 / (pairs["v"] + 1e-6)
+    total, weight = (
+        np.bincount(pairs["i"], weights * x, len(places)) for x in (points.value[pairs["j"]], 1)
+    )
+    return np.reshape(total / np.where(weight > 0, weight, np.nan), latitude.shape)
+
+
+class ProcessMap:
+    """A Gaussian process: a constant, a smooth field, and scatter beyond the stated errors."""
+
+    def __init__(self, points: Points, rng: np.random.Generator) -> None:
+        from sklearn.exceptions import ConvergenceWarning
+        from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+        if not 3 <= (count := points.value.size) <= MAX_POINTS:
+            raise InputError(f"a map needs 3 to {MAX_POINTS:,} points, not {count:,}")
+        self.points, self._places = points, _in_space(points.latitude, points.longitude)
+        stated = np.nan_to_num(points.sd)
+        self._mean = float(points.value.mean())
+        self._scale = float(max(points.value.std(), np.median(stated), 1e-9))
+        self._values = (points.value - self._mean) / self._scale
+        noise = (stated / self._scale) ** 2 + 1e-8
+        span = max(float(np.linalg.norm(np.ptp(self._places, axis=0))), 2)
+        subset = rng.permutation(count)[:_FITTED]
+        fits = []
+        for smoothness, start in ((0.5, 0.3), (1.5, 0.05), (1.5, 0.3)):
+            shape = kernels.Matern(start * span, (span / 500, 3 * span), smoothness)
+            # Few points cannot show that the field is flat, so it keeps some variance.
+            field = kernels.ConstantKernel(1, (min(3 / count, 0.5), 30)) * shape
+            kernel = (
+                field + kernels.WhiteKernel(0.1, (1e-5, 3)) + kernels.ConstantKernel(10, "fixed")
+            )
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ConvergenceWarning)  # a bound is a fair answer
+                process = GaussianProcessRegressor(kernel, alpha=noise[subset])
+                fits.append(process.fit(self._places[subset], self._values[subset]))
+        best = max(fits, key=lambda fit: fit.log_marginal_likelihood_value_).kernel_
+        self._process: Any = GaussianProcessRegressor(best, alpha=noise, optimizer=None)
+        self._process.fit(self._places, self._values)
+        self._noise, (field, white) = noise, (best.k1.k1, best.k1.k2)
+        self.field_sd = self._scale * float(field.k1.constant_value) ** 0.5
+        self.length, self.smoothness = float(field.k2.length_scale), float(field.k2.nu)
+        self.scatter = self._scale * float(white.noise_level) ** 0.5
+
+    def predict(self, latitude: Floats, longitude: Floats, radius: float) -> tuple[Floats, Floats]:
+        """Mean and sd, which includes the scatter. NaN where the points say little."""
+        places = _in_space(latitude, longitude)
+        nearest = spatial.KDTree(self._places).query(places)[0]
+        mean, sd = np.full((2, len(places)), np.nan)
+        near = np.flatnonzero(nearest <= max(radius, min(self.length, 5 * radius)))
+        for rows in np.array_split(near, near.size // _CHUNK + 1) if near.size else ():
+            mean[rows], sd[rows] = self._process.predict(places[rows], return_std=True)
+        mean, sd = self._mean + self._scale * mean, self._scale * sd
+        vague = sd**2 - self.scatter**2 > (_INFORMED * self.field_sd) ** 2
+        masked = np.where(vague & (nearest > radius), np.nan, 1).reshape(latitude.shape)
+        return masked * mean.reshape(masked.shape), masked * sd.reshape(masked.shape)
+
+    def left_out(self) -> tuple[Floats, Floats]:
+        """Each point as predicted without its station, and the sd of its difference from that."""
+        inverse = precision(self._process.kernel_(self._places) + np.diag(self._noise))
+        pull, (miss, sd) = inverse @ self._values, np.zeros((2, self._values.size))
+        for name in np.unique(self.points.name):
+            rows = np.flatnonzero(self.points.name == name)
+            covariance = np.linalg.inv(inverse[np.ix_(rows, rows)])
+            miss[rows], sd[rows] = covariance @ pull[rows], np.sqrt(np.diag(covariance))
+        return self.points.value - self._scale * miss, self._scale * sd

@@ -1,0 +1,101 @@
+"""The public functions that fill an output folder, as their commands do.
+
+Each takes its command's options, spelled with underscores. No figures are made unless
+`figure_format` is given.
+"""
+
+from __future__ import annotations
+
+import os
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rfinvert.core.errors import InputError
+from rfinvert.imaging.map_settings import CCPSettings, MapSettings
+from rfinvert.io.options import ReadOptions
+from rfinvert.processing.settings import NO_QUALITY_CONTROL, QualitySettings, RFSettings
+from rfinvert.study.api import settings_of, warn_of
+from rfinvert.study.ccp import run_ccp
+from rfinvert.study.maps import run_map
+from rfinvert.study.records import Sources
+from rfinvert.study.results import Output
+from rfinvert.study.rf import run_rf
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+PathLike = str | os.PathLike[str]
+
+
+def _output(out: PathLike, options: dict[str, Any]) -> Output:
+    return Output(Path(out), options.pop("figure_format", None), options.pop("jobs", 1))
+
+
+def _taken(kind: Any, options: dict[str, Any]) -> Any:
+    """Settings of `kind`, whose options leave `options`."""
+    return kind(**{f.name: options.pop(f.name) for f in fields(kind) if f.name in options})
+
+
+def compute_rf(inputs: Any, out: PathLike, **options: Any) -> pd.DataFrame:
+    """Make receiver functions from three-component seismograms, as `rfinvert rf` does.
+
+    Args:
+        inputs: A file, folder or glob, or a list of these.
+        out: The folder for the results. `read_stations(out / "traces")` reads them.
+        **options: The command's, spelled with underscores, such as `phase="S"`,
+            `distance=(55, 85)` or `events="events.xml"`.
+
+    Returns:
+        The table summary.csv, indexed by station.
+    """
+    import pandas as pd
+
+    def paths(given: Any) -> list[Any]:
+        return [given] if isinstance(given, str | os.PathLike) else list(given or ())
+
+    listed = (paths(options.pop(name, ())) for name in ("events", "stations"))
+    sources = Sources(paths(inputs), *listed)
+    if not all(isinstance(x, str | os.PathLike) for x in sources.inputs):
+        raise InputError("compute_rf reads files; write a Stream to miniSEED or SAC first")
+    output, quality = _output(out, options), _taken(QualitySettings, options)
+    quality = NO_QUALITY_CONTROL if options.pop("no_qc", False) else quality
+    rows, _ = run_rf(sources, settings_of(RFSettings, options | {"quality": quality}), output)
+    return pd.DataFrame(rows).set_index("station")
+
+
+def stack_ccp(inputs: Any, out: PathLike, **options: Any) -> xr.Dataset:
+    """Image many stations by their common conversion points, as `rfinvert ccp` does.
+
+    Args:
+        inputs: What `read` takes, or a list of `ReceiverFunctions`.
+        out: The folder for the results.
+        **options: The command's, spelled with underscores, in degrees, km and s.
+
+    Returns:
+        The volume ccp.nc, over depth in km below sea level, latitude and longitude.
+    """
+    output, reading = _output(out, options), _taken(ReadOptions, options)
+    run = run_ccp(inputs, reading, settings_of(CCPSettings, options), output)
+    warn_of(
+        run.rejected, [f"{x['station']}: {x['warnings']}" for x in run.stations if x["warnings"]]
+    )
+    return run.volume
+
+
+def make_map(table: PathLike, out: PathLike, **options: Any) -> xr.Dataset:
+    """Map a table of points or of Ps delays, as `rfinvert map` does.
+
+    Args:
+        table: A file, or an output folder.
+        out: The folder for the results.
+        **options: The command's, spelled with underscores, in degrees and km.
+
+    Returns:
+        The grid map.nc, over latitude and longitude.
+    """
+    output = _output(out, options)
+    run = run_map(Path(table), settings_of(MapSettings, options), output)
+    warn_of(run.rejected, run.warnings)
+    return run.grid

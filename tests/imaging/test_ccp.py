@@ -1,0 +1,184 @@
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from obspy.taup import TauPyModel
+from obspy.taup.taup_create import build_taup_model
+
+import rfinvert as ri
+from rfinvert.core.velocity_volume import VelocityVolume
+from rfinvert.imaging import ccp, ccp_picks
+from rfinvert.imaging.map_settings import CCPSettings
+from rfinvert.imaging.migration import trace_rays
+from rfinvert.io.sac_writer import write_sac
+from rfinvert.physics.reference import reference_model
+from rfinvert.study.ccp import make_layout
+from rfinvert.study.ccp_sources import load_earth, make_sources
+from tests.arrays import KM, sp_array, step_scores
+
+
+def one_trace(phase, slowness, azimuth=90, station=None):
+    return ri.ReceiverFunctions(
+        np.ones(400),
+        delta=0.2,
+        start=-10,
+        slowness=slowness,
+        back_azimuth=azimuth,
+        gaussian=1.0,
+        phase=phase,
+        station=station or ri.Station("XX.A", 0, 0, 0),
+    )
+
+
+@pytest.fixture(scope="module")
+def array():
+    return sp_array(np.random.default_rng(1))
+
+
+@pytest.fixture(scope="module")
+def taup(tmp_path_factory):
+    """iasp91, with a tiny step at 77.5 km so that phases can convert there."""
+    import obspy.taup
+
+    folder = tmp_path_factory.mktemp("taup")
+    with open(f"{obspy.taup.__path__[0]}/data/iasp91.tvel") as file:  # noqa: PTH123
+        lines = file.read().splitlines()
+    at = next(i for i, line in enumerate(lines) if line.split()[0] == "77.500")
+    depth, vp, vs, density = map(float, lines[at].split())
+    lines.insert(at + 1, f"{depth} {vp + 1e-4} {vs + 1e-4} {density}")
+    (folder / "stepped.tvel").write_text("\n".join(lines) + "\n")
+    build_taup_model(str(folder / "stepped.tvel"), str(folder), verbose=False)
+    return TauPyModel(str(folder / "stepped.npz"))
+
+
+@pytest.mark.parametrize(("phase", "distance"), [("P", 40), ("P", 80), ("S", 65), ("S", 78)])
+@pytest.mark.parametrize("depth", [35, 77.5])
+def test_conversion_points_and_delays_are_taups(taup, phase, distance, depth):
+    direct = taup.get_travel_times(35, distance, [phase])[0]
+    converted = taup.get_pierce_points(35, distance, [f"{phase}{depth}{'sp'[phase == 'S']}"])[0]
+    crossing = converted.pierce[np.isclose(converted.pierce["depth"], depth)][-1]
+    axis = np.arange(0, depth + 0.1, 0.5)
+    rfs = one_trace(phase, direct.ray_param / 6371)
+    delay, north, east = trace_rays(rfs, reference_model("iasp91"), axis)[:, -1, 0]
+    assert east * KM == pytest.approx((distance - np.degrees(crossing["dist"])) * KM, abs=1)
+    assert north == pytest.approx(0, abs=1e-5)
+    assert delay == pytest.approx(abs(converted.time - direct.time), abs=0.03)
+
+
+def test_weights_follow_the_papers_formula():
+    rfs = one_trace("S", 0.1, 40, ri.Station("XX.A", 60, 179.9, 2.0))
+    settings, earth = CCPSettings(bootstrap=0), load_earth("ak135")
+    layout = make_layout([rfs], earth, settings)
+    image = ccp.stack(make_sources([rfs], earth, settings, defaultdict(list)), layout)
+    assert layout.depth[0] == -2
+    assert image.hits[0].any()
+    k = np.flatnonzero(layout.depth == 70)[0]
+    _, north, east = trace_rays(rfs, earth[0], layout.depth)[:, k, 0]
+    (lat, lon), here = np.radians(layout.grid.nodes()), np.radians([60 + north, 179.9 + east])
+    haversine = np.sin((lat - here[0]) / 2) ** 2
+    haversine += np.cos(lat) * np.cos(here[0]) * np.sin((lon - here[1]) / 2) ** 2
+    knot = 0.5 * np.sqrt((11 * earth[0].at(70, "vs") / 3 + 70) ** 2 - 70**2)
+    x = 2 * 6301 * np.arcsin(np.sqrt(haversine)) / knot
+    expected = np.select([x <= 1, x <= 2], [0.75 * x**3 - 1.5 * x**2 + 1, 0.25 * (2 - x) ** 3])
+    assert image.weight[k] == pytest.approx(expected, abs=1e-3)
+    assert image.amplitude[k][expected > 0.01] == pytest.approx(1)
+
+
+def test_a_volume_gives_the_velocities_along_the_ray():
+    model, depth = reference_model("ak135"), np.arange(0, 100.0)
+    z, axis = np.arange(0, 200, 0.25), np.array([-5, -0.01, 0.01, 5])
+    vp, vs = (model.at(z, x)[:, None, None] * np.ones((1, 4, 4)) for x in ("vp", "vs"))
+    vs[z > 35, :, 2:] *= 0.95
+    volume = VelocityVolume(z, axis, axis, vp, vs)
+    west, east = (trace_rays(one_trace("S", 0.1, x), model, depth, volume)[0] for x in (270, 90))
+    assert west == pytest.approx(trace_rays(one_trace("S", 0.1), model, depth)[0], abs=0.02)
+    slower = 64 * (np.sqrt((0.95 * 4.49) ** -2 - 0.01) - np.sqrt(4.49**-2 - 0.01))
+    assert (east - west)[-1] == pytest.approx(slower, abs=0.04)
+
+
+def test_replicates_are_stacks_of_resampled_traces_whatever_the_partition(array, monkeypatch):
+    settings = CCPSettings(bootstrap=10, exact_velocities=True, spacing=0.3, resample="events")
+    earth = load_earth("ak135")
+    layout = make_layout(array[:3], earth, settings)
+    sources = make_sources(array[:3], earth, settings, defaultdict(list))
+    assert np.array_equal(sources[0].counts, sources[1].counts)
+    image = ccp.stack(sources, layout)
+    picks = np.repeat(np.arange(80), sources[0].counts[:, 4].astype(int))
+    plain = replace(settings, bootstrap=0)
+    resampled = make_sources([x[picks] for x in array[:3]], earth, plain, defaultdict(list))
+    monkeypatch.setattr(ccp, "_PARTITION", 100)
+    again = ccp.stack(resampled, layout, threads=2).amplitude
+    np.testing.assert_allclose(image.replicates[3], again, atol=1e-4)
+
+
+def test_the_three_rules_and_the_pulse_shape():
+    depth = np.arange(0, 150, 0.5)
+    column = -0.1 * np.exp(-0.5 * ((depth - 70) / 6) ** 2)[None]
+    found = ccp_picks.lab_picks(depth, column, (30, 110))
+    assert [x[0] for x in found.values()] == pytest.approx([70, -0.1, 6 * 1.1774], abs=0.3)
+    hits = np.full((4, depth.size), 35)
+    hits[1, (depth < 28) | (depth > 130)] = hits[2, 100:111] = hits[3, 100:110] = 34
+    reasons = ccp_picks.poor_coverage(depth, hits, (30, 110), 35, whole=True)
+    assert [x[:9] for x in reasons] == ["", "over 30 %", "over 5 km", ""]
+
+
+def test_a_step_in_the_lab_is_mapped_across_the_date_line(cli, tmp_path):
+    centre = (-20.0, 179.8)
+    for rfs in sp_array(np.random.default_rng(2), centre=centre):
+        write_sac(rfs, tmp_path / "rfs")
+    out, more = tmp_path / "out", ["--leave-out", -179, -20, "--compare-model", "iasp91"]
+    status, text, error = cli("ccp", tmp_path / "rfs", "--out", out, "--thin", 65, *more)
+    assert status == 0, error
+    scores = step_scores(pd.read_csv(out / "lab_map.csv"), centre)
+    assert scores["median_error"] < 4
+    assert scores["coverage"] >= 0.8
+    assert scores["width"] < 16
+    assert scores["resolved"] > 0.8
+    moho = pd.read_csv(out / "moho_map.csv").query("status == 'resolved'")
+    assert moho.moho_depth.median() == pytest.approx(30, abs=3)
+    section = pd.read_csv(out / "sections.csv").iloc[0]
+    assert section.thin_width == pytest.approx(section.length / 2, abs=25)
+    assert section.lower_bound
+    left = pd.read_csv(out / "leave_one_out.csv")
+    assert left.share_of_weight.sum() == pytest.approx(1)
+    assert left.lab_pick.between(45, 55).all()
+    assert "The other model moves picks" in text
+    with xr.open_dataset(out / "ccp.nc") as volume:
+        assert volume.longitude.units == "degrees_east"
+        assert np.ptp(volume.longitude.values) < 8
+        assert volume.significant.sel(longitude=181, latitude=-20, depth=50, method="nearest")
+    assert {x.stem for x in (out / "figures").iterdir()} == {"lab_map", "moho_map", "section_1"}
+
+
+def test_no_lab_is_found_where_there_is_none(tmp_path):
+    ri.stack_ccp(sp_array(np.random.default_rng(3), (3, 4), lab=np.zeros_like), tmp_path)
+    assert np.mean(pd.read_csv(tmp_path / "lab_map.csv").status == "resolved") < 0.03
+
+
+def test_bad_input_is_named(array, tmp_path):
+    with pytest.raises(ri.SettingsError, match=r"would need [\d,.]+ GB.*--spacing"):
+        ri.stack_ccp("nowhere", tmp_path, region=(-130, -60, 20, 50), spacing=0.01)
+    with pytest.raises(ri.SettingsError, match="would need"):
+        ri.stack_ccp(array, tmp_path, spacing=0.001)
+    lost = replace(array[0], station=ri.Station("XX.LOST"), source="lost.sac")
+    with pytest.warns(ri.RFInvertWarning, match="80 left out, like lost.sac: no coordinates"):
+        ri.stack_ccp([lost, array[1]], tmp_path, bootstrap=0)
+    with pytest.raises(ri.InputError, match="no trace reaches the grid"):
+        ri.stack_ccp(array[:1], tmp_path, region=(0, 1, 0, 1))
+    np.savez(tmp_path / "m.npz", dep=[0, 1], lat=[0, 1], lon=[0, 1], vp=np.ones(3), vs=np.ones(3))
+    with pytest.raises(ri.InputError, match=r"m\.npz: vp and vs must be dep"):
+        ri.stack_ccp(array, tmp_path, model=str(tmp_path / "m.npz"))
+
+
+def test_southern_africa_shows_its_moho(shared, cli, tmp_path):
+    cli("rf", shared / "data/saexp-raw/P", "--out", tmp_path / "rf", "--no-plots")
+    cli("hk", tmp_path / "rf/traces", "--out", tmp_path / "hk", "--no-plots", "--sampler", "grid")
+    options = "--crust", tmp_path / "hk", "--min-hits", 3, "--period", 20, "--no-plots"
+    assert cli("ccp", tmp_path / "rf/traces", "--out", tmp_path / "ccp", *options)[0] == 0
+    moho = pd.read_csv(tmp_path / "ccp/moho_map.csv").query("status == 'resolved'").moho_depth
+    assert len(moho) > 100
+    assert moho.between(30, 50).mean() > 0.9
+    assert 30 < pd.read_csv(tmp_path / "ccp/sections/1.csv").moho_pick.median() < 50
