@@ -26,7 +26,7 @@ if TYPE_CHECKING:
         read_stations,
         stack_hk,
     )
-    from rfinvert.study.folder_api import compute_rf, make_map, stack_ccp
+    from rfinvert.study.folder_api import cluster_stations, compute_rf, make_map, stack_ccp
 
 __all__ = [
     "HKStack",
@@ -39,6 +39,7 @@ __all__ = [
     "SettingsError",
     "Station",
     "__version__",
+    "cluster_stations",
     "compute_rf",
     "invert_hk",
     "invert_lab",

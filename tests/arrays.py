@@ -1,11 +1,17 @@
 """Synthetic arrays. Each trace is the flat-layer response of the column where it converts."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 
 import rfinvert as ri
 from rfinvert.core.earth_model import Layers
+from rfinvert.inversion.moho_step import by_back_azimuth
+from rfinvert.inversion.pooling import pool
+from rfinvert.inversion.settings import HKSettings
 from rfinvert.physics.synthetics import Synthesiser
+from rfinvert.study.synthetic import Crust, record
 
 KM = 111.195
 
@@ -67,3 +73,60 @@ def step_scores(table, centre=(34.0, -116.0)):
         "coverage": np.mean((rows.lab_depth_q05 <= truth) & (truth <= rows.lab_depth_q95)),
         "width": np.median(rows.lab_depth_q95 - rows.lab_depth_q05),
     }
+
+
+def province(rng, name, thickness, kappa, count=10, traces=30, noise=0.04, vp_sds=(0.12, 0.08)):
+    """Stations whose own layering differs, each seeing its own half of the slownesses."""
+    stations, truths = [], rng.normal([thickness, kappa], [1.0, 0.015], (count, 2))
+    shared_vp = rng.normal(6.35, vp_sds[0])
+    for i, (h, ratio) in enumerate(truths):
+        crust = Crust(
+            h, ratio, rng.normal(shared_vp, vp_sds[1]), 0.015, 0.1, rng.uniform(0, 3), 0.01
+        )
+        where = ri.Station(
+            f"{name}.S{i}", rng.uniform(33, 35), thickness / 8 + rng.uniform(-119, -118), 0
+        )
+        rfs = record(crust, rng, count=2 * traces, noise=noise, station=where)
+        order = np.argsort(rfs.slowness)
+        stations.append(rfs[order[(first := rng.integers(traces + 1)) : first + traces]])
+    return stations, truths
+
+
+def azimuth_station(rng, depths=(22, 32, 32), count=12, roughness=0.015):
+    """Three swarms of events, each over a Moho of its own depth."""
+    kappa, vp = rng.uniform(1.68, 1.85), rng.normal(6.35, 0.15)
+    crusts = (Crust(h * rng.normal(1, 0.015), kappa, vp, roughness, 0.1, 2) for h in depths)
+    parts = [record(crust, rng, count=count, noise=0.04) for crust in crusts]
+    return ri.ReceiverFunctions(
+        np.vstack([part.data for part in parts]),
+        delta=0.1,
+        start=-10,
+        slowness=np.concatenate([part.slowness for part in parts]),
+        back_azimuth=rng.normal(np.repeat([125, 235, 315], count), 8),
+        gaussian=2.5,
+        station=ri.Station("XX.DAN", 34.6, -115.4, 0.4),
+    )
+
+
+def step_probability(rfs):
+    settings = HKSettings(sampler="grid")
+    return by_back_azimuth(rfs, settings, ri.invert_hk(rfs, sampler="grid"))[1]
+
+
+def pooling_errors(rng, extra_noise=0.08, **options):
+    """For the six-trace stations of one province: each one's errors, and whether they are held."""
+    stations, truths = province(
+        rng, "XX", rng.uniform(25, 45), rng.uniform(1.7, 1.82), 12, **options
+    )
+    stations[:5] = [rfs[rng.choice(30, 6, replace=False)] for rfs in stations[:5]]
+    for i, rfs in enumerate(stations[:5]):
+        white = ndimage.gaussian_filter1d(rng.normal(size=rfs.data.shape), 3, axis=1)
+        stations[i] = replace(rfs, data=rfs.data + extra_noise * white / white.std())
+    own = [ri.invert_hk(rfs, vp=ri.Normal(6.35, 0.15), sampler="grid") for rfs in stations]
+    pooled = pool(own, np.ones(12), rng)
+    rows = []
+    for posterior, draws, (h, _) in zip(own[:5], pooled.stations, truths, strict=False):
+        low, median, high = np.quantile(draws["pooled_H"], [0.05, 0.5, 0.95])
+        alone = abs(np.median(posterior.draws["H"]) - h)
+        rows.append({"alone": alone, "pooled": abs(median - h), "held": low <= h <= high})
+    return rows

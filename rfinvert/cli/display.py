@@ -57,6 +57,8 @@ def number(value: float | None, digits: int) -> str:
 def interval(row: Mapping[str, Any], name: str, digits: int) -> str:
     if name not in row:
         return ""
+    if f"{name}_q05" not in row:
+        return number(row[name], digits)
     median, low, high = (number(row[name + end], digits) for end in ("", "_q05", "_q95"))
     return f"{median} [{low}, {high}]"
 

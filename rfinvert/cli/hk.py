@@ -26,6 +26,7 @@ from rfinvert.io.options import ReadOptions
 @choice("--sediment", "Model sediment; auto follows the evidence.", SEDIMENT_CHOICES, "auto")
 @options.water_depth
 @option("--mid-crust", "Also seek an interface within the crust.", is_flag=True)
+@option("--by-back-azimuth", "Also seek a Moho step, a dip and anisotropy.", is_flag=True)
 @options.sampler
 @choice("--stack", "The classical stack; pws is phase-weighted.", STACK_METHODS, "sum")
 @option(
@@ -63,4 +64,7 @@ def hk(**given: Any) -> None:
     for name, title in (("sediment_thickness", "sediment (km)"), ("mid_depth", "mid-crust (km)")):
         if any(result.summary.get(name) for result in run.stations):
             shown[name] = title, 1
+    plain = {"p_moho_step": "P(step)", "dip_direction": "dips to (°)", "fast_axis": "fast axis (°)"}
+    if settings.by_back_azimuth:
+        shown |= {name: (title, 2 * (name[0] == "p")) for name, title in plain.items()}
     display.show_run(run, shown, output.folder)

@@ -8,6 +8,7 @@ from typing import NoReturn
 
 import click
 
+from rfinvert.cli.cluster import cluster
 from rfinvert.cli.demo import demo
 from rfinvert.cli.hk import hk
 from rfinvert.cli.info import info
@@ -22,7 +23,7 @@ from rfinvert.core.version import __version__
 
 
 @click.group(
-    commands=[demo, info, hk, lab, layers, ccp, map_command, rf, fetch, delays, synth],
+    commands=[demo, info, hk, lab, layers, ccp, map_command, cluster, rf, fetch, delays, synth],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="rfinvert")

@@ -30,6 +30,7 @@ class HKSettings:
     sediment: str = "auto"
     water_depth: float | None = None
     mid_crust: bool = False
+    by_back_azimuth: bool = False
 
     def __post_init__(self) -> None:
         check_search(self, self.vp.mean)

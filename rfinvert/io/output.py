@@ -58,6 +58,11 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, 
         write(rows)
 
 
+def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    """With a column for every key."""
+    write_table(path, list(dict.fromkeys(name for row in rows for name in row)), rows)
+
+
 def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
     """From arrays of one length."""
     rows = zip(*(np.ravel(values).tolist() for values in columns.values()), strict=True)

@@ -75,16 +75,18 @@ class Survey:
     ) -> tuple[dict[str, ReceiverFunctions], list[Rejection]]:
         """`fullest`, and everything that is neither that nor used `also`."""
         chosen = self.fullest(phase)
-        used = {(b.station.code, b.phase): b for b in (*chosen.values(), *also)}
+        every = [*chosen.values(), *also]
+        used = {(b.station.code, b.phase): b for b in every if b.component != "T"}
+        kept = set(map(id, every))
         rejected = list(self.rejected)
         names = {"P": "Ps", "S": "Sp"}
         for block in self.blocks:
             code = block.station.code
-            if block is (rival := used.get((code, block.phase))):
+            if id(block) in kept:
                 continue
             if block.component == "T":
                 reason = "transverse component"
-            elif rival:
+            elif rival := used.get((code, block.phase)):
                 reason = f"second component: {block.component}, beside {rival.component}"
             else:
                 reason = f"wrong phase: {names[block.phase]}, where {names[phase]} is needed"

@@ -7,7 +7,7 @@ import numpy as np
 from rfinvert.core.arrays import Booleans, Floats
 from rfinvert.core.earth_model import EarthModel
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.core.units import EARTH_RADIUS
+from rfinvert.core.units import EARTH_RADIUS, NOMINAL_CRUST
 from rfinvert.physics.rays import PHASES, delays_per_km
 from rfinvert.processing.resample import interpolate, sample
 
@@ -58,6 +58,19 @@ def correct_moveout(
         np.interp(time, curves[-1, reached], row[reached], right=np.nan) for row in curves[:-1]
     ]
     return sample(rfs, np.where(time > 0, np.nan_to_num(origins, nan=1e9), time))
+
+
+def blended_lags(time: Floats, slowness: Floats, reference: float, phase: str) -> Floats:
+    """Where traces hold what lies at `time` at the reference slowness.
+
+    Ps traces follow the conversions up to 6 s, and the multiples from 11 s.
+    """
+    per_km = delays_per_km(*NOMINAL_CRUST[1:], np.append(slowness, reference))
+    if phase == "S":
+        per_km = (per_km + delays_per_km(1.79, 8.0, np.append(slowness, reference))) / 2
+    direct, multiple = (per_km[:2, :-1] / per_km[:2, -1:])[..., None]
+    late = np.clip((time - 6) / 5, 0, 1) * (phase == "P")
+    return np.where(time > 0, direct + late * (multiple - direct), 1) * time
 
 
 def stretch(trace: Floats, start: float, delta: float, old: Floats, new: Floats) -> Floats:

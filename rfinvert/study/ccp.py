@@ -27,7 +27,7 @@ from rfinvert.imaging.sections import Section
 from rfinvert.inversion.column import Search
 from rfinvert.io.grids import Variable, grid_dataset, write_dataset
 from rfinvert.io.options import ReadOptions
-from rfinvert.io.output import write_columns, write_rejected, write_table
+from rfinvert.io.output import write_columns, write_rejected, write_rows
 from rfinvert.io.points import read_elevations
 from rfinvert.io.survey import Progress, no_progress, read_survey
 from rfinvert.study.ccp_maps import Interface, cut_section, interface_maps, picks, searches
@@ -204,7 +204,7 @@ def image_stations(
         | x.width
         for n, x in enumerate(sections, 1)
     ]
-    write_table(output.folder / "sections.csv", list(rows[0]), rows)
+    write_rows(output.folder / "sections.csv", rows)
     if output.figures:
         from rfinvert.plotting.ccp import section_figure
         from rfinvert.plotting.maps import depth_map_figure
@@ -245,5 +245,5 @@ def run_ccp(
         raise refuse_empty(rejected, f"{kind} receiver functions", output)
     run = image_stations(blocks, settings, output, survey.warnings, progress)
     write_rejected(output.folder, rejected)
-    write_table(output.folder / "stations.csv", list(run.stations[0]), run.stations)
+    write_rows(output.folder / "stations.csv", run.stations)
     return run._replace(rejected=rejected)

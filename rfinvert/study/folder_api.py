@@ -12,11 +12,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rfinvert.core.errors import InputError
+from rfinvert.imaging.cluster_settings import ClusterSettings
 from rfinvert.imaging.map_settings import CCPSettings, MapSettings
 from rfinvert.io.options import ReadOptions
 from rfinvert.processing.settings import NO_QUALITY_CONTROL, QualitySettings, RFSettings
 from rfinvert.study.api import settings_of, warn_of
 from rfinvert.study.ccp import run_ccp
+from rfinvert.study.cluster import run_cluster
 from rfinvert.study.maps import run_map
 from rfinvert.study.records import Sources
 from rfinvert.study.results import Output
@@ -36,6 +38,10 @@ def _output(out: PathLike, options: dict[str, Any]) -> Output:
 def _taken(kind: Any, options: dict[str, Any]) -> Any:
     """Settings of `kind`, whose options leave `options`."""
     return kind(**{f.name: options.pop(f.name) for f in fields(kind) if f.name in options})
+
+
+def _doubts(rows: list[dict[str, Any]]) -> set[str]:
+    return {f"{row['station']}: {row['warnings']}" for row in rows if row["warnings"]}
 
 
 def compute_rf(inputs: Any, out: PathLike, **options: Any) -> pd.DataFrame:
@@ -78,9 +84,7 @@ def stack_ccp(inputs: Any, out: PathLike, **options: Any) -> xr.Dataset:
     """
     output, reading = _output(out, options), _taken(ReadOptions, options)
     run = run_ccp(inputs, reading, settings_of(CCPSettings, options), output)
-    warn_of(
-        run.rejected, [f"{x['station']}: {x['warnings']}" for x in run.stations if x["warnings"]]
-    )
+    warn_of(run.rejected, _doubts(run.stations))
     return run.volume
 
 
@@ -99,3 +103,22 @@ def make_map(table: PathLike, out: PathLike, **options: Any) -> xr.Dataset:
     run = run_map(Path(table), settings_of(MapSettings, options), output)
     warn_of(run.rejected, run.warnings)
     return run.grid
+
+
+def cluster_stations(inputs: Any, out: PathLike, **options: Any) -> pd.DataFrame:
+    """Cluster stations by their stacks, as `rfinvert cluster` does.
+
+    Args:
+        inputs: What `read` takes, or a list of `ReceiverFunctions`.
+        out: The folder for the results.
+        **options: The command's, spelled with underscores. `window` is in s.
+
+    Returns:
+        The table clusters.csv, indexed by station.
+    """
+    import pandas as pd
+
+    output, reading = _output(out, options), _taken(ReadOptions, options)
+    run = run_cluster(inputs, reading, settings_of(ClusterSettings, options), output)
+    warn_of(run.rejected, _doubts(run.rows))
+    return pd.DataFrame(run.rows).set_index("station")

@@ -15,9 +15,11 @@ from rfinvert.inversion.crust import CrustResult
 from rfinvert.inversion.moho import moho_posterior
 from rfinvert.inversion.settings import HKSettings
 from rfinvert.io.options import ReadOptions
+from rfinvert.io.output import write_table
 from rfinvert.io.survey import Progress, no_progress, read_survey
 from rfinvert.processing.settings import QualitySettings
 from rfinvert.stats.posterior import STATISTICS, Posterior
+from rfinvert.study import azimuth
 from rfinvert.study.results import (
     Output,
     Run,
@@ -35,6 +37,8 @@ PARAMETERS += ("sediment_vs", "sediment_vp", "basement_kappa", "basement_vp")
 _FINDINGS = ("water_depth", "sediment_log10_bayes_factor", "waveform_fit")
 _MID_PARAMETERS = ("mid_depth", "mid_kappa")
 _MID_FINDINGS = ("mid_status", "mid_log10_bayes_factor", "p_mid_increase")
+
+Partner = ReceiverFunctions | None
 
 
 def plot_hk(
@@ -65,22 +69,28 @@ def invert_station(
 
 
 def _run_station(
-    station: tuple[ReceiverFunctions, ReceiverFunctions | None, list[str]],
+    station: tuple[ReceiverFunctions, Partner, Partner, list[str]],
     settings: HKSettings,
     stacking: StackSettings,
     output: Output,
 ) -> StationResult:
-    rfs, sp, doubts = station
+    rfs, sp, transverse, doubts = station
+    groups: list[dict[str, Any]] = []
 
     def invert() -> tuple[Posterior, Mapping[str, Any]]:
         here = replace(stacking, h_range=settings.at(rfs.station).h_range)
         stack = pick_hk(rfs, here, sp)
         posterior = invert_station(rfs, settings, sp, stack)
+        if settings.by_back_azimuth:
+            posterior, groups[:] = azimuth.study_azimuths(
+                posterior, rfs, transverse, settings, output
+            )
         covered = "sediment_thickness" in posterior.draws
         return posterior, {**stack.summary, **(sediment_picks(rfs, here) if covered else {})}
 
     result = record_station(rfs.station, len(rfs), output, invert, doubts)
     if result.classical:
+        result.groups = groups
         result.summary = {"sediment_thickness" + end: 0.0 for end in STATISTICS} | result.summary
     return result
 
@@ -101,12 +111,25 @@ def run_hk(
         survey.screen(quality)
     with_ps = survey.fullest("P")
     sp = {code: block for code, block in survey.fullest("S").items() if code in with_ps}
-    stations, rejected = survey.converted("P", sp.values())
+    transverse = {
+        block.station.code: block
+        for block in survey.blocks
+        if settings.by_back_azimuth and (block.phase, block.component) == ("P", "T")
+    }
+    stations, rejected = survey.converted("P", [*sp.values(), *transverse.values()])
     if not stations:
         raise refuse_empty(rejected, "Ps receiver functions", output)
     task = functools.partial(_run_station, settings=settings, stacking=stacking, output=output)
-    work = [(rfs, sp.get(code), survey.warnings[code]) for code, rfs in stations.items()]
+    work = [
+        (rfs, sp.get(code), transverse.get(code), survey.warnings[code])
+        for code, rfs in stations.items()
+    ]
     run = Run(list(progress(output.spread(task, work), len(work), "Inverting")), rejected)
     mid = settings.mid_crust
-    write_run(run, PARAMETERS + _MID_PARAMETERS * mid, output, _FINDINGS + _MID_FINDINGS * mid)
+    findings = _FINDINGS + _MID_FINDINGS * mid + azimuth.FINDINGS * settings.by_back_azimuth
+    output.clear("back_azimuth.csv")
+    if settings.by_back_azimuth:
+        groups = [row for result in run.stations for row in result.groups]
+        write_table(output.folder / "back_azimuth.csv", azimuth.GROUP_COLUMNS, groups)
+    write_run(run, PARAMETERS + _MID_PARAMETERS * mid, output, findings)
     return run

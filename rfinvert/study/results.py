@@ -68,10 +68,10 @@ class Output:
         """`function` of each item, in order. One that is `threaded` needs no other processes."""
         return ordered_map(function, items, 1 if threaded else self.jobs)
 
-    def save(self, figure: Figure, name: str) -> None:
+    def save(self, figure: Figure, name: str, kind: str = "figures") -> None:
         from rfinvert.plotting.style import save_figure
 
-        save_figure(figure, self.figure_path(name, self.figures or "png"))
+        save_figure(figure, self.path(kind, name, self.figures or "png"))
 
     def clear(self, *patterns: str) -> None:
         """Remove an earlier run's files, which this one may not replace."""
@@ -85,25 +85,28 @@ class Output:
     def posterior_path(self, code: str) -> Path:
         return self.path("posteriors", code, "nc")
 
-    def figure_path(self, code: str, form: str) -> Path:
-        return self.path("figures", code, form)
+    def station_files(self, code: str) -> list[Path]:
+        """Every file that a run may write for one station, but for a checkpoint."""
+        kinds = "figures", "figures/back_azimuth"
+        figures = [self.path(kind, code, form) for kind in kinds for form in FIGURE_FORMATS]
+        tables = [self.path(kind, code, "csv") for kind in ("stacks", "profiles", "harmonics")]
+        return [self.posterior_path(code), *tables, *figures]
 
-    def discard(self, code: str, *, posterior: bool) -> None:
+    def discard(self, code: str, *, posterior: bool = True) -> None:
         """Remove a station's files from an earlier run, which would contradict this one."""
-        stale = [self.figure_path(code, form) for form in FIGURE_FORMATS]
-        tables = [self.path(kind, code, "csv") for kind in ("stacks", "profiles")]
-        for path in stale + [self.posterior_path(code), *tables] * posterior:
+        for path in self.station_files(code)[0 if posterior else 1 :]:
             with contextlib.suppress(OSError):
                 path.unlink()
 
 
 @dataclass
 class StationResult:
-    """A station's rows in summary.csv, modes.csv and classical.csv."""
+    """A station's rows in summary.csv, modes.csv, classical.csv and back_azimuth.csv."""
 
     summary: Row
     modes: list[Row] = field(default_factory=list)
     classical: list[Row] = field(default_factory=list)
+    groups: list[Row] = field(default_factory=list)
 
 
 @dataclass
@@ -143,7 +146,7 @@ def _identity(station: Station) -> Row:
 
 
 def failure(station: Station, count: int, cause: str, output: Output) -> StationResult:
-    output.discard(station.code, posterior=True)
+    output.discard(station.code)
     return StationResult(
         _identity(station) | {"n_traces": count, "status": "failed", "warnings": cause}
     )
@@ -161,6 +164,7 @@ def record_station(
     `doubts` about its files join its warnings. A station that fails is reported as such.
     Only a failure to write is raised.
     """
+    output.discard(station.code, posterior=False)
     try:
         posterior, classical = invert()
         posterior = replace(posterior, warnings=(*doubts, *posterior.warnings))
@@ -171,7 +175,6 @@ def record_station(
         cause = str(error) if isinstance(error, RFInvertError) else f"internal error: {error!r}"
         return failure(station, count, cause, output)
     posterior.save(output.posterior_path(station.code))
-    output.discard(station.code, posterior=False)
     if figure:
         output.save(figure, station.code)
     name = {"station": station.code}

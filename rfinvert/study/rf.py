@@ -194,10 +194,8 @@ def _write_traces(
         write_sac(block, output.folder / "traces", labels, extras)
     if output.figures:
         from rfinvert.plotting.section import section_figure
-        from rfinvert.plotting.style import save_figure
 
-        path = output.figure_path(f"{blocks[0].station.code}.{blocks[0].phase}", output.figures)
-        save_figure(section_figure(*blocks), path)
+        output.save(section_figure(*blocks), f"{blocks[0].station.code}.{blocks[0].phase}")
 
 
 def _process(
@@ -257,7 +255,7 @@ def _run_station(station: StationRecords, settings: RFSettings, output: Output) 
     for path in (output.folder / "traces" / stem).glob(f"{stem}.*.{settings.phase}.?.sac"):
         with contextlib.suppress(OSError):
             path.unlink()
-    output.discard(f"{place.code}.{settings.phase}", posterior=False)
+    output.discard(f"{place.code}.{settings.phase}")
     result = _StationOutput(
         summary, [pick_row(station, r, settings.phase) for r in station.records]
     )

@@ -12,11 +12,11 @@ from rfinvert.core.arrays import Booleans, Floats, Integers
 from rfinvert.core.compiled import kernel
 from rfinvert.core.errors import InputError
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.core.units import NOMINAL_CRUST, NOMINAL_S_SLOWNESS
+from rfinvert.core.units import NOMINAL_S_SLOWNESS
 from rfinvert.inversion.layered.prior import BLUR, FADE, FASTEST_VS, HIGHEST_MANTLE_KAPPA, NOISE
 from rfinvert.physics.propagator import ratio_spectrum
-from rfinvert.physics.rays import delays_per_km
 from rfinvert.physics.surface import parent_and_daughter
+from rfinvert.processing.moveout import blended_lags
 from rfinvert.processing.pulse import with_pulse_at_most
 from rfinvert.processing.resample import sample
 from rfinvert.processing.weights import scatter_weights
@@ -48,19 +48,6 @@ class Stack(NamedTuple):
     lags: Floats
 
 
-def _lags(time: Floats, slowness: Floats, reference: float, phase: str) -> Floats:
-    """Where traces hold what lies at `time` at the reference slowness.
-
-    Late Ps traces follow the multiples. Synthetics are read alike, so the choice costs no accuracy.
-    """
-    per_km = delays_per_km(*NOMINAL_CRUST[1:], np.append(slowness, reference))
-    if phase == "S":
-        per_km = (per_km + delays_per_km(1.79, 8.0, np.append(slowness, reference))) / 2
-    direct, multiple = (per_km[:2, :-1] / per_km[:2, -1:])[..., None]
-    late = np.clip((time - 6) / 5, 0, 1) * (phase == "P")
-    return np.where(time > 0, direct + late * (multiple - direct), 1) * time
-
-
 def make_stack(rfs: ReceiverFunctions, max_depth: float) -> Stack:
     rfs, gaussian = with_pulse_at_most(rfs, _SHARPEST_PULSE[rfs.phase])
     first = -2 / gaussian if rfs.component == "R" else 1.5 / gaussian
@@ -68,7 +55,7 @@ def make_stack(rfs: ReceiverFunctions, max_depth: float) -> Stack:
     time = np.arange(first, last, 1 / gaussian)
     own = np.minimum(rfs.slowness, 0.12)
     reference = min(float(np.median(own)), _MOST_SLOWNESS)
-    traces, recorded = sample(rfs, _lags(time, own, reference, rfs.phase))
+    traces, recorded = sample(rfs, blended_lags(time, own, reference, rfs.phase))
     weights = scatter_weights(traces, recorded)
     kept = weights @ recorded > 0.5
     if kept.sum() < 10:
@@ -80,11 +67,12 @@ def make_stack(rfs: ReceiverFunctions, max_depth: float) -> Stack:
     mean = float(weights @ own)
     spread = math.sqrt(weights @ (own - mean) ** 2)
     several = spread > 0.002 and rfs.phase == "P"
+    # Synthetics are read at the same lags as traces, so the moveout costs no accuracy.
     nodes = np.clip(mean + spread * np.array([-1, 1] if several else [0]), 0.01, _MOST_SLOWNESS)
-    lags = _lags(time, nodes, reference, rfs.phase)
+    lags = blended_lags(time, nodes, reference, rfs.phase)
     if rfs.moveout:  # only the amplitudes remember the true slownesses
         nodes = np.array([NOMINAL_S_SLOWNESS])
-        lags = _lags(time, nodes, reference, rfs.phase)
+        lags = blended_lags(time, nodes, reference, rfs.phase)
     noise = max(noise, 0.005 * np.abs(values).max())
     return Stack(rfs.phase, _ROTATIONS[rfs.component], gaussian, time, values, noise, nodes, lags)
 

@@ -1,0 +1,55 @@
+"""Settings of `rfinvert cluster`. Each field is an option."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from rfinvert.core.checks import check_choice, check_integer, check_number, check_range, check_seed
+from rfinvert.core.errors import SettingsError
+from rfinvert.imaging.map_settings import KINDS
+
+ITEMS = ("stations", "traces", "back-azimuths", "posteriors")
+METRICS = ("correlation", "cosine", "euclidean", "manhattan")
+LINKAGES = ("average", "complete", "single", "ward")
+
+
+@dataclass(frozen=True)
+class ClusterSettings:
+    """`window` is in s, and `pulse` is an a in 1/s."""
+
+    kind: str | None = None
+    items: str = "stations"
+    clusters: int | None = None
+    window: tuple[float, float] = (1.0, 25.0)
+    pulse: float = 1.25
+    metric: str | None = None
+    linkage: str = "average"
+    bootstrap: int = 200
+    crust: Path | str | None = None
+    regions: Path | str | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice("kind", self.kind or "Ps", KINDS)
+        check_choice("items", self.items, ITEMS)
+        check_choice("metric", self.measure, METRICS)
+        check_choice("linkage", self.linkage, LINKAGES)
+        if self.clusters is not None:
+            check_integer("clusters", self.clusters, 1, 1000)
+        check_range("window", self.window, -10, 150, "s", width=2)
+        check_number("pulse", self.pulse, 0.2, 10, "1/s")
+        check_integer("bootstrap", self.bootstrap, 0, 5000)
+        check_seed(self.seed)
+        if self.linkage == "ward" and self.metric == "manhattan":
+            raise SettingsError("ward linkage cannot use the manhattan metric")
+        if self.items == "posteriors" and self.measure in METRICS[:2]:
+            raise SettingsError("posteriors need the euclidean or manhattan metric")
+        if not self.crust and (self.regions or self.items == "posteriors"):
+            raise SettingsError("regions and posteriors need crust, an output folder of hk")
+        if self.regions and self.items in ITEMS[1:3]:
+            raise SettingsError(f"regions hold stations, not {self.items}")
+
+    @property
+    def measure(self) -> str:
+        return self.metric or ("euclidean" if self.items == "posteriors" else "correlation")

@@ -1,0 +1,189 @@
+"""Clusters of stations, traces, back azimuths or posteriors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rfinvert.core.arrays import Floats
+from rfinvert.core.errors import InputError
+from rfinvert.core.files import atomic_path
+from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.core.rejections import Rejection
+from rfinvert.imaging import cluster_items
+from rfinvert.imaging.cluster_items import Item
+from rfinvert.imaging.cluster_settings import ClusterSettings
+from rfinvert.imaging.harmonics import SMALLEST_GROUP, back_azimuth_groups, mean_azimuth
+from rfinvert.io.options import ReadOptions
+from rfinvert.io.output import write_columns, write_rejected, write_rows
+from rfinvert.io.survey import Progress, Survey, no_progress, read_survey
+from rfinvert.processing.pulse import with_pulse_at_most
+from rfinvert.stats import clusters
+from rfinvert.stats.random import bootstrap_counts, named_generator
+from rfinvert.study import pooling
+from rfinvert.study.executor import one_thread
+from rfinvert.study.results import Output, check_results_folder, refuse_empty, stored_posterior
+
+_MOST_FIGURES = 30
+
+
+class ClusterRun(NamedTuple):
+    rows: list[dict[str, Any]]
+    groups: list[dict[str, Any]]
+    rejected: list[Rejection]
+
+
+def _check_count(count: int, settings: ClusterSettings, rejected: list[Rejection]) -> None:
+    if count < 3:
+        cause = f"; {rejected[-1].source} was left out: {rejected[-1].reason}" if rejected else ""
+        raise InputError(f"clustering needs at least three {settings.items}, not {count}{cause}")
+    if count > clusters.MAX_ITEMS:
+        raise InputError(
+            f"{count:,} {settings.items} to cluster; the limit is {clusters.MAX_ITEMS:,}"
+        )
+    if (settings.clusters or 1) > count:
+        raise InputError(f"{count} {settings.items} cannot form {settings.clusters} clusters")
+
+
+def _station_items(
+    rfs: ReceiverFunctions, time: Floats, settings: ClusterSettings, rejected: list[Rejection]
+) -> Iterable[Item]:
+    code, count = rfs.station.code, settings.bootstrap
+    rng = named_generator(settings.seed, code, "cluster")
+    if settings.items == "stations":
+        return [cluster_items.stack_item(code, rfs, time, count, rng)]
+    if settings.items == "posteriors":
+        if posterior := stored_posterior(Path(settings.crust or ""), code, "hk"):
+            return [cluster_items.posterior_item(posterior, count, rng)]
+        rejected.append(Rejection(str(settings.crust), "no posterior of the station", code))
+        return []
+    if settings.items == "traces":
+        stretch = np.arange(time.size) // 6
+        counts = bootstrap_counts(stretch[-1] + 1, count, named_generator(settings.seed, "cluster"))
+        return cluster_items.trace_items(rfs, time, np.sqrt(counts[:, stretch]))
+    groups = back_azimuth_groups(rfs.back_azimuth)
+    alone = np.delete(rfs.source, np.concatenate([np.zeros(0, int), *groups]))
+    reason = f"in no group of {SMALLEST_GROUP} back azimuths"
+    rejected += [Rejection(str(source), reason, code) for source in alone]
+    names = (f"{code} {mean_azimuth(rfs.back_azimuth[rows]):03.0f}°" for rows in groups)
+    return [
+        cluster_items.stack_item(name, rfs[rows], time, count, rng)
+        for name, rows in zip(names, groups, strict=True)
+    ]
+
+
+def _items(
+    blocks: Sequence[ReceiverFunctions], settings: ClusterSettings, rejected: list[Rejection]
+) -> tuple[list[Item], Floats]:
+    if settings.items == "traces":
+        _check_count(sum(map(len, blocks)), settings, rejected)
+    widths = [rfs.gaussian or with_pulse_at_most(rfs, settings.pulse)[1] for rfs in blocks]
+    common, items = min(settings.pulse, *widths), []
+    time = np.arange(*settings.window, min(0.35 / common, np.ptp(settings.window) / 8))
+    for block in blocks:
+        rfs = with_pulse_at_most(block, common)[0]
+        # Filtering leaves rounding errors, and the removal of direct P a trace of it.
+        least = 2e-3 * np.median(np.abs(rfs.data).max(axis=1))
+        for item in _station_items(rfs, time, settings, rejected):
+            if settings.items == "posteriors" or item.features.std() > least:
+                items.append(item)
+            else:
+                reason = "flat stack: nothing from {:g} to {:g} s".format(*settings.window)
+                rejected.append(Rejection(item.name, reason, item.station.code))
+    _check_count(len(items), settings, rejected)
+    return items, time
+
+
+def find_clusters(items: Sequence[Item], settings: ClusterSettings) -> clusters.Clusters:
+    how, rng = (settings.measure, settings.linkage), named_generator(settings.seed, "clusters")
+    features = np.array([item.features for item in items])
+
+    def copy(i: int) -> Floats:
+        return np.array([item.copies[i] for item in items], float)
+
+    tree = clusters.build_tree(features, *how)
+    noise = [copy(i) for i in range(min(settings.bootstrap, 30) * (settings.items != "traces"))]
+    count = settings.clusters or clusters.count_clusters(features, noise, *how, rng)
+    return clusters.assess(
+        tree, count, lambda i: clusters.build_tree(copy(i), *how), settings.bootstrap, rng
+    )
+
+
+def _draw(
+    items: Sequence[Item],
+    found: clusters.Clusters,
+    time: Floats,
+    settings: ClusterSettings,
+    output: Output,
+) -> None:
+    from rfinvert.plotting import clusters as plots
+
+    names = [item.name for item in items]
+    output.save(plots.tree_figure(found, names, settings.measure), "dendrogram")
+    if settings.bootstrap:
+        output.save(plots.together_figure(found, names), "co_assignment")
+    if any(np.isfinite(item.station.latitude + item.station.longitude) for item in items):
+        output.save(plots.map_figure(found, items), "map")
+    if settings.items == "posteriors":
+        output.save(plots.posteriors_figure(found, items), "cluster_posteriors")
+        return
+    for label in range(min(found.labels.max() + 1, _MOST_FIGURES)):
+        output.save(plots.traces_figure(found, items, label, time), f"cluster_{label + 1}")
+
+
+def cluster_survey(survey: Survey, settings: ClusterSettings, output: Output) -> ClusterRun:
+    regions = pooling.read_regions(Path(settings.regions)) if settings.regions else None
+    kinds = [kind for kind in ("Ps", "Sp") if survey.fullest(kind[0])]
+    if len(kinds) > 1 and not settings.kind:
+        raise InputError("the input mixes Ps with Sp, which cannot be compared; choose with --kind")
+    stations, rejected = survey.converted((settings.kind or [*kinds, "Ps"][0])[0])
+    if not stations:
+        raise refuse_empty(rejected, "receiver functions", output)
+    with one_thread():
+        items, time = _items(list(stations.values()), settings, rejected)
+        found = find_clusters(items, settings)
+    rows: list[dict[str, Any]] = [
+        {"station": item.station.code, "cluster": int(label) + 1, "probability": float(chance)}
+        | {
+            "item": item.name,
+            "latitude": item.station.latitude,
+            "longitude": item.station.longitude,
+        }
+        | {"n_traces": item.n_traces, "warnings": " | ".join(survey.warnings[item.station.code])}
+        for item, label, chance in zip(items, found.labels, found.probability, strict=True)
+    ]
+    output.clear(*pooling.TABLES, "figures/cluster_*", "figures/co_assignment.*", "figures/map.*")
+    write_rows(output.folder / "clusters.csv", rows)
+    names = [item.name for item in items]
+    together = {f"{i + 1}": column for i, column in enumerate(found.together)}
+    write_columns(output.folder / "co_assignment.csv", {"item": np.array(names)} | together)
+    with atomic_path(output.folder / "tree.nwk") as scratch:
+        scratch.write_text(clusters.newick(found, names), "utf-8", "backslashreplace")
+    groups: list[dict[str, Any]] = []
+    if settings.crust and settings.items in ("stations", "posteriors"):
+        own = {row["station"]: (str(row["cluster"]), row["probability"]) for row in rows}
+        if regions:  # a table may leave out the network
+            full = {code.partition(".")[2]: code for code in stations} | {x: x for x in stations}
+            own = {full.get(code, code): region for code, region in regions.items()}
+        groups, missing = pooling.pool_groups(own, Path(settings.crust), settings.seed, output)
+        rejected += missing
+    write_rejected(output.folder, rejected)
+    if output.figures:
+        _draw(items, found, time, settings, output)
+    return ClusterRun(rows, groups, rejected)
+
+
+def run_cluster(
+    inputs: Any,
+    reading: ReadOptions,
+    settings: ClusterSettings,
+    output: Output,
+    progress: Progress = no_progress,
+) -> ClusterRun:
+    if settings.crust:
+        check_results_folder(Path(settings.crust), "hk", output)
+    output.prepare()
+    return cluster_survey(read_survey(inputs, reading, output.folder, progress), settings, output)

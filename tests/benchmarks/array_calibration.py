@@ -1,0 +1,61 @@
+"""How well arrays are imaged, clustered and pooled. See docs/performance.md."""
+
+import itertools
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import adjusted_rand_score
+
+sys.path.insert(0, str(Path(__file__).parents[2]))
+import rfinvert as ri
+from tests import arrays
+
+
+def ccp(rng, out):
+    for name, noise, shape in (("clear", 0.04, (3, 9)), ("noisy", 0.08, (3, 9))):
+        rows = []
+        for _ in range(10):
+            ri.stack_ccp(arrays.sp_array(rng, shape, noise=noise), out, spacing=0.2)
+            rows.append(arrays.step_scores(pd.read_csv(out / "lab_map.csv")))
+        print(f"LAB step, {name}:", pd.DataFrame(rows).mean().round(2).to_dict())
+
+
+def clusters(rng, out):
+    scores, counts = [], []
+    for _ in range(20):
+        crusts = ("A", 24, 1.78), ("B", 31, 1.73), ("C", 39, 1.77)
+        stations = [rfs for crust in crusts for rfs in arrays.province(rng, *crust)[0]]
+        found = ri.cluster_stations(stations, out)
+        scores.append(adjusted_rand_score(found.index.str[0], found.cluster))
+        one = arrays.province(rng, "A", rng.uniform(22, 45), 1.75, rng.integers(6, 31))[0]
+        counts.append(ri.cluster_stations(one, out).cluster.max())
+    print("three provinces, adjusted Rand index:", np.round(np.sort(scores), 2))
+    print("one province, clusters found:", np.sort(counts))
+
+
+def pooling(rng, _):
+    for noise, vp_sds in itertools.product((0.05, 0.1), ((0, 0.15), (0.12, 0.08))):
+        found = (arrays.pooling_errors(rng, noise, vp_sds=vp_sds) for _ in range(25))
+        rows = pd.DataFrame(itertools.chain(*found))
+        errors = rows[["alone", "pooled"]].median().round(2).to_dict()
+        print(f"noise {noise}, shared and own sd of Vp {vp_sds}:", errors, rows.held.mean())
+
+
+def steps(rng, _):
+    flat = (np.full(3, rng.uniform(22, 45)) for _ in range(100))
+    for name, cases in (("10 km step", [(22, 32, 32)] * 30), ("flat", flat)):
+        found = pd.DataFrame(
+            [arrays.step_probability(arrays.azimuth_station(rng, x)) for x in cases]
+        )
+        shares = {f"P > {x}": round(float(np.mean(found.p_moho_step > x)), 2) for x in (0.5, 0.95)}
+        print(name, shares, "median size", round(found.moho_step.median(), 1))
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        for run in (ccp, clusters, pooling, steps):
+            if run.__name__ in sys.argv[2:] or not sys.argv[2:]:
+                run(np.random.default_rng(int(sys.argv[1])), Path(folder))
