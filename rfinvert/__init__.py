@@ -26,7 +26,16 @@ if TYPE_CHECKING:
         read_stations,
         stack_hk,
     )
-    from rfinvert.study.folder_api import cluster_stations, compute_rf, make_map, stack_ccp
+    from rfinvert.study.folder_api import (
+        Verdict,
+        cluster_stations,
+        compare_cooling,
+        compare_flexure,
+        compare_stretching,
+        compute_rf,
+        make_map,
+        stack_ccp,
+    )
 
 __all__ = [
     "HKStack",
@@ -38,8 +47,12 @@ __all__ = [
     "ReceiverFunctions",
     "SettingsError",
     "Station",
+    "Verdict",
     "__version__",
     "cluster_stations",
+    "compare_cooling",
+    "compare_flexure",
+    "compare_stretching",
     "compute_rf",
     "invert_hk",
     "invert_lab",

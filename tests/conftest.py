@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import rfinvert as ri
 from rfinvert.cli.main import main
 from tests.helpers import station
 
@@ -17,6 +18,14 @@ def shared():
     folder = Path(os.environ.get("RFINVERT_SHARED", Path(__file__).parents[2] / "shared"))
     if not (folder / "data").is_dir():
         pytest.skip("needs the real recordings in ../shared, or in $RFINVERT_SHARED")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def southern_africa(shared, tmp_path_factory):
+    """The output folder of rf for the array's P records."""
+    folder = tmp_path_factory.mktemp("southern_africa")
+    ri.compute_rf(shared / "data/saexp-raw/P", folder)
     return folder
 
 

@@ -17,13 +17,30 @@ from rfinvert.cli.layers import layers
 from rfinvert.cli.maps import ccp, map_command
 from rfinvert.cli.records import delays, fetch, rf
 from rfinvert.cli.synth import synth
+from rfinvert.cli.tectonics import age, flexure, stretch
 from rfinvert.core.errors import RFInvertError
 from rfinvert.core.text import printable
 from rfinvert.core.version import __version__
 
 
 @click.group(
-    commands=[demo, info, hk, lab, layers, ccp, map_command, cluster, rf, fetch, delays, synth],
+    commands=[
+        demo,
+        info,
+        hk,
+        lab,
+        layers,
+        ccp,
+        map_command,
+        cluster,
+        stretch,
+        flexure,
+        age,
+        rf,
+        fetch,
+        delays,
+        synth,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="rfinvert")

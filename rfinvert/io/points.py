@@ -26,8 +26,9 @@ from rfinvert.io.text import read_rows
 PLACE = {"latitude": LATITUDE, "longitude": LONGITUDE}
 ELEVATION = {"elevation": ("elevation", "elev", "topography", "height")}
 LABELS = {"station": ("station", "sta", "name"), "status": ("status",)}
-SPELLINGS = {"moho_depth": ("mohodepth", "moho"), "lab_depth": ("labdepth", "lab")}
+SPELLINGS = {"moho_depth": ("mohodepth", "moho"), "lab_depth": ("labdepth", "lab", "latdepth")}
 SPELLINGS |= {"basement_depth": ("basementdepth", "basement"), "kappa": ("kappa", "vpvs")}
+SPELLINGS |= {"age": ("age", "agema", "agemya", "agemyr")}
 _ERRORS: dict[str, Sequence[str]] = {"_sd": ("sd", "std", "sigma", "err", "error", "uncertainty")}
 _ERRORS |= {f"_{end}": (end,) for end in ("q05", "q95", "low", "high")}
 # How many standard deviations lie between the ends of a 90 % and of a 95 % interval.

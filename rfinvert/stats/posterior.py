@@ -30,6 +30,12 @@ UNITS = dict.fromkeys(("H", "moho_depth", "lab_depth", "lab_width", "lab_below_s
 UNITS |= dict.fromkeys(("sediment_thickness", "mid_depth", "layer_top"), "km")
 UNITS |= dict.fromkeys(("vp", "sediment_vp", "sediment_vs", "basement_vp"), "km/s")
 UNITS |= dict.fromkeys(("layer_vs", "layer_vp"), "km/s")
+UNITS |= dict.fromkeys(("Te", "Te_beyond", "reference_depth", "rift_uplift", "surface_depth"), "km")
+UNITS |= dict.fromkeys(("crust_thickness", "mantle_thickness", "plate_thickness", "depth"), "km")
+UNITS |= dict.fromkeys(("common_error", "correlation_length", "misfit"), "km")
+UNITS |= dict.fromkeys(("density_contrast", "density_deficit"), "kg/m3")
+UNITS |= {"crust_density": "g/cm3", "fill_density": "g/cm3", "isotherm": "degC"}
+UNITS |= {"diffusivity": "mm2/s"}
 STATISTICS = ("", "_q05", "_q95", "_sd")
 _AXES = ("chain", "draw", "layer")
 

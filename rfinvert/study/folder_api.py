@@ -9,13 +9,14 @@ from __future__ import annotations
 import os
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rfinvert.core.errors import InputError
 from rfinvert.imaging.cluster_settings import ClusterSettings
 from rfinvert.imaging.map_settings import CCPSettings, MapSettings
 from rfinvert.io.options import ReadOptions
 from rfinvert.processing.settings import NO_QUALITY_CONTROL, QualitySettings, RFSettings
+from rfinvert.study import tectonics
 from rfinvert.study.api import settings_of, warn_of
 from rfinvert.study.ccp import run_ccp
 from rfinvert.study.cluster import run_cluster
@@ -23,6 +24,7 @@ from rfinvert.study.maps import run_map
 from rfinvert.study.records import Sources
 from rfinvert.study.results import Output
 from rfinvert.study.rf import run_rf
+from rfinvert.tectonics.settings import AgeSettings, FlexureSettings, StretchSettings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -122,3 +124,42 @@ def cluster_stations(inputs: Any, out: PathLike, **options: Any) -> pd.DataFrame
     run = run_cluster(inputs, reading, settings_of(ClusterSettings, options), output)
     warn_of(run.rejected, _doubts(run.rows))
     return pd.DataFrame(run.rows).set_index("station")
+
+
+class Verdict(NamedTuple):
+    """What a tectonic test found.
+
+    Attributes:
+        text: What is favoured and how strongly, in plain words.
+        summary: The table summary.csv.
+        models: The table models.csv, indexed by model, with the best first.
+    """
+
+    text: str
+    summary: pd.DataFrame
+    models: pd.DataFrame
+
+
+def _verdict(run: Any, kind: Any, table: PathLike, out: PathLike, options: Any) -> Verdict:
+    import pandas as pd
+
+    output = _output(out, options)
+    found = run(Path(table), settings_of(kind, options), output)
+    warn_of(found.rejected, found.warnings, 4)
+    models = pd.DataFrame(found.models, index=[row["model"] for row in found.models])
+    return Verdict(found.verdict, pd.DataFrame(found.summary), models)
+
+
+def compare_stretching(table: PathLike, out: PathLike, **options: Any) -> Verdict:
+    """`rfinvert stretch`, with its options spelled with underscores. Depths are in km."""
+    return _verdict(tectonics.run_stretch, StretchSettings, table, out, options)
+
+
+def compare_flexure(moho: PathLike, out: PathLike, **options: Any) -> Verdict:
+    """`rfinvert flexure`, with its options spelled with underscores. It needs `topography`."""
+    return _verdict(tectonics.run_flexure, FlexureSettings, moho, out, options)
+
+
+def compare_cooling(table: PathLike, out: PathLike, **options: Any) -> Verdict:
+    """`rfinvert age`, with its options spelled with underscores. Ages are in Myr, depths in km."""
+    return _verdict(tectonics.run_age, AgeSettings, table, out, options)

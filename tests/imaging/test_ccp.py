@@ -173,11 +173,9 @@ def test_bad_input_is_named(array, tmp_path):
         ri.stack_ccp(array, tmp_path, model=str(tmp_path / "m.npz"))
 
 
-def test_southern_africa_shows_its_moho(shared, cli, tmp_path):
-    cli("rf", shared / "data/saexp-raw/P", "--out", tmp_path / "rf", "--no-plots")
-    cli("hk", tmp_path / "rf/traces", "--out", tmp_path / "hk", "--no-plots", "--sampler", "grid")
-    options = "--crust", tmp_path / "hk", "--min-hits", 3, "--period", 20, "--no-plots"
-    assert cli("ccp", tmp_path / "rf/traces", "--out", tmp_path / "ccp", *options)[0] == 0
+def test_southern_africa_shows_its_moho(southern_africa, cli, tmp_path):
+    options = "--min-hits", 3, "--period", 20, "--no-plots"
+    assert cli("ccp", southern_africa / "traces", "--out", tmp_path / "ccp", *options)[0] == 0
     moho = pd.read_csv(tmp_path / "ccp/moho_map.csv").query("status == 'resolved'").moho_depth
     assert len(moho) > 100
     assert moho.between(30, 50).mean() > 0.9

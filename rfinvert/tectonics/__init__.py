@@ -1,0 +1,1 @@
+"""Tests of hypotheses on stretching, flexure and cooling."""

@@ -1,0 +1,138 @@
+import runpy
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.cluster import hierarchy
+from sklearn.metrics import adjusted_rand_score
+
+import rfinvert as ri
+from rfinvert.inversion.pooling import pool
+from rfinvert.io.sac_writer import write_sac
+from rfinvert.processing.pulse import with_pulse_at_most
+from rfinvert.stats import clusters
+from tests.arrays import pooling_errors, province
+from tests.helpers import sp_station
+
+EXAMPLE = str(Path(__file__).parents[2] / "examples/station_clusters.py")
+
+
+@pytest.fixture(scope="module")
+def stations():
+    rng, crusts = np.random.default_rng(4), (("A", 24, 1.78), ("B", 31, 1.73), ("C", 39, 1.77))
+    return [rfs for crust in crusts for rfs in province(rng, *crust)[0]]
+
+
+@given(st.integers(0, 999), st.integers(3, 30))
+def test_the_tree_and_its_cuts_are_scipys(seed, count):
+    features = np.random.default_rng(seed).normal(size=(count, 12))
+    for metric, linkage in (("correlation", "average"), ("euclidean", "ward")):
+        tree = clusters.build_tree(features, metric, linkage)
+        np.testing.assert_allclose(tree, hierarchy.linkage(features, linkage, metric), atol=1e-12)
+        theirs = hierarchy.fcluster(tree, 3, "maxclust")
+        assert adjusted_rand_score(clusters.cut(tree, 3), theirs) == 1
+
+
+def test_support_counts_the_trees_that_share_a_branch():
+    trees = [
+        clusters.build_tree(np.array(x)[:, None], "euclidean", "average")
+        for x in ([0, 1, 10, 12.0], [0, 9.5, 10, 12.0])
+    ]
+    found = clusters.assess(trees[0], 2, lambda i: trees[i == 3], 4, np.random.default_rng(0))
+    assert found.support == pytest.approx([0.75, 0.75, 1])
+    assert found.together[0] == pytest.approx([1, 0.75, 0, 0])
+    text = clusters.newick(found, ["a", "it's", "c (1)", "d"])
+    assert text == "(('a':1,'it''s':1)75:9.5,('c (1)':2,'d':2)75:8.5)100;\n"
+
+
+def test_three_provinces_are_found_and_pooled(stations, cli, tmp_path):
+    for rfs in stations:
+        write_sac(rfs, tmp_path / "rfs")
+    rfs, hk, out = (tmp_path / name for name in ("rfs", "hk", "out"))
+    cli("hk", rfs, "--out", hk, "--no-plots", "--sampler", "grid", "--bootstrap", 0)
+    assert cli("cluster", rfs, "--out", out, "--crust", hk)[0] == 0
+    found = pd.read_csv(out / "clusters.csv")
+    assert adjusted_rand_score(found.station.str[0], found.cluster) >= 0.9
+    assert found.probability.mean() > 0.9
+    assert sorted(pd.read_csv(out / "groups.csv").mean_H) == pytest.approx([24, 31, 39], abs=2)
+    assert (pd.read_csv(out / "differences.csv").p_H_greater - 0.5).abs().min() > 0.49
+    assert len(list((out / "figures").iterdir())) == 6
+
+    regions = pd.DataFrame({"Station": found.station, "Region": "=" + found.station.str[0]})
+    regions.iloc[:20].to_csv(tmp_path / "regions.csv", sep=";")
+    options = {"crust": hk, "regions": tmp_path / "regions.csv", "figure_format": "png"}
+    by_draws = ri.cluster_stations(stations, out, items="posteriors", clusters=3, **options)
+    assert adjusted_rand_score(by_draws.index.str[0], by_draws.cluster) >= 0.9
+    assert pd.read_csv(out / "groups.csv").group.tolist() == ["'=A", "'=B"]
+
+
+def test_one_province_is_one_cluster_despite_pulse_widths_and_a_noisy_station(tmp_path):
+    rng = np.random.default_rng(0)
+    own = province(rng, "A", 33, 1.75, 14)[0] + province(rng, "N", 33, 1.75, 1, 4, 0.3)[0]
+    own[:7] = [with_pulse_at_most(rfs, 1.0)[0] for rfs in own[:7]]
+    assert ri.cluster_stations(own, tmp_path).cluster.max() == 1
+
+
+def test_traces_and_back_azimuths_can_be_clustered(stations, tmp_path):
+    pair = [stations[0], stations[-1]]
+    found = ri.cluster_stations(pair, tmp_path, items="traces", clusters=2)
+    assert adjusted_rand_score(found.index, found.cluster) > 0.9
+    with pytest.warns(ri.RFInvertWarning, match="in no group"):
+        found = ri.cluster_stations(pair, tmp_path, items="back-azimuths", clusters=2)
+    assert adjusted_rand_score(found.index, found.cluster) == 1
+
+
+def test_bad_input_is_named(stations, tmp_path):
+    with pytest.raises(ri.InputError, match="at least three stations, not 2"):
+        ri.cluster_stations(stations[:2], tmp_path)
+    with pytest.raises(ri.InputError, match="mixes Ps with Sp"):
+        ri.cluster_stations([*stations[:3], sp_station()], tmp_path)
+    flat = replace(stations[2], data=np.tile(np.exp(-((2.5 * stations[2].time) ** 2)), (30, 1)))
+    with pytest.raises(ri.InputError, match=r"A\.S2 was left out: flat stack"):
+        ri.cluster_stations([*stations[:2], flat], tmp_path)
+
+
+def test_pooling_helps_poor_stations():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame([row for _ in range(8) for row in pooling_errors(rng, 0.1)])
+    assert rows.pooled.median() < 0.7 * rows.alone.median()
+    assert rows.held.mean() >= 0.84
+
+
+def test_pooling_leaves_a_station_that_differs_and_counts_no_prior_twice(stations):
+    own = [ri.invert_hk(rfs, sampler="grid") for rfs in [*stations[:10], stations[15]]]
+    pooled = pool(own, np.ones(11), np.random.default_rng(0))
+    alone = np.median(own[-1].draws["H"])
+    assert np.median(pooled.stations[-1]["pooled_H"]) == pytest.approx(alone, abs=0.6)
+
+    rng, shape = np.random.default_rng(1), (4, 1000)
+    silent = []
+    for _ in range(10):
+        draws = {"H": rng.uniform(10, 70, shape), "kappa": rng.uniform(1.6, 2, shape)}
+        silent.append(replace(own[0], draws=draws | {"vp": rng.normal(6.35, 0.2, shape)}))
+    again = pool(own + silent, np.ones(21), rng).province["mean_H"]
+    assert again.mean() == pytest.approx(pooled.province["mean_H"].mean(), abs=0.25)
+    assert again.std() == pytest.approx(pooled.province["mean_H"].std(), rel=0.2)
+
+
+def run_example(folder, monkeypatch, *arguments):
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr(sys, "argv", [EXAMPLE, *map(str, arguments)])
+    runpy.run_path(EXAMPLE, run_name="__main__")
+    return pd.read_csv("clusters/clusters.csv")
+
+
+def test_the_example_finds_its_provinces(tmp_path, monkeypatch):
+    assert run_example(tmp_path, monkeypatch).cluster.tolist() == [1] * 6 + [2] * 6
+
+
+@pytest.mark.filterwarnings("ignore::rfinvert.RFInvertWarning")
+def test_the_example_runs_on_real_stations(southern_africa, tmp_path, monkeypatch):
+    found = run_example(tmp_path, monkeypatch, southern_africa / "traces")
+    assert len(found) > 40
+    assert found.probability.between(0, 1).all()
