@@ -17,11 +17,11 @@ from rfinvert.inversion import verdict
 
 # The prior on the smoothed pulse's height is normal with this sd, as a share of its mean, and > 0.
 _SCATTER = 0.6
-# Other layering leaves pulses of this share of that mean, which no stacking removes.
-_CLUTTER = 0.15
+# Other layering leaves pulses of at least this share of that mean, which no stacking removes.
+_CLUTTER = 0.08
 # An imperfect filter puts lobes beside the Moho: this share or more, within so many pulse widths.
 # They are symmetric, so a trough above the Moho warns of one below it.
-_LOBES, _LOBE_REACH = 0.08, 4.0
+_LOBES, _LOBE_REACH = 0.05, 4.0
 _TAILS = 10.0  # noise is heavy-tailed, like Student's t with twice as many degrees of freedom
 _UNSEEN_ODDS = 0.03
 
@@ -65,7 +65,7 @@ def column_posteriors(
     inside = (depth >= search.limits[0]) & (depth <= search.limits[1])
     signal = np.nan_to_num(profiles) * np.float32(np.sign(search.height))
     smooth = ndimage.gaussian_filter1d(signal, 0.7 * search.width / step)
-    top, depth = depth[0], depth[inside]
+    whole, depth = depth, depth[inside]
     signal, known = smooth[..., inside], np.isfinite(profiles[..., inside])
     fixed = slice(-NOISE_REPLICATES, None)
     count = known[:, fixed].sum(axis=1)
@@ -77,11 +77,18 @@ def column_posteriors(
     prior = np.ones_like(variance)
     if moho:
         below = depth - np.nan_to_num(moho["pick"], nan=-1e3)[:, None]
-        mirrored = np.clip(np.rint((depth - 2 * below - top) / step), 0, smooth.shape[2] - 1)
+        mirrored = np.clip(np.rint((depth - 2 * below - whole[0]) / step), 0, smooth.shape[2] - 1)
         lobes = np.maximum(np.take_along_axis(smooth[:, 0], mirrored.astype(int), axis=1), 0)
         lobes += _LOBES * np.nan_to_num(moho["amplitude"])[:, None]
         variance += lobes**2 * np.exp(-((below / (_LOBE_REACH * search.width)) ** 4) / 4)
         prior = (below > 5) + 1e-9
+    # The rest of the clutter shows in how far the column strays from zero, away from its pulses.
+    best = depth[np.argmax(signal[:, 0] * prior, axis=1)]
+    clear = np.isfinite(profiles[:, 0]) & (np.abs(whole - best[:, None]) > 3 * search.width)
+    clear &= whole > (np.nan_to_num(moho["pick"])[:, None] if moho else 0) + 3 * search.width
+    excess = np.ma.masked_where(~clear, smooth[:, 0] ** 2)
+    usual = 2.2 * np.ma.median(excess, axis=1).filled(0) - np.median(variance, axis=1)
+    variance += np.maximum(usual, 0)[:, None]
     prior /= prior.sum(axis=1, keepdims=True)
 
     # One sd for all depths near a pulse, or the estimate would be drawn to where the sd is least.
@@ -101,9 +108,11 @@ def column_posteriors(
     edges, cumulative = np.append(depth - step / 2, depth[-1] + step / 2), np.cumsum(mass, axis=1)
     quantiles = [np.interp([0.5, 0.05, 0.95], np.append(0, row), edges) for row in cumulative]
     median, low, high = np.reshape(quantiles, (-1, 3)).T
-    centre = depth[ndimage.gaussian_filter1d(mass, search.width / step).argmax(axis=1)]
+    own = (ratios[:, 0] + _UNSEEN_ODDS) * prior  # modes are judged unblurred by the velocities
+    own /= own.sum(axis=1, keepdims=True)
+    centre = depth[ndimage.gaussian_filter1d(own, search.width / step).argmax(axis=1)]
     near = np.abs(depth - centre[:, None]) <= reach
-    shares = np.sum(mass * near, axis=1), _rival_share(mass, near, round(search.width / step))
+    shares = np.sum(own * near, axis=1), _rival_share(own, near, round(search.width / step))
     log10_bayes_factor = np.log10(evidence + 1e-99)
     return {
         "status": np.array(

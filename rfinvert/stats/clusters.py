@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -10,9 +11,11 @@ import numpy as np
 from rfinvert.core.arrays import Floats, Integers
 
 MAX_ITEMS = 5000
+_ANGULAR = ("correlation", "cosine")
 _MOST_CLUSTERS, _LEAST_SPLIT, _NULL_DRAWS = 20, 8, 60
 # More than one cluster must beat one diffuse cloud by this many of that cloud's sds.
-_SIGNIFICANT = 3.0
+# Parts get many tries, and so need more.
+_SIGNIFICANT, _SIGNIFICANT_PART = 3.0, 4.0
 
 
 class Clusters(NamedTuple):
@@ -32,19 +35,22 @@ def standardised(features: Floats, metric: str) -> Floats:
     """Rows whose Euclidean distances rank as the metric does."""
     if metric == "correlation":
         features = features - features.mean(axis=-1, keepdims=True)
-    if metric in ("correlation", "cosine"):
+    if metric in _ANGULAR:
         return features / np.maximum(np.linalg.norm(features, axis=-1, keepdims=True), 1e-300)
     return features
 
 
 def build_tree(features: Floats, metric: str, linkage: str) -> Floats:
     from sklearn.cluster import AgglomerativeClustering
+    from sklearn.metrics import euclidean_distances
 
     points, measure = standardised(features, metric), metric
     if linkage == "ward":
         measure = "euclidean"
-    elif metric in ("correlation", "cosine"):
+    elif metric in _ANGULAR:
         points, measure = np.maximum(1 - points @ points.T, 0), "precomputed"
+    elif metric == "sqeuclidean":
+        points, measure = euclidean_distances(points, squared=True), "precomputed"
     model = AgglomerativeClustering(None, metric=measure, linkage=linkage, distance_threshold=0)
     children = np.sort(model.fit(points).children_, axis=1)
     sizes = _summed(children, np.ones(len(points)))[len(points) :]
@@ -78,12 +84,23 @@ def _log_scatter(points: Floats, tree: Floats, most: int) -> Floats:
     return np.log(np.maximum(1 - np.append(0, explained) / total, 1e-9))
 
 
+def _log_overlap(points: Floats, tree: Floats) -> float:
+    """ln of the share of the variance that two clusters leave, along the line between them."""
+    labels = cut(tree, 2)
+    means = np.array([points[labels == label].mean(axis=0) for label in (0, 1)])
+    axis = means[1] - means[0]
+    return math.log(
+        (np.var((points - means[labels]) @ axis) + 1e-300) / (np.var(points @ axis) + 1e-300)
+    )
+
+
 def _first_split(
     features: Floats,
     tree: Floats,
     noise: Sequence[Floats],
     metric: str,
     linkage: str,
+    significant: float,
     rng: np.random.Generator,
 ) -> int:
     """The first count to peak in the gap between the scatter left in clusters and in an even cloud.
@@ -93,20 +110,32 @@ def _first_split(
     """
     points = standardised(features, metric)
     most, centred = min(_MOST_CLUSTERS, max(len(points) // 2, 2)), points - points.mean(axis=0)
-    errors = [standardised(copy, metric) - points for copy in noise or [features]]
+    errors = np.array([standardised(copy, metric) - points for copy in noise or [features]])
+    if metric in _ANGULAR:  # a stack that is mostly noise is further from the truth than its copies
+        chord = np.sqrt(np.mean(np.sum(errors**2, axis=2), axis=0)) + 1e-12
+        angle = np.arcsin(np.minimum(np.tan(2 * np.arcsin(np.minimum(chord, 1) / 2)), 1))
+        errors *= (2 * np.sin(angle / 2) / chord)[:, None]
     covariance = centred.T @ centred / (len(points) - 1)
     covariance -= np.mean([error.T @ error for error in errors], axis=0) / len(points)
     variances, axes = np.linalg.eigh(covariance)
-    reach, null = np.sqrt(3 * np.maximum(variances, 0)), []
+    reach, null, overlaps = np.sqrt(3 * np.maximum(variances, 0)), [], []
     for i in range(_NULL_DRAWS):
         cloud = points.mean(axis=0) + rng.uniform(-reach, reach, points.shape) @ axes.T
-        cloud = standardised(cloud + errors[i % len(errors)], metric)
-        null.append(_log_scatter(cloud, build_tree(cloud, metric, linkage), most))
+        cloud += errors[i % len(errors)]
+        # Put back on the unit sphere, a cloud would gather at its two ends.
+        measure = "sqeuclidean" if metric in _ANGULAR else metric
+        grown = build_tree(cloud, measure, linkage)
+        null.append(_log_scatter(cloud, grown, most))
+        overlaps.append(_log_overlap(cloud, grown))
     gap = np.mean(null, axis=0) - _log_scatter(points, tree, most)
     # With many items the sd vanishes, and any unevenness at all would count.
     sd = np.maximum(np.std(null, axis=0), 0.06)
-    peaks = (gap > _SIGNIFICANT * sd) & (np.append(gap[1:], -np.inf) < gap + sd)
-    return 1 + int(peaks.argmax())
+    peaks = (gap > significant * sd) & (np.append(gap[1:], -np.inf) < gap + sd)
+    # Halving any long cloud removes most of its scatter, so two clusters need a test of their own.
+    apart = np.mean(overlaps) - _log_overlap(points, tree) > significant * max(
+        np.std(overlaps), 0.3
+    )
+    return 1 + int(peaks.argmax() if peaks.any() else apart and cut(tree, 2).sum() > 1)
 
 
 def count_clusters(
@@ -116,11 +145,10 @@ def count_clusters(
     count, waiting = 0, [np.arange(len(features))]
     while waiting:
         rows, parts = waiting.pop(), 1
-        if rows.size >= (3 if count + len(waiting) == 0 else _LEAST_SPLIT):
+        if (whole := rows.size == len(features)) or rows.size >= _LEAST_SPLIT:
             tree = build_tree(features[rows], metric, linkage)
-            parts = _first_split(
-                features[rows], tree, [x[rows] for x in noise], metric, linkage, rng
-            )
+            how = metric, linkage, _SIGNIFICANT if whole else _SIGNIFICANT_PART
+            parts = _first_split(features[rows], tree, [x[rows] for x in noise], *how, rng)
         if parts == 1 or count + len(waiting) >= _MOST_CLUSTERS:
             count += 1
         else:

@@ -174,7 +174,16 @@ def test_bad_input_is_named(array, tmp_path):
 
 
 def test_southern_africa_shows_its_moho(southern_africa, cli, tmp_path):
-    options = "--min-hits", 3, "--period", 20, "--no-plots"
+    cli(
+        "hk",
+        southern_africa / "traces",
+        "--out",
+        tmp_path / "hk",
+        "--no-plots",
+        "--sampler",
+        "grid",
+    )
+    options = "--crust", tmp_path / "hk", "--min-hits", 3, "--period", 20, "--no-plots"
     assert cli("ccp", southern_africa / "traces", "--out", tmp_path / "ccp", *options)[0] == 0
     moho = pd.read_csv(tmp_path / "ccp/moho_map.csv").query("status == 'resolved'").moho_depth
     assert len(moho) > 100

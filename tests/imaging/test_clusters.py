@@ -80,7 +80,7 @@ def test_one_province_is_one_cluster_despite_pulse_widths_and_a_noisy_station(tm
 
 def test_traces_and_back_azimuths_can_be_clustered(stations, tmp_path):
     pair = [stations[0], stations[-1]]
-    found = ri.cluster_stations(pair, tmp_path, items="traces", clusters=2)
+    found = ri.cluster_stations(pair, tmp_path, items="traces", clusters=2, linkage="ward")
     assert adjusted_rand_score(found.index, found.cluster) > 0.9
     with pytest.warns(ri.RFInvertWarning, match="in no group"):
         found = ri.cluster_stations(pair, tmp_path, items="back-azimuths", clusters=2)
@@ -99,7 +99,9 @@ def test_bad_input_is_named(stations, tmp_path):
 
 def test_pooling_helps_poor_stations():
     rng = np.random.default_rng(0)
-    rows = pd.DataFrame([row for _ in range(8) for row in pooling_errors(rng, 0.1)])
+    rows = pd.DataFrame(
+        [row for _ in range(8) for row in pooling_errors(rng, 0.1, vp_sds=(0, 0.15))]
+    )
     assert rows.pooled.median() < 0.7 * rows.alone.median()
     assert rows.held.mean() >= 0.84
 

@@ -98,7 +98,7 @@ def test_the_salton_trough(shared):
 
 
 def test_the_draws_of_ccp_and_lab_are_taken(tmp_path):
-    ri.stack_ccp(sp_array(np.random.default_rng(0), (2, 3)), tmp_path / "ccp", spacing=0.25)
+    ri.stack_ccp(sp_array(np.random.default_rng(0), (3, 4)), tmp_path / "ccp", spacing=0.25)
     seen = read(tmp_path / "ccp")
     assert np.median(seen.value["moho_depth"]) == pytest.approx(30, abs=3)
     assert np.corrcoef(seen.draws["lab_depth"][:2])[0, 1] > 0.4
