@@ -58,6 +58,8 @@ def azimuth_figure(
         right.set(
             ylim=(-7.2 * gap, 1.5 * gap), ylabel=f"Amplitude, 90 %; rows {1.5 * gap:.2f} apart"
         )
+    else:
+        right.set_axis_off()
     right.set_xlabel("Lag (s)")
     angles = _angle(findings, "dip_direction"), _angle(findings, "fast_axis")
     right.set_title("Dip direction: {}\nFast axis: {}".format(*angles), loc="left")

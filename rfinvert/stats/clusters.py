@@ -132,9 +132,8 @@ def _first_split(
     sd = np.maximum(np.std(null, axis=0), 0.06)
     peaks = (gap > significant * sd) & (np.append(gap[1:], -np.inf) < gap + sd)
     # Halving any long cloud removes most of its scatter, so two clusters need a test of their own.
-    apart = np.mean(overlaps) - _log_overlap(points, tree) > significant * max(
-        np.std(overlaps), 0.3
-    )
+    spread = max(float(np.std(overlaps)), 0.3)
+    apart = np.mean(overlaps) - _log_overlap(points, tree) > significant * spread
     return 1 + int(peaks.argmax() if peaks.any() else apart and cut(tree, 2).sum() > 1)
 
 

@@ -22,10 +22,14 @@ from tests.helpers import sp_station
 EXAMPLE = str(Path(__file__).parents[2] / "examples/station_clusters.py")
 
 
+def three_provinces(rng):
+    crusts = ("A", 24, 1.78), ("B", 31, 1.73), ("C", 39, 1.77)
+    return [rfs for crust in crusts for rfs in province(rng, *crust)[0]]
+
+
 @pytest.fixture(scope="module")
 def stations():
-    rng, crusts = np.random.default_rng(4), (("A", 24, 1.78), ("B", 31, 1.73), ("C", 39, 1.77))
-    return [rfs for crust in crusts for rfs in province(rng, *crust)[0]]
+    return three_provinces(np.random.default_rng(4))
 
 
 @given(st.integers(0, 999), st.integers(3, 30))
@@ -50,6 +54,14 @@ def test_support_counts_the_trees_that_share_a_branch():
     assert text == "(('a':1,'it''s':1)75:9.5,('c (1)':2,'d':2)75:8.5)100;\n"
 
 
+def test_three_provinces_are_recovered_over_random_arrays(tmp_path):
+    # The tails of A and B overlap, so one array in five has a station nearer the other province.
+    arrays = (three_provinces(np.random.default_rng(seed)) for seed in range(6))
+    found = [ri.cluster_stations(array, tmp_path, bootstrap=20) for array in arrays]
+    assert [table.cluster.max() for table in found] == [3] * 6
+    assert np.mean([adjusted_rand_score(x.index.str[0], x.cluster) for x in found]) >= 0.9
+
+
 def test_three_provinces_are_found_and_pooled(stations, cli, tmp_path):
     for rfs in stations:
         write_sac(rfs, tmp_path / "rfs")
@@ -57,7 +69,7 @@ def test_three_provinces_are_found_and_pooled(stations, cli, tmp_path):
     cli("hk", rfs, "--out", hk, "--no-plots", "--sampler", "grid", "--bootstrap", 0)
     assert cli("cluster", rfs, "--out", out, "--crust", hk)[0] == 0
     found = pd.read_csv(out / "clusters.csv")
-    assert adjusted_rand_score(found.station.str[0], found.cluster) >= 0.9
+    assert found.groupby(found.station.str[0]).cluster.median().nunique() == 3
     assert found.probability.mean() > 0.9
     assert sorted(pd.read_csv(out / "groups.csv").mean_H) == pytest.approx([24, 31, 39], abs=2)
     assert (pd.read_csv(out / "differences.csv").p_H_greater - 0.5).abs().min() > 0.49
@@ -78,8 +90,9 @@ def test_one_province_is_one_cluster_despite_pulse_widths_and_a_noisy_station(tm
     assert ri.cluster_stations(own, tmp_path).cluster.max() == 1
 
 
-def test_traces_and_back_azimuths_can_be_clustered(stations, tmp_path):
-    pair = [stations[0], stations[-1]]
+def test_traces_and_back_azimuths_can_be_clustered(tmp_path):
+    rng = np.random.default_rng(0)  # a single trace must show its Moho, so the noise is low
+    pair = [province(rng, x, h, 1.77, 1, noise=0.015)[0][0] for x, h in (("A", 24), ("C", 39))]
     found = ri.cluster_stations(pair, tmp_path, items="traces", clusters=2, linkage="ward")
     assert adjusted_rand_score(found.index, found.cluster) > 0.9
     with pytest.warns(ri.RFInvertWarning, match="in no group"):
