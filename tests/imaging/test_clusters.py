@@ -79,7 +79,7 @@ def test_three_provinces_are_found_and_pooled(stations, cli, tmp_path):
     regions.iloc[:20].to_csv(tmp_path / "regions.csv", sep=";")
     options = {"crust": hk, "regions": tmp_path / "regions.csv", "figure_format": "png"}
     by_draws = ri.cluster_stations(stations, out, items="posteriors", clusters=3, **options)
-    assert adjusted_rand_score(by_draws.index.str[0], by_draws.cluster) >= 0.9
+    assert adjusted_rand_score(found.cluster, by_draws.cluster) >= 0.9
     assert pd.read_csv(out / "groups.csv").group.tolist() == ["'=A", "'=B"]
 
 
