@@ -34,6 +34,7 @@ if TYPE_CHECKING:
         compare_stretching,
         compute_rf,
         make_map,
+        run_study,
         stack_ccp,
     )
 
@@ -61,6 +62,7 @@ __all__ = [
     "make_map",
     "read",
     "read_stations",
+    "run_study",
     "stack_ccp",
     "stack_hk",
 ]

@@ -12,6 +12,7 @@ from rfinvert.cli.options import choice, option, pair
 from rfinvert.imaging.cluster_settings import ITEMS, LINKAGES, METRICS, ClusterSettings
 from rfinvert.imaging.map_settings import KINDS
 from rfinvert.io.options import ReadOptions
+from rfinvert.study.options import settings_from
 
 
 @click.command(short_help="Which stations sit on the same kind of crust, and how surely.")
@@ -39,8 +40,8 @@ def cluster(**given: Any) -> None:
     from rfinvert.core.rejections import Tally
     from rfinvert.study.cluster import run_cluster
 
-    settings, output = options.settings_from(ClusterSettings, given), options.output(given)
-    reading = options.settings_from(ReadOptions, given)
+    settings, output = settings_from(ClusterSettings, given), options.output(given)
+    reading = settings_from(ReadOptions, given)
     run = run_cluster(given["inputs"], reading, settings, output, display.progress)
     rows = []
     for label in sorted({row["cluster"] for row in run.rows}):

@@ -9,38 +9,56 @@ import click
 
 from rfinvert.cli import options
 
+_SHOWN = (("hk", "H"), ("hk", "kappa"), ("lab", "lab_depth"))
 
-@click.command(short_help="Invert a few made-up stations, and show truth beside estimate.")
+
+@click.command(short_help="Study a made-up rift, and show truth beside estimate.")
 @options.option(
     "--out", "Folder for the results.", default="rfinvert-demo", type=Path, metavar="DIR"
 )
 @options.seed
-@options.running
+@options.option("--jobs", "Worker processes; 0 is one for each core.  [default: up to 4]", type=int)
+@options.figures
 def demo(**given: Any) -> None:
-    """Make a few stations whose crust is known, invert them, and compare. Needs no network."""
-    from rfinvert.cli import display
-    from rfinvert.study.demo import run_demo
+    """Take a synthetic rift from raw records to a test of its stretching. Needs no network."""
+    import os
 
+    from rfinvert.cli import display
+    from rfinvert.io.output import read_own_table
+    from rfinvert.study.demo import THINNING_RATIO, write_demo
+    from rfinvert.study.report_parts import cell, heading
+    from rfinvert.study.run import run_study
+
+    given["jobs"] = min(os.cpu_count() or 1, 4) if given["jobs"] is None else given["jobs"]
     output = options.output(given)
-    run, truth = run_demo(output, given["seed"], display.progress)
-    found = {result.summary["station"]: result.summary for result in run.stations}
+    display.say(
+        "Nine stations over a synthetic rift. A first run also compiles, for a minute or so."
+    )
+    study = write_demo(output, given["seed"], display.progress)
+    outcome = run_study(study, given, None, display.progress, display.say)
+    outcome.check()
+    found = {
+        stage: {
+            row["station"]: row for row in read_own_table(output.folder / stage / "summary.csv")
+        }
+        for stage, _ in _SHOWN
+    }
+    display.say()
     display.show_table(
-        ["station", "status", "true H", "H (km)", "true Vp/Vs", "Vp/Vs"],
+        ["station", *(text for _, name in _SHOWN for text in ("true", heading(name)))],
         (
-            [
-                known["station"],
-                found[known["station"]]["status"],
-                display.number(known["H"], 1) or "none",
-                display.interval(found[known["station"]], "H", 1),
-                display.number(known["kappa"], 2) or "none",
-                display.interval(found[known["station"]], "kappa", 2),
+            [truth["station"]]
+            + [
+                cell(row, name).text
+                for stage, name in _SHOWN
+                for row in (truth, found[stage].get(truth["station"], {}))
             ]
-            for known in truth
+            for truth in read_own_table(output.folder / "truth.csv")
         ),
     )
     display.say("Medians with 90 % intervals, so about one in ten should miss the truth.")
     display.say()
-    for known in truth:
-        display.say(f"{known['station']}: {known['about']}")
+    display.say(f"In truth the mantle has thinned {THINNING_RATIO:g} times as much as the crust.")
+    display.say((output.folder / "stretch" / "verdict.txt").read_text("utf-8").splitlines()[0])
     display.say()
-    display.say(f"Input files and results are in {output.folder}")
+    display.say(f"Open {output.folder / outcome.report.name}. The study file is {study}")

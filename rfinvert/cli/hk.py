@@ -11,6 +11,7 @@ from rfinvert.cli.options import choice, option, pair
 from rfinvert.imaging.settings import STACK_METHODS, StackSettings
 from rfinvert.inversion.settings import SEDIMENT_CHOICES, HKSettings
 from rfinvert.io.options import ReadOptions
+from rfinvert.study.options import hk_settings, settings_from
 
 
 @click.command(short_help="Posterior of crustal thickness and Vp/Vs.")
@@ -50,21 +51,15 @@ def hk(**given: Any) -> None:
     station's Sp receiver functions are used too.
     """
     from rfinvert.cli import display
-    from rfinvert.study.hk import run_hk
+    from rfinvert.study.hk import HKJob
 
-    ranges, seed = (given["h_range"], given["kappa_range"]), given["seed"]
-    stacking = StackSettings(
-        given["vp"], *ranges, given["stack"], given["weights"], given["bootstrap"], seed
-    )
-    settings = options.settings_from(HKSettings, given)
-    reading, output = options.settings_from(ReadOptions, given), options.output(given)
-    quality = options.quality_if_asked(given)
-    run = run_hk(given["inputs"], reading, settings, stacking, output, display.progress, quality)
+    job, output = HKJob(*hk_settings(given)), options.output(given)
+    run = job.run(given["inputs"], settings_from(ReadOptions, given), output, display.progress)
     shown = {"H": ("H (km)", 1), "kappa": ("Vp/Vs", 3)}
     for name, title in (("sediment_thickness", "sediment (km)"), ("mid_depth", "mid-crust (km)")):
         if any(result.summary.get(name) for result in run.stations):
             shown[name] = title, 1
     plain = {"p_moho_step": "P(step)", "dip_direction": "dips to (°)", "fast_axis": "fast axis (°)"}
-    if settings.by_back_azimuth:
+    if job.settings.by_back_azimuth:
         shown |= {name: (title, 2 * (name[0] == "p")) for name, title in plain.items()}
     display.show_run(run, shown, output.folder)

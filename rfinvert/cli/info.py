@@ -9,6 +9,7 @@ import click
 
 from rfinvert.cli import options
 from rfinvert.io.options import ReadOptions
+from rfinvert.study.options import settings_from
 
 
 @click.command(short_help="Show what the input holds, and how its headers are read.")
@@ -21,7 +22,7 @@ def info(**given: Any) -> None:
     from rfinvert.io.survey import read_survey
 
     survey = read_survey(
-        given["inputs"], options.settings_from(ReadOptions, given), progress=display.progress
+        given["inputs"], settings_from(ReadOptions, given), progress=display.progress
     )
     if not survey.blocks:
         raise Tally(survey.rejected).nothing_usable("receiver functions")

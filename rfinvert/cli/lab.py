@@ -10,6 +10,7 @@ from rfinvert.cli import options
 from rfinvert.cli.options import option, pair
 from rfinvert.inversion.settings import LabSettings
 from rfinvert.io.options import ReadOptions
+from rfinvert.study.options import settings_from
 
 
 @click.command(short_help="Posterior of the LAB's depth, drop in Vs and width.")
@@ -33,11 +34,15 @@ def lab(**given: Any) -> None:
     INPUT is Sp receiver functions: files, folders or globs, of any number of stations.
     """
     from rfinvert.cli import display
-    from rfinvert.study.lab import run_lab
+    from rfinvert.io.models import load_model
+    from rfinvert.study.lab import LabJob
+    from rfinvert.study.results import check_results_folder
 
-    settings = options.settings_from(LabSettings, given)
-    reading, output = options.settings_from(ReadOptions, given), options.output(given)
-    run = run_lab(given["inputs"], reading, settings, given["crust"], output, display.progress)
+    settings, output = settings_from(LabSettings, given), options.output(given)
+    job = LabJob(settings, load_model(settings.model), given["crust"])
+    if job.crusts:
+        check_results_folder(job.crusts, "hk", output)
+    run = job.run(given["inputs"], settings_from(ReadOptions, given), output, display.progress)
     display.show_run(
         run, {"lab_depth": ("LAB (km)", 0), "vs_drop": ("drop in Vs", 3)}, output.folder
     )

@@ -11,6 +11,7 @@ from rfinvert.cli import options
 from rfinvert.cli.options import option, pair
 from rfinvert.inversion.settings import LayerSettings
 from rfinvert.io.options import ReadOptions
+from rfinvert.study.options import settings_from
 
 
 @click.command(short_help="Posterior of Vs against depth, with the number of layers unknown.")
@@ -36,13 +37,10 @@ def layers(**given: Any) -> None:
     INPUT is Ps or Sp receiver functions, or both. The same command resumes a stopped run.
     """
     from rfinvert.cli import display
-    from rfinvert.study.layers import run_layers
+    from rfinvert.study.layers import layers_job
 
-    settings, output = options.settings_from(LayerSettings, given), options.output(given)
-    reading = options.settings_from(ReadOptions, given)
-    run = run_layers(
-        given["inputs"], reading, settings, given["dispersion"], output, display.progress
-    )
+    job, output = layers_job(given), options.output(given)
+    run = job.run(given["inputs"], settings_from(ReadOptions, given), output, display.progress)
     shown = {"H": ("Moho (km)", 1), "n_layers": ("layers", 0)}
     if any("lab_depth" in result.summary for result in run.stations):
         shown["lab_depth"] = "LAB (km)", 0

@@ -16,6 +16,7 @@ from rfinvert.cli.lab import lab
 from rfinvert.cli.layers import layers
 from rfinvert.cli.maps import ccp, map_command
 from rfinvert.cli.records import delays, fetch, rf
+from rfinvert.cli.run import run
 from rfinvert.cli.synth import synth
 from rfinvert.cli.tectonics import age, flexure, stretch
 from rfinvert.core.errors import RFInvertError
@@ -26,6 +27,7 @@ from rfinvert.core.version import __version__
 @click.group(
     commands=[
         demo,
+        run,
         info,
         hk,
         lab,

@@ -12,6 +12,7 @@ from rfinvert.cli import options
 from rfinvert.cli.options import choice, numbers, option, pair
 from rfinvert.imaging.map_settings import KINDS, RESAMPLING, CCPSettings, MapSettings
 from rfinvert.io.options import ReadOptions
+from rfinvert.study.options import settings_from
 
 view = options.combined(
     numbers("--region", "In degrees.  [default: round the data]", "WEST EAST SOUTH NORTH"),
@@ -60,8 +61,8 @@ def ccp(**given: Any) -> None:
     from rfinvert.core.rejections import Tally
     from rfinvert.study.ccp import run_ccp
 
-    settings, output = options.settings_from(CCPSettings, given), options.output(given)
-    reading = options.settings_from(ReadOptions, given)
+    settings, output = settings_from(CCPSettings, given), options.output(given)
+    reading = settings_from(ReadOptions, given)
     run = run_ccp(given["inputs"], reading, settings, output, display.progress)
     count = sum(row["n_traces"] for row in run.stations)
     shape = " × ".join(str(run.volume.sizes[x]) for x in ("longitude", "latitude", "depth"))
@@ -112,7 +113,7 @@ def map_command(table: Path, **given: Any) -> None:
     from rfinvert.study.maps import run_map
 
     output = options.output(given)
-    run = run_map(table, options.settings_from(MapSettings, given), output)
+    run = run_map(table, settings_from(MapSettings, given), output)
     display.say(
         "{value} at {n_points} points. With each station left out in turn, its points are missed "
         "by {left_out_rms:.3g} rms, and the 90 % intervals hold {left_out_coverage:.2f} of them."

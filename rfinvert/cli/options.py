@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -13,12 +12,10 @@ from rfinvert.core.units import SLOWNESS_UNITS
 from rfinvert.inversion.settings import SAMPLERS, VP_PRIOR
 from rfinvert.io.options import COMPONENTS, PRODUCERS
 from rfinvert.processing.settings import ORIENTING, PHASES, PICKERS, SITES, QualitySettings
-from rfinvert.stats.priors import Normal
 
 if TYPE_CHECKING:
     from rfinvert.study.results import Output
 
-Settings = TypeVar("Settings")
 Decorator = Callable[[Any], Any]
 
 
@@ -122,20 +119,6 @@ screening = combined(
     option("--max-transverse", "Largest rms of T over that of R.  [default: P 1.5]", type=float),
     option("--min-correlation", "With the station's stack.  [default: P 0.3]", type=float),
 )
-
-
-def settings_from(kind: type[Settings], given: dict[str, Any]) -> Settings:
-    """A settings object from the options that share its fields' names."""
-    names = (field.name for field in fields(kind))  # type: ignore[arg-type]
-    if "vp_sd" in given:
-        given = given | {"vp": Normal(given["vp"], given["vp_sd"])}
-    return kind(**{name: given[name] for name in names if name in given})
-
-
-def quality_if_asked(given: dict[str, Any]) -> QualitySettings | None:
-    """Setting any limit switches quality control on."""
-    quality = settings_from(QualitySettings, given)
-    return quality if given["qc"] or quality != QualitySettings() else None
 
 
 def output(given: dict[str, Any]) -> Output:

@@ -9,7 +9,8 @@ import click
 from rfinvert.cli import options
 from rfinvert.cli.options import choice, option, pair
 from rfinvert.processing import settings as known
-from rfinvert.processing.settings import QualitySettings, RFSettings, Selection
+from rfinvert.processing.settings import RFSettings, Selection
+from rfinvert.study.options import rf_settings, settings_from
 
 
 @click.command(short_help="Receiver functions from three-component seismograms.")
@@ -49,10 +50,8 @@ def rf(**given: Any) -> None:
     from rfinvert.study.records import Sources
     from rfinvert.study.rf import run_rf
 
-    quality = options.settings_from(QualitySettings, given)
-    given["quality"] = known.NO_QUALITY_CONTROL if given["no_qc"] else quality
-    settings, output = options.settings_from(RFSettings, given), options.output(given)
-    rows, tally = run_rf(options.settings_from(Sources, given), settings, output, display.progress)
+    settings, output = rf_settings(given), options.output(given)
+    rows, tally = run_rf(settings_from(Sources, given), settings, output, display.progress)
     display.show_rows(
         ["station", "records", "traces", "sensor north (°)", "surface Vs (km/s)"],
         [
@@ -86,8 +85,8 @@ def delays(**given: Any) -> None:
     from rfinvert.study.records import Sources
     from rfinvert.study.results import Output
 
-    sources = options.settings_from(Sources, given)
-    settings = options.settings_from(RFSettings, given)
+    sources = settings_from(Sources, given)
+    settings = settings_from(RFSettings, given)
     output = Output(given["out"], None, given["jobs"])
     rows, tally = run_delays(sources, settings, given["seed"], output, display.progress)
     display.show_rows(
@@ -121,8 +120,8 @@ def fetch(**given: Any) -> None:
     from rfinvert.study.results import Output
 
     request, selection = (
-        options.settings_from(Request, given),
-        options.settings_from(Selection, given),
+        settings_from(Request, given),
+        settings_from(Selection, given),
     )
     counts, tally = run_fetch(request, selection, Output(given["out"]), display.progress)
     display.say(", ".join(f"{count} {what}" for what, count in counts.items()))

@@ -10,6 +10,7 @@ from rfinvert.cli import options
 from rfinvert.cli.options import choice, option, pair
 from rfinvert.physics.settings import SYNTHETIC_KINDS, SynthSettings
 from rfinvert.processing.settings import PHASES, ROTATIONS
+from rfinvert.study.options import settings_from
 
 
 @click.command(short_help="Synthetic receiver functions or seismograms from a velocity model.")
@@ -41,6 +42,6 @@ def synth(model: str, **given: Any) -> None:
     from rfinvert.study.results import Output
     from rfinvert.study.synth import run_synth
 
-    settings = options.settings_from(SynthSettings, given)
+    settings = settings_from(SynthSettings, given)
     count = run_synth(model, settings, Output(given["out"]), display.progress)
     display.say(f"{count} files are in {given['out']}")

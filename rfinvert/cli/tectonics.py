@@ -9,6 +9,7 @@ import click
 
 from rfinvert.cli import options
 from rfinvert.cli.options import numbers, option
+from rfinvert.study.options import settings_from
 from rfinvert.tectonics.settings import AgeSettings, FlexureSettings, StretchSettings
 
 _common = options.combined(options.keep_unresolved, options.seed, options.running)
@@ -24,7 +25,7 @@ def _run(
     from rfinvert.study import tectonics
 
     output = options.output(given)
-    run = getattr(tectonics, f"run_{command}")(table, options.settings_from(kind, given), output)
+    run = getattr(tectonics, f"run_{command}")(table, settings_from(kind, given), output)
     for name, digits in shown.items():
         if len(run.summary) > 1:
             median = np.median([row[name] for row in run.summary])

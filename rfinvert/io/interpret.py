@@ -174,11 +174,15 @@ def _depth_to_time(trace: RawTrace) -> None:
     trace.notes.append("already in depth")
 
 
-def interpret(trace: RawTrace, options: ReadOptions) -> None:
-    """Check and convert `trace` in place. Raises InputError with the reason to leave it out."""
+def name_station(trace: RawTrace) -> None:
     if not trace.name:
         trace.name = Path(trace.source).absolute().parent.name or "unnamed"
         trace.notes.append("station named after its folder")
+
+
+def interpret(trace: RawTrace, options: ReadOptions) -> None:
+    """Check and convert `trace` in place. Raises InputError with the reason to leave it out."""
+    name_station(trace)
     if isinstance(options.onset, int | float):
         trace.start = -options.onset
         trace.fault = "" if trace.fault.startswith("no onset") else trace.fault

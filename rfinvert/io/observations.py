@@ -15,7 +15,9 @@ from rfinvert.core.errors import InputError
 from rfinvert.core.geodesy import wrapped
 from rfinvert.core.observations import DRAWS, MAX_ROWS, Observations
 from rfinvert.core.rejections import Rejection
+from rfinvert.core.text import printable
 from rfinvert.io import points
+from rfinvert.io.output import unguarded
 from rfinvert.io.tables import Record, naming, read_table
 from rfinvert.stats.posterior import read_posterior
 
@@ -128,9 +130,16 @@ class ObservationReader:
 
     def _from_posteriors(self, folder: Path, wanted: Mapping[str, float]) -> list[Any]:
         rows = []
+        listed = folder / "summary.csv"
+        with naming(listed):
+            rows_of = read_table(listed, points.LABELS, ("station",)) if listed.exists() else []
+        current = {printable(unguarded(record.text("station"))) for record in rows_of}
         for path in sorted((folder / "posteriors").glob("*.nc")):
             posterior = read_posterior(path)
             station, draws = posterior.station, posterior.draws
+            if current and station.code.strip() not in current:
+                self.rejected.append(Rejection(str(path), "not in summary.csv", station.code))
+                continue
             status = posterior.status
             if "lab_depth" in wanted and status == "resolved":
                 status = posterior.findings.get("lab_status", status)

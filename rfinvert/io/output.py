@@ -14,6 +14,8 @@ import numpy as np
 from rfinvert.core.files import atomic_path
 from rfinvert.core.rejections import Rejection, Tally
 
+_FORMULA = ("=", "+", "-", "@")
+
 RowWriter = Callable[[Iterable[Mapping[str, Any]]], None]
 
 
@@ -34,9 +36,22 @@ def _cell(value: Any) -> Any:
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.7g}"
     # A spreadsheet would run such text as a formula.
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+    if isinstance(value, str) and value.lstrip().startswith(_FORMULA):
         return "'" + value
     return value
+
+
+def unguarded(cell: str) -> str:
+    """Text as it was before it was written to a table."""
+    return cell[1:] if cell[:1] == "'" and cell[1:].lstrip().startswith(_FORMULA) else cell
+
+
+def read_own_table(path: Path) -> Iterator[dict[str, str]]:
+    """The rows of a table that this package has just written, if there is one."""
+    if path.exists():
+        with path.open(encoding="utf-8", newline="") as file:
+            for row in csv.DictReader(file):
+                yield {name: unguarded(cell) for name, cell in row.items()}
 
 
 @contextlib.contextmanager

@@ -130,3 +130,13 @@ def elevation(record: Record) -> float:
     if record.units.get("elevation") == "km":
         return record.number("elevation", -12, 9)
     return record.number("elevation", -12_000, 9000) / 1000
+
+
+def read_reference(path: Path) -> dict[str, dict[str, float]]:
+    """Known or published values, by station and then by parameter."""
+    names = ("H", "kappa", "lab_depth", "beta", "delta")
+    with naming(path):
+        records = read_table(path, LABELS | with_errors(*names), ("station",))
+        if not (given := [name for name in names if name in records[0].cells]):
+            raise InputError(f"no column {' or '.join(names)}")
+        return {r.name("station"): {x: depth_estimate(r, x)[0] for x in given} for r in records}

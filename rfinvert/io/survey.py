@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import os
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -108,14 +108,19 @@ def _unlisted(folder: Path) -> Callable[[str], str]:
     return lambda name: missing if lists and name.rpartition("_")[0] not in kept else ""
 
 
+def companions(paths: Sequence[Path]) -> list[Path]:
+    """The files that are read only along with others: Q data, and seispy's lists."""
+    q_data = {path.with_suffix(".QBN") for path in paths if path.name.endswith(".QHD")}
+    return [path for path in paths if (q_data and path in q_data) or columns.is_event_list(path)]
+
+
 def _file_traces(
     paths: list[Path], options: ReadOptions, rejected: list[Rejection], progress: Progress
 ) -> Iterator[RawTrace]:
     unlisted = functools.cache(_unlisted)
-    q_headers = {path.with_suffix("") for path in paths if path.suffix == ".QHD"}
+    beside = set(companions(paths))
     for path in progress(paths, len(paths), "Reading"):
-        is_q_data = path.suffix == ".QBN" and path.with_suffix("") in q_headers
-        if is_q_data or columns.is_event_list(path):
+        if path in beside:
             continue
         try:
             traces = read_traces(path, options)

@@ -204,15 +204,17 @@ def _to_netcdf(posterior: Posterior) -> bytes:
 
 
 def read_posterior(path: str | os.PathLike[str]) -> Posterior:
-    import xarray as xr
+    import h5py
 
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file")
     try:
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
-            draws = tree["posterior"].to_dataset().load()
-            mode = np.asarray(tree["sample_stats/mode"], int)
-        saved = draws.attrs
+        with h5py.File(path, "r", locking=False) as file:
+            draws = {name: values[()] for name, values in file["posterior"].items()}
+            mode, saved = file["sample_stats/mode"][()].astype(int), dict(file["posterior"].attrs)
+        # netCDF's own libraries store a number as an array of one, and text as bytes.
+        saved = {name: np.asarray(x).item() for name, x in saved.items() if np.size(x) == 1}
+        saved = {name: x.decode() if isinstance(x, bytes) else x for name, x in saved.items()}
         version = int(saved["format_version"])
     except (OSError, KeyError, ValueError) as error:
         raise InputError(f"{path}: not a posterior written by rfinvert") from error
@@ -222,8 +224,8 @@ def read_posterior(path: str | os.PathLike[str]) -> Posterior:
     return Posterior(
         kind=saved["kind"],
         station=Station(saved["station"], *position),
-        draws={str(name): values.values for name, values in draws.items() if values.ndim == 2},
-        layers={str(name): values.values for name, values in draws.items() if values.ndim == 3},
+        draws={name: values for name, values in draws.items() if values.ndim == 2},
+        layers={name: values for name, values in draws.items() if values.ndim == 3},
         mode=mode,
         status=saved["status"],
         log10_bayes_factor=float(saved["log10_bayes_factor"]),

@@ -86,7 +86,8 @@ def sample_tempered(
     """
 
     def evaluate(points: Floats) -> Floats:
-        return np.nan_to_num(log_likelihood(points), nan=-np.inf, neginf=-np.inf)
+        values = log_likelihood(points)
+        return np.where(np.isfinite(values), values, -np.inf)
 
     points = rng.normal(size=(4 * count, size))  # the first look must not miss a mode
     values = evaluate(points)

@@ -29,7 +29,7 @@ from rfinvert.io.grids import Variable, grid_dataset, write_dataset
 from rfinvert.io.options import ReadOptions
 from rfinvert.io.output import write_columns, write_rejected, write_rows
 from rfinvert.io.points import read_elevations
-from rfinvert.io.survey import Progress, no_progress, read_survey
+from rfinvert.io.survey import Progress, Survey, no_progress, read_survey
 from rfinvert.study.ccp_maps import Interface, cut_section, interface_maps, picks, searches
 from rfinvert.study.ccp_sources import load_earth, make_sources, placed, replicates
 from rfinvert.study.executor import one_thread
@@ -224,21 +224,8 @@ def image_stations(
     return CCPRun(volume, maps, sections, listed, [])
 
 
-def run_ccp(
-    inputs: Any,
-    reading: ReadOptions,
-    settings: CCPSettings,
-    output: Output,
-    progress: Progress = no_progress,
-) -> CCPRun:
-    """Stack the Sp in `inputs`, or without any the Ps, and fill the output folder."""
-    if settings.region:
-        levels = (settings.max_depth or min(_MAX_DEPTH.values())) / settings.depth_step
-        _check_size(grid_over(settings.region, settings.spacing), levels, settings)
-    if settings.crust:
-        check_results_folder(Path(settings.crust), "hk", output)
-    output.prepare()
-    survey = read_survey(inputs, reading, output.folder, progress)
+def ccp_survey(survey: Survey, settings: CCPSettings, output: Output, progress: Progress) -> CCPRun:
+    """Stack the Sp, or without any the Ps, and fill the output folder."""
     kind = settings.kind or ("Sp" if survey.fullest("S") else "Ps")
     stations, rejected = survey.converted(kind[0])
     if not (blocks := placed(stations.values(), rejected)):
@@ -247,3 +234,20 @@ def run_ccp(
     write_rejected(output.folder, rejected)
     write_rows(output.folder / "stations.csv", run.stations)
     return run._replace(rejected=rejected)
+
+
+def run_ccp(
+    inputs: Any,
+    reading: ReadOptions,
+    settings: CCPSettings,
+    output: Output,
+    progress: Progress = no_progress,
+) -> CCPRun:
+    if settings.region:
+        levels = (settings.max_depth or min(_MAX_DEPTH.values())) / settings.depth_step
+        _check_size(grid_over(settings.region, settings.spacing), levels, settings)
+    if settings.crust:
+        check_results_folder(Path(settings.crust), "hk", output)
+    output.prepare()
+    survey = read_survey(inputs, reading, output.folder, progress)
+    return ccp_survey(survey, settings, output, progress)

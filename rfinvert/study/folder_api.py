@@ -163,3 +163,35 @@ def compare_flexure(moho: PathLike, out: PathLike, **options: Any) -> Verdict:
 def compare_cooling(table: PathLike, out: PathLike, **options: Any) -> Verdict:
     """`rfinvert age`, with its options spelled with underscores. Ages are in Myr, depths in km."""
     return _verdict(tectonics.run_age, AgeSettings, table, out, options)
+
+
+def run_study(
+    path: PathLike,
+    *,
+    out: PathLike | None = None,
+    jobs: int = 1,
+    seed: int | None = None,
+    scheduler: str | None = None,
+) -> Path:
+    """Run a study file, as `rfinvert run` does. Finished work is kept.
+
+    If a stage fails, the others run and the report is written before an `InputError` is raised.
+
+    Args:
+        path: The study file.
+        out: The folder for the results, in place of the file's.
+        jobs: Worker processes, in place of the file's; 0 is one for each core. With any but 1, a
+            script needs an `if __name__ == "__main__":` guard.
+        seed: In place of the file's.
+        scheduler: The address of a Dask scheduler, to run on its workers.
+
+    Returns:
+        The path of report.html.
+    """
+    from rfinvert.study import run
+
+    given = {name: x for name, x in (("out", out), ("jobs", jobs), ("seed", seed)) if x is not None}
+    outcome = run.run_study(Path(path), given, scheduler)
+    warn_of([], outcome.notes)
+    outcome.check()
+    return outcome.report

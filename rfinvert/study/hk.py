@@ -4,28 +4,28 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.core.rejections import Rejection
 from rfinvert.imaging.hk_pick import HKStack, pick_hk
 from rfinvert.imaging.sediment_stack import sediment_picks
 from rfinvert.imaging.settings import StackSettings
 from rfinvert.inversion.crust import CrustResult
 from rfinvert.inversion.moho import moho_posterior
 from rfinvert.inversion.settings import HKSettings
-from rfinvert.io.options import ReadOptions
 from rfinvert.io.output import write_table
-from rfinvert.io.survey import Progress, no_progress, read_survey
+from rfinvert.io.survey import Survey
 from rfinvert.processing.settings import QualitySettings
 from rfinvert.stats.posterior import STATISTICS, Posterior
 from rfinvert.study import azimuth
+from rfinvert.study.jobs import Job
 from rfinvert.study.results import (
     Output,
     Run,
     StationResult,
     record_station,
-    refuse_empty,
     write_run,
 )
 
@@ -68,68 +68,64 @@ def invert_station(
     return replace(posterior, _plotter=plotter)
 
 
-def _run_station(
-    station: tuple[ReceiverFunctions, Partner, Partner, list[str]],
-    settings: HKSettings,
-    stacking: StackSettings,
-    output: Output,
-) -> StationResult:
-    rfs, sp, transverse, doubts = station
-    groups: list[dict[str, Any]] = []
+@dataclass(frozen=True)
+class HKJob(Job):
+    """For every station that has Ps, with any Sp."""
 
-    def invert() -> tuple[Posterior, Mapping[str, Any]]:
-        here = replace(stacking, h_range=settings.at(rfs.station).h_range)
-        stack = pick_hk(rfs, here, sp)
-        posterior = invert_station(rfs, settings, sp, stack)
-        if settings.by_back_azimuth:
-            posterior, groups[:] = azimuth.study_azimuths(
-                posterior, rfs, transverse, settings, output
-            )
-        covered = "sediment_thickness" in posterior.draws
-        return posterior, {**stack.summary, **(sediment_picks(rfs, here) if covered else {})}
+    settings: HKSettings
+    stacking: StackSettings
+    quality: QualitySettings | None = None
+    wanted = "Ps receiver functions"
 
-    result = record_station(rfs.station, len(rfs), output, invert, doubts)
-    if result.classical:
-        result.groups = groups
-        result.summary = {"sediment_thickness" + end: 0.0 for end in STATISTICS} | result.summary
-    return result
+    def plan(self, survey: Survey) -> tuple[dict[str, Any], list[Rejection]]:
+        if self.quality:
+            survey.screen(self.quality)
+        with_ps = survey.fullest("P")
+        sp = {code: block for code, block in survey.fullest("S").items() if code in with_ps}
+        transverse = {
+            block.station.code: block
+            for block in survey.blocks
+            if self.settings.by_back_azimuth and (block.phase, block.component) == ("P", "T")
+        }
+        stations, rejected = survey.converted("P", [*sp.values(), *transverse.values()])
+        work = {
+            code: (rfs, sp.get(code), transverse.get(code), survey.warnings[code])
+            for code, rfs in stations.items()
+        }
+        return work, rejected
 
+    def invert(
+        self, work: tuple[ReceiverFunctions, Partner, Partner, list[str]], output: Output
+    ) -> StationResult:
+        (rfs, sp, transverse, doubts), settings = work, self.settings
+        groups: list[dict[str, Any]] = []
 
-def run_hk(
-    inputs: Any,
-    reading: ReadOptions,
-    settings: HKSettings,
-    stacking: StackSettings,
-    output: Output,
-    progress: Progress = no_progress,
-    quality: QualitySettings | None = None,
-) -> Run:
-    """Invert every station that has Ps in `inputs`, with any Sp, and fill the output folder."""
-    output.prepare()
-    survey = read_survey(inputs, reading, output.folder, progress)
-    if quality:
-        survey.screen(quality)
-    with_ps = survey.fullest("P")
-    sp = {code: block for code, block in survey.fullest("S").items() if code in with_ps}
-    transverse = {
-        block.station.code: block
-        for block in survey.blocks
-        if settings.by_back_azimuth and (block.phase, block.component) == ("P", "T")
-    }
-    stations, rejected = survey.converted("P", [*sp.values(), *transverse.values()])
-    if not stations:
-        raise refuse_empty(rejected, "Ps receiver functions", output)
-    task = functools.partial(_run_station, settings=settings, stacking=stacking, output=output)
-    work = [
-        (rfs, sp.get(code), transverse.get(code), survey.warnings[code])
-        for code, rfs in stations.items()
-    ]
-    run = Run(list(progress(output.spread(task, work), len(work), "Inverting")), rejected)
-    mid = settings.mid_crust
-    findings = _FINDINGS + _MID_FINDINGS * mid + azimuth.FINDINGS * settings.by_back_azimuth
-    output.clear("back_azimuth.csv")
-    if settings.by_back_azimuth:
-        groups = [row for result in run.stations for row in result.groups]
-        write_table(output.folder / "back_azimuth.csv", azimuth.GROUP_COLUMNS, groups)
-    write_run(run, PARAMETERS + _MID_PARAMETERS * mid, output, findings)
-    return run
+        def invert() -> tuple[Posterior, Mapping[str, Any]]:
+            here = replace(self.stacking, h_range=settings.at(rfs.station).h_range)
+            stack = pick_hk(rfs, here, sp)
+            posterior = invert_station(rfs, settings, sp, stack)
+            if settings.by_back_azimuth:
+                posterior, groups[:] = azimuth.study_azimuths(
+                    posterior, rfs, transverse, settings, output
+                )
+            covered = "sediment_thickness" in posterior.draws
+            return posterior, {**stack.summary, **(sediment_picks(rfs, here) if covered else {})}
+
+        result = record_station(rfs.station, len(rfs), output, invert, doubts)
+        if result.classical:
+            result.groups = groups
+            bare = {"sediment_thickness" + end: 0.0 for end in STATISTICS}
+            result.summary = bare | result.summary
+        return result
+
+    def write(self, run: Run, output: Output) -> None:
+        # In a study, a station may have asked for more than the rest.
+        found = {column for result in run.stations for column in result.summary}
+        mid = self.settings.mid_crust or "mid_status" in found
+        by_azimuth = self.settings.by_back_azimuth or "dip_direction_status" in found
+        output.clear("back_azimuth.csv")
+        if by_azimuth:
+            groups = [row for result in run.stations for row in result.groups]
+            write_table(output.folder / "back_azimuth.csv", azimuth.GROUP_COLUMNS, groups)
+        findings = _FINDINGS + _MID_FINDINGS * mid + azimuth.FINDINGS * by_azimuth
+        write_run(run, PARAMETERS + _MID_PARAMETERS * mid, output, findings)

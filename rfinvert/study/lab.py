@@ -4,28 +4,26 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rfinvert.core.earth_model import EarthModel
 from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.core.rejections import Rejection
 from rfinvert.imaging.lab_pick import DROPS, LabStack, pick_lab
 from rfinvert.inversion.lab import lab_posterior
 from rfinvert.inversion.settings import LabSettings
-from rfinvert.io.models import load_model
-from rfinvert.io.options import ReadOptions
 from rfinvert.io.output import write_columns
-from rfinvert.io.survey import Progress, no_progress, read_survey
+from rfinvert.io.survey import Survey
 from rfinvert.stats.posterior import Posterior
 from rfinvert.stats.random import named_generator
+from rfinvert.study.jobs import Job
 from rfinvert.study.results import (
     Output,
     Run,
     StationResult,
-    check_results_folder,
     record_station,
-    refuse_empty,
     stored_posterior,
     write_run,
 )
@@ -59,47 +57,31 @@ def _write_stack(stack: LabStack, path: Path) -> None:
     write_columns(path, columns)
 
 
-def _run_station(
-    station: tuple[ReceiverFunctions, list[str]],
-    settings: LabSettings,
-    mantle: EarthModel,
-    crusts: Path | None,
-    output: Output,
-) -> StationResult:
-    rfs, doubts = station
-    if crusts and not Output(crusts).posterior_path(rfs.station.code).exists():
-        doubts = [*doubts, "--crust has no draws for it, so the Sp Moho was used"]
+@dataclass(frozen=True)
+class LabJob(Job):
+    """`crusts` is the output folder of `hk`."""
 
-    def invert() -> tuple[Posterior, Mapping[str, Any]]:
-        crust = stored_posterior(crusts, rfs.station.code, "hk") if crusts else None
-        posterior, stack = invert_lab_station(rfs, settings, mantle, crust)
-        _write_stack(stack, output.path("stacks", rfs.station.code, "csv"))
-        return posterior, stack.summary
+    settings: LabSettings
+    mantle: EarthModel
+    crusts: Path | None
+    wanted = "Sp receiver functions"
 
-    return record_station(rfs.station, len(rfs), output, invert, doubts)
+    def plan(self, survey: Survey) -> tuple[dict[str, Any], list[Rejection]]:
+        stations, rejected = survey.converted("S")
+        return {code: (rfs, survey.warnings[code]) for code, rfs in stations.items()}, rejected
 
+    def invert(self, work: tuple[ReceiverFunctions, list[str]], output: Output) -> StationResult:
+        (rfs, doubts), crusts = work, self.crusts
+        if crusts and not Output(crusts).posterior_path(rfs.station.code).exists():
+            doubts = [*doubts, "--crust has no draws for it, so the Sp Moho was used"]
 
-def run_lab(
-    inputs: Any,
-    reading: ReadOptions,
-    settings: LabSettings,
-    crusts: Path | None,
-    output: Output,
-    progress: Progress = no_progress,
-) -> Run:
-    """Invert every station in `inputs`. `crusts` is the output folder of `hk`."""
-    mantle = load_model(settings.model)
-    if crusts:
-        check_results_folder(crusts, "hk", output)
-    output.prepare()
-    survey = read_survey(inputs, reading, output.folder, progress)
-    stations, rejected = survey.converted("S")
-    if not stations:
-        raise refuse_empty(rejected, "Sp receiver functions", output)
-    task = functools.partial(
-        _run_station, settings=settings, mantle=mantle, crusts=crusts, output=output
-    )
-    work = [(rfs, survey.warnings[code]) for code, rfs in stations.items()]
-    run = Run(list(progress(output.spread(task, work), len(work), "Inverting")), rejected)
-    write_run(run, PARAMETERS, output)
-    return run
+        def invert() -> tuple[Posterior, Mapping[str, Any]]:
+            crust = stored_posterior(crusts, rfs.station.code, "hk") if crusts else None
+            posterior, stack = invert_lab_station(rfs, self.settings, self.mantle, crust)
+            _write_stack(stack, output.path("stacks", rfs.station.code, "csv"))
+            return posterior, stack.summary
+
+        return record_station(rfs.station, len(rfs), output, invert, doubts)
+
+    def write(self, run: Run, output: Output) -> None:
+        write_run(run, PARAMETERS, output)

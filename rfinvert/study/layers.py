@@ -5,8 +5,8 @@ from __future__ import annotations
 import functools
 import time
 import zipfile
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,16 +23,16 @@ from rfinvert.inversion.layered.posterior import Fit, layered_posterior, run_to_
 from rfinvert.inversion.layered.profile import profile_columns
 from rfinvert.inversion.settings import LayerSettings
 from rfinvert.io.dispersion import read_dispersion
-from rfinvert.io.options import ReadOptions
 from rfinvert.io.output import write_columns
-from rfinvert.io.survey import Progress, no_progress, read_survey
+from rfinvert.io.survey import Survey
 from rfinvert.stats.posterior import Posterior
+from rfinvert.study.jobs import Job
+from rfinvert.study.options import settings_from
 from rfinvert.study.results import (
     Output,
     Run,
     StationResult,
     record_station,
-    refuse_empty,
     write_run,
 )
 
@@ -88,56 +88,57 @@ def invert_layers_station(
     return replace(posterior, _plotter=functools.partial(plot_layers, fits=fits))
 
 
-def _run_station(
-    work: tuple[Data, list[str]], settings: LayerSettings, output: Output
-) -> StationResult:
-    data, doubts = work
-    blocks = [block for block in data[:2] if block]
-    code = blocks[0].station.code
-
-    def invert() -> tuple[Posterior, Mapping[str, Any]]:
-        posterior = invert_layers_station(data, settings, output.path("checkpoints", code, "npz"))
-        write_columns(output.path("profiles", code, "csv"), profile_columns(posterior))
-        return posterior, {}
-
-    return record_station(blocks[0].station, sum(map(len, blocks)), output, invert, doubts)
-
-
 def curves_for(code: str, curves: Mapping[str, Dispersion]) -> Dispersion | None:
     """A table may name a station with or without its network."""
     return curves.get(code) or curves.get(code.partition(".")[2]) or curves.get("")
 
 
-def run_layers(
-    inputs: Any,
-    reading: ReadOptions,
-    settings: LayerSettings,
-    dispersion: Path | None,
-    output: Output,
-    progress: Progress = no_progress,
-) -> Run:
-    """Invert every station that has Ps or Sp in `inputs`."""
-    curves = read_dispersion(dispersion) if dispersion else {}
-    output.prepare()
-    survey = read_survey(inputs, reading, output.folder, progress)
-    sp = survey.fullest("S")
-    ps, rejected = survey.converted("P", sp.values())
-    if not (codes := sorted(ps.keys() | sp.keys())):
-        raise refuse_empty(rejected, "receiver functions", output)
-    if "" in curves and len(codes) > 1:
-        raise InputError(f"{dispersion}: {len(codes)} stations need a column that names them")
-    own = {code: curves_for(code, curves) for code in codes}
-    rejected += [
-        Rejection(str(dispersion), f"dispersion without receiver functions: {name}")
-        for name, curve in curves.items()
-        if not any(curve is used for used in own.values())
-    ]
-    missing = ["--dispersion has no rows for it"] * bool(curves)
-    work = [
-        ((ps.get(code), sp.get(code), own[code]), survey.warnings[code] + missing * (not own[code]))
-        for code in codes
-    ]
-    task = functools.partial(_run_station, settings=settings, output=output)
-    run = Run(list(progress(output.spread(task, work), len(work), "Inverting")), rejected)
-    write_run(run, PARAMETERS, output, _FINDINGS)
-    return run
+@dataclass(frozen=True)
+class LayersJob(Job):
+    """For every station that has Ps or Sp. `curves` are from the table `dispersion`."""
+
+    settings: LayerSettings
+    curves: Mapping[str, Dispersion]
+    dispersion: Path | None
+    wanted = "receiver functions"
+
+    def plan(self, survey: Survey) -> tuple[dict[str, Any], list[Rejection]]:
+        sp, work = survey.fullest("S"), {}
+        ps, rejected = survey.converted("P", sp.values())
+        for code in sorted(ps.keys() | sp.keys()):
+            own = curves_for(code, self.curves)
+            missing = ["--dispersion has no rows for it"] * bool(self.curves and not own)
+            work[code] = (ps.get(code), sp.get(code), own), survey.warnings[code] + missing
+        return work, rejected
+
+    def check(self, codes: Sequence[str]) -> list[Rejection]:
+        table = self.dispersion
+        if "" in self.curves and len(codes) > 1:
+            raise InputError(f"{table}: {len(codes)} stations need a column that names them")
+        used = {id(curves_for(code, self.curves)) for code in codes}
+        return [
+            Rejection(str(table), f"dispersion without receiver functions: {name}")
+            for name, curve in self.curves.items()
+            if id(curve) not in used
+        ]
+
+    def invert(self, work: tuple[Data, list[str]], output: Output) -> StationResult:
+        data, doubts = work
+        blocks = [block for block in data[:2] if block]
+        code = blocks[0].station.code
+
+        def invert() -> tuple[Posterior, Mapping[str, Any]]:
+            checkpoint = output.path("checkpoints", code, "npz")
+            posterior = invert_layers_station(data, self.settings, checkpoint)
+            write_columns(output.path("profiles", code, "csv"), profile_columns(posterior))
+            return posterior, {}
+
+        return record_station(blocks[0].station, sum(map(len, blocks)), output, invert, doubts)
+
+    def write(self, run: Run, output: Output) -> None:
+        write_run(run, PARAMETERS, output, _FINDINGS)
+
+
+def layers_job(given: Mapping[str, Any]) -> LayersJob:
+    settings, table = settings_from(LayerSettings, given), given.get("dispersion")
+    return LayersJob(settings, read_dispersion(table) if table else {}, table)

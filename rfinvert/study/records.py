@@ -10,7 +10,7 @@ import functools
 import math
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -30,7 +30,6 @@ from rfinvert.processing import orient, pick, rotate
 from rfinvert.processing.filters import band_pass, cosine_window
 from rfinvert.processing.select import ASSUMED_DEPTH, Ray, select
 from rfinvert.processing.settings import RFSettings
-from rfinvert.study.executor import ordered_map
 from rfinvert.study.results import Output
 
 # In Hz. An event orients the sensor in whichever band its P is the most linear.
@@ -44,6 +43,7 @@ class Sources:
     inputs: Sequence[PathLike]
     events: Sequence[PathLike] = ()
     stations: Sequence[PathLike] = ()
+    skipped: Collection[str] = ()  # stations
 
 
 @dataclass
@@ -140,8 +140,9 @@ def _turns(
 
 
 def _prepare_station(
-    holding: Holding, settings: RFSettings, scratch: Path
+    work: tuple[Holding, RFSettings], scratch: Path
 ) -> tuple[StationRecords, list[Rejection]]:
+    holding, settings = work
     station = holding.site.station
     result = StationRecords(
         station, scratch / file_stem(station.code), warnings=sorted(holding.notes)
@@ -214,18 +215,29 @@ def _pick_all(stations: list[StationRecords], settings: RFSettings, progress: Pr
 
 @contextlib.contextmanager
 def picked_records(
-    sources: Sources, settings: RFSettings, output: Output, log: RejectionLog, progress: Progress
+    sources: Sources,
+    settings: RFSettings,
+    output: Output,
+    log: RejectionLog,
+    progress: Progress,
+    overrides: Mapping[str, RFSettings] | None = None,
 ) -> Iterator[list[StationRecords]]:
     """Index, cut, orient and pick. The windows last as long as the context."""
     holdings, rejected = index_archive(
         sources.inputs, sources.events, sources.stations, output.folder, progress
     )
     log.extend(rejected)
+    by_code = {holding.site.station.code: holding for holding in holdings}
+    log.extend(
+        Rejection(x, "skipped by the study file", x) for x in by_code if x in sources.skipped
+    )
+    own = overrides or {}
+    work = [(held, own.get(x, settings)) for x, held in by_code.items() if x not in sources.skipped]
     with tempfile.TemporaryDirectory(prefix=".windows-", dir=output.folder) as scratch:
-        task = functools.partial(_prepare_station, settings=settings, scratch=Path(scratch))
+        task = functools.partial(_prepare_station, scratch=Path(scratch))
         stations = []
-        prepared = ordered_map(task, holdings, output.jobs)
-        for station, rejected in progress(prepared, len(holdings), "Cutting"):
+        prepared = output.spread(task, work)
+        for station, rejected in progress(prepared, len(work), "Cutting"):
             stations.append(station)
             log.extend(rejected)
         if settings.picker != "none":

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIGURE_FORMATS = ("png", "pdf", "svg")
+INTERNAL_ERROR = "internal error"
 
 Row = dict[str, Any]
 
@@ -65,8 +66,8 @@ class Output:
     def spread(
         self, function: Callable[[Any], Any], items: Sequence[Any], *, threaded: bool = False
     ) -> Iterator[Any]:
-        """`function` of each item, in order. One that is `threaded` needs no other processes."""
-        return ordered_map(function, items, 1 if threaded else self.jobs)
+        """`function` of each item, in order. See `ordered_map`."""
+        return ordered_map(function, items, self.jobs, threaded=threaded)
 
     def save(self, figure: Figure, name: str, kind: str = "figures") -> None:
         from rfinvert.plotting.style import save_figure
@@ -172,7 +173,7 @@ def record_station(
     except OutputError:
         raise
     except Exception as error:
-        cause = str(error) if isinstance(error, RFInvertError) else f"internal error: {error!r}"
+        cause = str(error) if isinstance(error, RFInvertError) else f"{INTERNAL_ERROR}: {error!r}"
         return failure(station, count, cause, output)
     posterior.save(output.posterior_path(station.code))
     if figure:

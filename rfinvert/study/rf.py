@@ -6,6 +6,7 @@ import contextlib
 import functools
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -25,7 +26,6 @@ from rfinvert.processing import pick, quality, rotate
 from rfinvert.processing.deconvolve import Deconvolver
 from rfinvert.processing.filters import cosine_window
 from rfinvert.processing.settings import TAPERS, RFSettings
-from rfinvert.study.executor import ordered_map
 from rfinvert.study.records import Record, Sources, StationRecords, picked_records
 from rfinvert.study.results import Output, Row
 
@@ -242,7 +242,8 @@ def _process(
         result.summary["n_traces"] = len(kept)
 
 
-def _run_station(station: StationRecords, settings: RFSettings, output: Output) -> _StationOutput:
+def _run_station(work: tuple[StationRecords, RFSettings], output: Output) -> _StationOutput:
+    station, settings = work
     place, found = station.station, station.orientation
     summary: Row = {"station": place.code, "latitude": place.latitude, "longitude": place.longitude}
     summary |= {"elevation_km": place.elevation, "n_traces": 0, "n_records": len(station.records)}
@@ -268,20 +269,23 @@ def _run_station(station: StationRecords, settings: RFSettings, output: Output) 
 
 
 def run_rf(
-    sources: Sources, settings: RFSettings, output: Output, progress: Progress = no_progress
+    sources: Sources,
+    settings: RFSettings,
+    output: Output,
+    progress: Progress = no_progress,
+    overrides: Mapping[str, RFSettings] | None = None,
 ) -> tuple[list[Row], Tally]:
     """Fill the output folder. Returns the rows of summary.csv, and what was left out."""
     output.prepare()
     summary = []
     with (
         rejection_log(output.folder) as log,
-        picked_records(sources, settings, output, log, progress) as stations,
+        picked_records(sources, settings, output, log, progress, overrides) as stations,
         table_writer(output.folder / "picks.csv", PICK_COLUMNS + _MEASURES) as write_picks,
     ):
-        task = functools.partial(_run_station, settings=settings, output=output)
-        for result in progress(
-            ordered_map(task, stations, output.jobs), len(stations), "Deconvolving"
-        ):
+        work = [(x, (overrides or {}).get(x.station.code, settings)) for x in stations]
+        results = output.spread(functools.partial(_run_station, output=output), work)
+        for result in progress(results, len(work), "Deconvolving"):
             summary.append(result.summary)
             write_picks(result.picks)
             log.extend(result.rejected)

@@ -5,20 +5,15 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import fft
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.earth_model import Layers
-from rfinvert.core.event import Event
-from rfinvert.core.geodesy import destination
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.station import Station
 from rfinvert.io.models import load_model
-from rfinvert.io.paths import file_stem
-from rfinvert.io.sac_writer import ray_headers, station_headers, write_sac, write_sac_file
+from rfinvert.io.sac_writer import ray_headers, write_sac
 from rfinvert.io.survey import Progress, no_progress
-from rfinvert.physics.propagator import surface_spectra
-from rfinvert.physics.reference import REFERENCE_MODELS, first_arrival
+from rfinvert.physics.reference import REFERENCE_MODELS
 from rfinvert.physics.settings import SynthSettings
 from rfinvert.physics.synthetics import Synthesiser
 from rfinvert.processing import rotate
@@ -28,65 +23,29 @@ from rfinvert.processing.select import Ray
 from rfinvert.processing.settings import RFSettings
 from rfinvert.stats.random import named_generator
 from rfinvert.study.results import Output
-from rfinvert.study.synthetic import microseism
+from rfinvert.study.seismograms import (
+    DELTA,
+    KEPT,
+    SIZE,
+    TIME,
+    layered_response,
+    random_ray,
+    random_source,
+    seismogram,
+    write_record,
+)
 
-# The records are periodic in _SIZE samples, and _KEPT of them start _LEAD s before the direct wave.
-_DELTA, _SIZE, _KEPT, _LEAD = 0.05, 16_384, 5600, 140.0
-_OMEGA = 2 * np.pi * fft.rfftfreq(_SIZE, _DELTA)
-_TIME = _DELTA * np.arange(_KEPT) - _LEAD
-_FIRST_ORIGIN = 1_577_836_800.0  # 2020-01-01
-_SCATTERING = 0.004
 # A plane wave is no model of what lies deeper than this, in km.
 _REFERENCE_BOTTOM = 150.0
-
-
-def _random_ray(
-    index: int, station: Station, processing: RFSettings, rng: np.random.Generator
-) -> Ray:
-    distance = rng.uniform(*processing.value("distance", station.elevation))
-    back_azimuth, depth = rng.uniform(0, 360), rng.uniform(10, 100)
-    place = destination(station.latitude, station.longitude, distance, back_azimuth)
-    event = Event(_FIRST_ORIGIN + 86_400 * index, *place, depth, 6.5)
-    time, slowness = first_arrival(processing.phase, distance, depth)
-    return Ray(event, distance, back_azimuth, slowness, event.time + time)
 
 
 def _seismogram(
     layers: Layers, ray: Ray, settings: SynthSettings, rng: np.random.Generator
 ) -> Floats:
-    """Up, radial and transverse, from a random rupture, with scattering and ambient noise."""
-    corner = rng.uniform(2, 6) if settings.phase == "P" else rng.uniform(0.7, 1.6)
-    age = _DELTA * np.arange(_SIZE)
-    rupture = fft.rfft(rng.normal(size=_SIZE) * np.exp(-age / rng.uniform(1, 4)))
-    band = np.exp(-((_OMEGA / 20) ** 4))
-    source = rupture * band / (1 + 1j * _OMEGA / corner) ** 2 * np.exp(-1j * _OMEGA * _LEAD)
-    count = int(np.sum(band > 1e-6))
-    motion = np.zeros((3, _OMEGA.size), complex)
-    motion[1, :count], motion[0, :count] = surface_spectra(
-        layers, ray.slowness, settings.phase, _OMEGA[1], count
+    response = layered_response(layers, ray.slowness, settings.phase)
+    return seismogram(
+        response, random_source(settings.phase, rng), settings.phase, settings.snr, rng
     )
-    parent = motion[int(settings.phase == "S")].copy()
-    if settings.phase == "S":
-        motion[2] = rng.choice([-1, 1]) * rng.uniform(0.5, 1.5) * np.abs(parent[0])  # SH
-    if math.isfinite(settings.snr):
-        coda = rng.normal(0, _SCATTERING, (3, _SIZE)) * np.exp(-age / 15)
-        motion += parent * fft.rfft(coda)
-    peak = np.abs(fft.irfft(parent * source)).max()
-    level = peak / (2 * settings.snr * rng.lognormal(0, 0.4))
-    noise = [microseism(_OMEGA, 1 / (1 + (_OMEGA / 4) ** 2), rng) for _ in range(3)]
-    return fft.irfft(motion * source + level * np.array(noise))[:, :_KEPT] / peak
-
-
-def _write_record(zrt: Floats, ray: Ray, station: Station, phase: str, output: Output) -> None:
-    event, stem = ray.event, file_stem(station.code)
-    header = station_headers(station) | {"delta": _DELTA, "o": 0.0, "ka": phase}
-    header |= ray_headers(ray) | {"b": ray.arrival - event.time - _LEAD}
-    header |= {"baz": ray.back_azimuth, "gcarc": ray.distance}
-    zne = rotate.to_zrt(np.eye(3), ray.back_azimuth).T @ zrt
-    for data, letter, azimuth, tilt in zip(zne, "ZNE", (0, 0, 90), (0, 90, 90), strict=True):
-        path = output.folder / stem / f"{stem}.{event.name}.{phase}.BH{letter}.sac"
-        channel = {"kcmpnm": "BH" + letter, "cmpaz": azimuth, "cmpinc": tilt}
-        write_sac_file(path, data, event.time, header | channel)
 
 
 def _receiver_function(
@@ -100,15 +59,15 @@ def _receiver_function(
     phase, rotation = settings.phase, processing.value("rotation")
     gaussian, lags = processing.value("gaussian", -layers.water), np.arange(-400, 1601)
     if math.isinf(settings.snr):
-        maker = Synthesiser(_SIZE, _DELTA, lags[0] * _DELTA, gaussian)
+        maker = Synthesiser(SIZE, DELTA, lags[0] * DELTA, gaussian)
         return maker.trace(layers, ray.slowness, phase, rotation)[: lags.size]
     surface = float(layers.vs[0]), float(layers.vp[0])
     rows = rotate.separate(
         _seismogram(layers, ray, settings, rng), phase, rotation, surface, ray.slowness
     )
     sign = 1 if phase == "P" else -1
-    rows *= cosine_window(sign * _TIME, -40, 100, 5)
-    engine = Deconvolver(_KEPT, _DELTA, gaussian, sign * lags)
+    rows *= cosine_window(sign * TIME, -40, 100, 5)
+    engine = Deconvolver(KEPT, DELTA, gaussian, sign * lags)
     return sign * engine.water_level(rows[0], rows[1:2], 0.003)[0]
 
 
@@ -116,13 +75,11 @@ def _plan(
     station: Station, settings: SynthSettings
 ) -> tuple[RFSettings, list[Ray], np.random.Generator]:
     names = "phase", "distance", "gaussian", "rotation"
-    processing = RFSettings(rate=1 / _DELTA, **{name: getattr(settings, name) for name in names})
+    processing = RFSettings(rate=1 / DELTA, **{name: getattr(settings, name) for name in names})
     rng = named_generator(settings.seed, station.code, "synth", settings.phase)
-    return (
-        processing,
-        [_random_ray(i, station, processing, rng) for i in range(settings.events)],
-        rng,
-    )
+    distances = processing.value("distance", station.elevation)
+    rays = [random_ray(i, station, settings.phase, distances, rng) for i in range(settings.events)]
+    return processing, rays, rng
 
 
 def _station(settings: SynthSettings, layers: Layers) -> Station:
@@ -137,7 +94,7 @@ def synthetic_rfs(
     work = progress(rays, len(rays), "Modelling")
     return ReceiverFunctions(
         np.array([_receiver_function(layers, ray, settings, processing, rng) for ray in work]),
-        delta=_DELTA,
+        delta=DELTA,
         start=-20,
         slowness=np.array([ray.slowness for ray in rays]),
         back_azimuth=np.array([ray.back_azimuth for ray in rays]),
@@ -164,5 +121,6 @@ def run_synth(
         write_sac(rfs, output.folder, extras=[ray_headers(ray) for ray in rays])
         return len(rays)
     for ray in progress(rays, len(rays), "Modelling"):
-        _write_record(_seismogram(layers, ray, settings, rng), ray, station, settings.phase, output)
+        zrt = _seismogram(layers, ray, settings, rng)
+        write_record(zrt, ray, station, settings.phase, output.folder)
     return 3 * len(rays)

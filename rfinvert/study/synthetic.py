@@ -1,4 +1,4 @@
-"""Noisy receiver functions of random crusts, for the demo and for checks of calibration."""
+"""Noisy receiver functions of random crusts, for checks of calibration."""
 
 from __future__ import annotations
 

@@ -44,7 +44,8 @@ def _log_likelihoods(
             gain = 1 + eigenvalues[j] * gain
             squares -= eigenvalues[j] * pull * pull / gain
             volume += math.log(product * gain)
-        totals[i] = -0.5 * (squares + volume)
+        # Far from the data, rounding can leave a huge negative sum of squares.
+        totals[i] = -0.5 * (abs(squares) + volume)
     return totals
 
 

@@ -1,0 +1,40 @@
+"""rfinvert run"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rfinvert.cli.options import choice, option
+
+
+@click.command(short_help="A whole study from one file, ending in a report.")
+@click.argument("study", type=Path, default="study.toml")
+@option("--init", "Write a template as STUDY, and stop.", is_flag=True)
+@option("--scheduler", "Run on the workers of this Dask scheduler.", metavar="ADDRESS")
+@option("--out", "Folder for the results.", type=Path, metavar="DIR")
+@option("--seed", "Seed of the random draws.", type=int)
+@option("--jobs", "Worker processes; 0 is one for each core.", type=int)
+@option("--no-plots", "Make no figures.", is_flag=True, default=None)
+@choice("--figure-format", "Format of the figures.", ("png", "pdf", "svg"))
+def run(study: Path, init: bool, scheduler: str | None, **given: Any) -> None:
+    """Run every stage that STUDY (study.toml) asks for, and write report.html.
+
+    Finished work is kept, so the same command resumes a stopped run or takes in a change.
+    Options replace the file's own.
+    """
+    from rfinvert.cli import display
+    from rfinvert.study.run import run_study, write_template
+
+    if init:
+        write_template(study)
+        display.say(f"Edit {study}, and then: rfinvert run {study}")
+        return
+    given = {name: value for name, value in given.items() if value is not None}
+    outcome = run_study(study, given, scheduler, display.progress, display.say)
+    for note in outcome.notes:
+        display.say(f"Note: {note}")
+    display.say(f"The report is {outcome.report}")
+    outcome.check()

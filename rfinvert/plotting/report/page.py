@@ -1,0 +1,63 @@
+"""From the report's content to one page that needs no network."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+from typing import Any, NamedTuple
+
+_PIXELS = 1300
+
+
+class Cell(NamedTuple):
+    """`order` is what a number sorts by."""
+
+    text: str
+    order: str = ""
+    link: str = ""
+
+
+@dataclass
+class Picture:
+    """`link` leads from the report to the file. `source` is what the page shows, if anything."""
+
+    path: Path
+    caption: str
+    link: str
+    source: str = ""
+
+
+def inlined(path: Path) -> str:
+    """A PNG or SVG figure as a data address, small enough to go in a page."""
+    from PIL import Image
+
+    kind, content = "svg+xml", path.read_bytes()
+    if path.suffix == ".png":
+        with Image.open(path) as image:
+            small = image.convert("RGB")
+        small.thumbnail((_PIXELS, 2 * _PIXELS))
+        small.save(buffer := io.BytesIO(), "WEBP", quality=72, method=2)
+        kind, content = "webp", buffer.getvalue()
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def render(content: Mapping[str, Any]) -> str:
+    import jinja2
+
+    page, style, script = (
+        resources.files(__package__).joinpath(name).read_text("utf-8")
+        for name in ("page.html", "style.css", "sort.js")
+    )
+    # The browser runs this one script and no other, whatever a name may hold.
+    allowed = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.from_string(page).render(
+        content, style=style, script=script, allowed=allowed
+    )

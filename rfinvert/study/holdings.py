@@ -1,0 +1,166 @@
+"""A study's input: which files have changed, and each station's traces, read once."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import astuple, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rfinvert.core.errors import InputError
+from rfinvert.core.fingerprint import fingerprint
+from rfinvert.core.rejections import Rejection
+from rfinvert.core.station import station_code
+from rfinvert.io.formats import read_traces
+from rfinvert.io.interpret import name_station
+from rfinvert.io.options import ReadOptions
+from rfinvert.io.survey import Progress, Survey, companions, read_survey
+from rfinvert.io.survey_file import add_survey, write_survey
+from rfinvert.study.ledger import Ledger, digest, stamp
+from rfinvert.study.results import Output
+
+_CHUNK = 200
+
+
+class Indexed(NamedTuple):
+    """A file's digest, the stations in it, and why it is of no use."""
+
+    content: str
+    stations: Sequence[str] = ()
+    fault: str = ""
+
+
+def _index(names: Sequence[str], reading: ReadOptions | None) -> list[Indexed]:
+    found = []
+    for path in map(Path, names):
+        try:
+            content = digest(path) if path.is_file() else ""
+        except OSError:
+            content = ""  # its reader will say why
+        try:
+            traces = read_traces(path, reading) if reading else []
+        except InputError as error:
+            found.append(Indexed(content, (), str(error)))
+            continue
+        for trace in traces:
+            name_station(trace)
+        found.append(Indexed(content, sorted({station_code(x.network, x.name) for x in traces})))
+    return found
+
+
+def _stamp(name: str) -> list[int] | None:
+    try:
+        return stamp(name)
+    except OSError:
+        return None
+
+
+def index_files(
+    stage: str, paths: Iterable[Path], reading: ReadOptions | None, output: Output, show: Progress
+) -> dict[str, Indexed]:
+    """Only files with a new size or time are opened. Without `reading`, only for their digest."""
+    ledger, key = Ledger(output.folder), fingerprint(reading)
+    known, stamps = (
+        ledger.recall("index", stage, key) or {},
+        {x: _stamp(x) for x in map(str, paths)},
+    )
+    fresh = [
+        x for x, now in stamps.items() if x not in known or known[x][0] != now or not known[x][1]
+    ]
+    chunks = [fresh[i : i + _CHUNK] for i in range(0, len(fresh), _CHUNK)]
+    results = output.spread(functools.partial(_index, reading=reading), chunks)
+    for names, entries in zip(chunks, show(results, len(chunks), "Indexing"), strict=True):
+        known |= {name: [stamps[name], *x] for name, x in zip(names, entries, strict=True)}
+    if fresh:
+        ledger.keep("index", stage, key, {name: known[name] for name in stamps}, ())
+    return {name: Indexed(*known[name][1:]) for name in stamps}
+
+
+class Holdings(NamedTuple):
+    """For each station, the digest of its traces and their phases; and the files of no station."""
+
+    keys: dict[str, str]
+    phases: dict[str, str]
+    rejected: list[Rejection]
+    ledger: Ledger
+
+    def survey(self, codes: Iterable[str]) -> Survey:
+        return load_survey(self.ledger, codes)
+
+
+def load_survey(ledger: Ledger, codes: Iterable[str]) -> Survey:
+    paths = (ledger.path("traces", code, "npz") for code in codes)
+    return functools.reduce(add_survey, paths, Survey())
+
+
+def relative(text: str, root: Path) -> str:
+    """With the paths in it relative to the study file, so that the study can move."""
+    return text.replace(os.path.join(root, ""), "") if root.name else text  # noqa: PTH118
+
+
+def _read_bundle(
+    bundle: tuple[Sequence[str], ReadOptions, Mapping[str, str]], ledger: Ledger, root: Path
+) -> dict[str, Any]:
+    """Read files that the same stations share. `bundle` ends with those stations' keys."""
+    names, reading, keys = bundle
+    whole, found = read_survey(names, reading), {}
+    for code, key in keys.items():
+        blocks = [
+            replace(block, source=[relative(x, root) for x in block.source.tolist()])  # type: ignore[arg-type]
+            for block in whole.blocks
+            if block.station.code == code
+        ]
+        rejected = [
+            Rejection(relative(x.source, root), relative(x.reason, root), code)
+            for x in whole.rejected
+            if x.station in (code, "")
+        ]
+        own = Survey(blocks, rejected)
+        own.warnings[code] = whole.warnings[code]
+        write_survey(own, path := ledger.path("traces", code, "npz"))
+        sources = [block.source for block in blocks]
+        content = fingerprint(blocks, sources, list(map(astuple, rejected)), own.warnings)
+        phases = "".join(phase for phase in "PS" if own.fullest(phase))
+        found[code] = ledger.keep("traces", code, key, [content, phases], [path])
+    return found
+
+
+def gather(
+    paths: Sequence[Path],
+    reading: Callable[[str], ReadOptions | None],
+    root: Path,
+    output: Output,
+    progress: Progress,
+) -> Holdings:
+    """`reading` gives a station's options, or None to skip it. "" stands for any station."""
+    ledger, rejected = Ledger(output.folder), []
+    index = index_files("read", paths, reading(""), output, progress)
+    beside, files = defaultdict(list), defaultdict(list)
+    for path in companions(paths):
+        beside[str(path.parent)].append(index.pop(str(path)).content)
+    for name, entry in index.items():
+        rejected += [Rejection(relative(name, root), entry.fault)] if entry.fault else []
+        for code in entry.stations:
+            files[code].append(name)
+    found: dict[str, Any] = {}
+    bundles: dict[Any, dict[str, str]] = defaultdict(dict)
+    for code, names in sorted(files.items()):
+        if not (options := reading(code)):
+            rejected += [Rejection(relative(names[0], root), f"skipped by the study file: {code}")]
+            continue
+        folders = sorted({os.path.dirname(name) for name in names}) if beside else []  # noqa: PTH120
+        listed = "\0".join(relative(name, root) + index[name].content for name in names)
+        key = fingerprint(options, listed, [beside.get(folder) for folder in folders])
+        found[code] = ledger.recall("traces", code, key)
+        if not found[code]:
+            bundles[tuple(names), options][code] = key
+    work = [(*bundle, keys) for bundle, keys in bundles.items()]
+    task = functools.partial(_read_bundle, ledger=ledger, root=root)
+    for part in progress(output.spread(task, work), len(work), "Reading"):
+        found |= part
+    ledger.forget_others("traces", found)
+    keys, phases = ({code: value[i] for code, value in found.items()} for i in (0, 1))
+    return Holdings(keys, phases, rejected, ledger)

@@ -1,0 +1,100 @@
+"""A whole study, from its file to its report."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Callable, Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rfinvert.core.errors import InputError, RFInvertError
+from rfinvert.core.files import OutputError, atomic_path
+from rfinvert.core.fingerprint import fingerprint
+from rfinvert.io.survey import Progress, no_progress
+from rfinvert.study.dask_workers import dask_workers
+from rfinvert.study.executor import WorkerError, local_workers, sharing
+from rfinvert.study.holdings import relative
+from rfinvert.study.ledger import CACHE
+from rfinvert.study.report import write_report
+from rfinvert.study.stages import FOLDERS, OWNED, REPORT, Stages
+from rfinvert.study.study_file import TABLES, Study, read_study
+
+
+class Outcome(NamedTuple):
+    """The report's path, the cause of each stage's failure, and doubts about the study file."""
+
+    report: Path
+    failures: dict[str, str]
+    notes: list[str]
+
+    def check(self) -> None:
+        if self.failures:
+            stage, cause = next(iter(self.failures.items()))
+            raise InputError(f"[{stage}] failed: {cause}")
+
+
+def write_template(path: Path) -> None:
+    if path.exists():
+        raise InputError(f"{path} exists already, and was left as it is")
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(resources.files(__package__).joinpath("study.toml").read_bytes())
+
+
+def _check_inputs(study: Study) -> None:
+    owned = [study.output.folder / name for name in OWNED]
+    for stage, options in study.options.items():
+        for name, value in options.items():
+            for path in value if isinstance(value, tuple) else [value]:
+                if isinstance(path, Path) and any(map(path.resolve().is_relative_to, owned)):
+                    raise InputError(f"[{stage}] {name}: {path} is among this study's own results")
+
+
+def _run_stages(stages: Stages, say: Callable[[str], None]) -> dict[str, str]:
+    """A stage that fails stops only those that need it."""
+    study, failures = stages.study, {}
+    has_traces = any("inputs" in options for options in study.options.values())
+    for stage in (x for x in TABLES if x in study.options or (x == "read" and has_traces)):
+        try:
+            say(f"{stage}: {stages.run(stage)}")
+        except (OutputError, WorkerError):
+            raise
+        except RFInvertError as error:
+            failures[stage] = relative(str(error), study.path.parent)
+            say(f"{stage}: failed: {error}")
+    return failures
+
+
+def run_study(
+    path: Path,
+    given: Mapping[str, Any],
+    scheduler: str | None = None,
+    progress: Progress = no_progress,
+    say: Callable[[str], None] = lambda _: None,
+) -> Outcome:
+    """`given` replaces the file's top-level keys, and `say` is told of each stage."""
+    study = read_study(path, given)
+    _check_inputs(study)
+    study.output.prepare()
+    stages, folder = Stages(study, progress), study.output.folder
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(stages.ledger.locked(OWNED))
+        sweep = functools.partial(stages.ledger.sweep, ("hk", "lab", "layers"))
+        sweep()
+        stack.callback(sweep)
+        pool = local_workers(study.output.jobs)
+        workers = dask_workers(scheduler, folder / CACHE, say) if scheduler else pool
+        stack.enter_context(sharing(stack.enter_context(workers)))
+        failures = _run_stages(stages, say)
+        named = {code for codes in study.overrides.values() for code in codes}
+        notes = [
+            f'the study file has settings for "{code}", but no such station has traces'
+            for code in sorted(named - stages.holdings.keys.keys() - study.skipped)
+        ]
+        done = {stage: folder / FOLDERS[stage] for stage in stages.keys if stage in FOLDERS}
+        key = fingerprint(stages.keys, failures, notes, study.text, study.title, study.reference)
+        if not stages.ledger.recall("stages", "report", key):
+            write_report(study, done, failures, notes, folder / REPORT)
+            stages.ledger.keep("stages", "report", key, 1, [folder / REPORT])
+    return Outcome(folder / REPORT, failures, notes)
