@@ -71,7 +71,7 @@ def _values(settings: Any) -> Iterator[tuple[str, str]]:
             if isinstance(settings, RFSettings):
                 with contextlib.suppress(KeyError):
                     value = settings.value(name)
-            yield name, _text(value)
+            yield name, "off" if name == "quality" else _text(value)
 
 
 def settings_text(settings: Any) -> dict[str, str]:

@@ -74,6 +74,12 @@ _TABLES: dict[str, dict[str, Sequence[str]]] = {
     "flexure": {"summary": ("Te", "reference_depth"), "models": _MODELS},
     "age": {"summary": ("depth",), "models": _MODELS},
 }
+_CAPTIONS = {
+    "predictive": "the data, beside what each model predicts",
+    "densities": "densities and initial thickness, over the misfit of uniform subsidence",
+    "stretching": "mantle against crust at each point",
+    "co_assignment": "the probability that two items share a cluster",
+}
 _CONCERN = {"failed": 3, "unresolved": 2, "multimodal": 2}
 INVERSIONS = ("hk", "lab", "layers")
 
@@ -247,9 +253,8 @@ class Results:
         for name, columns in _TABLES.get(stage, {}).items():
             part.tables.append(_table(read_own_table(folder / f"{name}.csv"), columns))
         for path in sorted((folder / "figures").glob("*.*")):
-            part.pictures += self._pictures(
-                [path], f"{TITLES[stage]}: {path.stem.replace('_', ' ')}"
-            )
+            about = _CAPTIONS.get(path.stem, path.stem.replace("_", " "))
+            part.pictures += self._pictures([path], f"{TITLES[stage]}: {about}")
         return part
 
     def rejected(self) -> Part:
@@ -257,6 +262,8 @@ class Results:
         for stage, folder in self.folders.items():
             listed = folder / "rejected.csv"
             for count, case in Tally(Rejection(**row) for row in read_own_table(listed)).kinds():
+                if case.reason.startswith("wrong phase") and stage != "hk" and "hk" in self.folders:
+                    continue  # hk takes both phases, so they were used
                 texts = (relative(x, self.study.path.parent) for x in (case.reason, case.source))
                 first = Cell(TITLES[stage], link=self._link(listed)), Cell(f"{count:,}", str(count))
                 rows.append([*first, *(Cell(printable(text)) for text in texts)])

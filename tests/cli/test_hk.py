@@ -141,13 +141,3 @@ def test_info_explains_the_headers(cli, folder):
         "notes.txt",
     ):
         assert phrase in printed
-
-
-def test_the_demo_shows_truth_beside_estimate(cli, tmp_path):
-    status, printed, _ = cli("demo", "--out", tmp_path, "--no-plots")
-    found = pd.read_csv(tmp_path / "summary.csv", index_col="station")
-    truth = pd.read_csv(tmp_path / "truth.csv", index_col="station").H.dropna()
-    assert status == 0
-    assert "true H" in printed
-    assert found.status["XX.BLANK"] == "unresolved"
-    assert found.H[truth.index].tolist() == pytest.approx(truth.tolist(), abs=2)

@@ -16,7 +16,11 @@ _WIDTH, _LOWEST, _HIGHEST = 760, 160, 520  # pixels
 
 
 def _ticks(low: float, high: float, count: int) -> list[float]:
-    return [x for x in MaxNLocator(count).tick_values(low, high) if low <= x <= high]
+    return [
+        x
+        for x in MaxNLocator(count + 1, steps=[1, 2, 5, 10]).tick_values(low, high)
+        if low <= x <= high
+    ]
 
 
 def station_map(latitude: Floats, longitude: Floats, value: Floats, sure: Any) -> dict[str, Any]:

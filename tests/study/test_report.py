@@ -1,0 +1,94 @@
+import os
+import shutil
+
+import pandas as pd
+import pytest
+from selenium import webdriver
+
+import rfinvert as ri
+from tests.studies import QUICK, add_station, make_study
+
+HOSTILE = ('<b>"x"&', "=1+1", "../a#?%")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (program and driver) and not os.environ.get("CI"):
+        pytest.skip("needs chromium and chromedriver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = program
+    for flag in ("headless", "no-sandbox", "disable-background-networking", "window-size=1300,900"):
+        options.add_argument("--" + flag)
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
+        chrome.set_network_conditions(offline=True, latency=0, throughput=0)
+        yield chrome
+
+
+def find(browser, selector):
+    return browser.find_elements("css selector", selector)
+
+
+def column(browser, section, number):
+    cells = find(browser, f"#{section} tbody td:nth-child({number})")
+    return [cell.text for cell in cells if cell.is_displayed()]
+
+
+def shown_figures(browser):
+    script = "const i = arguments[0]; i.loading = 'eager'; return i.decode().then(() => i.width)"
+    return [browser.execute_script(script, x) for x in find(browser, ".station:target img")]
+
+
+def test_the_report_works_alone_and_offline(browser, tmp_path):
+    title = "</title><script>document.title = 1</script>"
+    text = (
+        f"title = '{title}'\n" + QUICK.replace("no_plots = true", "") + "[cluster]\ncrust = false"
+    )
+    for number, code in enumerate(HOSTILE):
+        add_station(tmp_path, number, "XX." * (code[0] == ".") + code)
+    add_station(tmp_path, 3, "XX.BLANK", has_moho=False)
+    (tmp_path / "rfs/<img src=x>.txt").write_text("stray")
+    report = ri.run_study(make_study(tmp_path, text, 0))
+    browser.get(shutil.copy(report, tmp_path / "sent.html").as_uri())
+    assert browser.title == find(browser, "h1")[0].text == title
+    assert column(browser, "attention", 1)[0] == "XX.BLANK"
+    assert "rfs/<img src=x>.txt" in column(browser, "rejected", 4)
+    assert not find(browser, "b, img[src=x]")
+
+    for sign in (1, -1):
+        find(browser, "#stations th")[3].click()
+        depths = [sign * float(text.split()[0]) for text in column(browser, "stations", 4)]
+        assert depths == sorted(depths)
+    for code in HOSTILE:
+        find(browser, "#filter")[0].clear()
+        find(browser, "#filter")[0].send_keys(code)
+        (name,) = column(browser, "stations", 1)
+        browser.find_element("id", "stations").find_element("link text", name).click()
+        assert find(browser, ".station:target h2")[0].text.endswith(code)
+        assert shown_figures(browser)[0] > 500
+    find(browser, "nav a")[1].click()
+    find(browser, "svg a rect")[0].click()
+    assert find(browser, ".station:target h2")[0].text == "XX.BLANK"
+    assert browser.get_log("browser") == []
+
+
+def test_figures_past_the_limit_are_linked(browser, tmp_path, monkeypatch):
+    monkeypatch.setattr("rfinvert.study.report._MOST_BYTES", 0)
+    add_station(tmp_path, 0, "XX.a#?%")
+    report = ri.run_study(make_study(tmp_path, QUICK.replace("no_plots = true", ""), 0))
+    browser.get(report.as_uri() + "#s0")
+    assert "1 figures are not inside" in browser.page_source
+    assert shown_figures(browser)[0] > 500
+
+
+def test_the_demo_goes_from_records_to_a_verdict(cli, tmp_path):
+    status, printed, _ = cli("demo", "--out", tmp_path, "--no-plots", "--jobs", 1)
+    truth = pd.read_csv(tmp_path / "truth.csv")
+    assert status == 0
+    assert "strongly against uniform stretching" in printed or "favour depth-dep" in printed
+    for stage, name, error in (("hk", "H", 2), ("lab", "lab_depth", 6), ("stretch", "beta", 0.15)):
+        found = pd.read_csv(tmp_path / stage / "summary.csv")
+        assert found[name].tolist() == pytest.approx(truth[name].tolist(), abs=error)
+    assert "Known values" in (tmp_path / "report.html").read_text("utf-8")
+    (tmp_path / "study.toml").write_text("# mine")
+    assert "not the demo's own" in cli("demo", "--out", tmp_path)[2]
