@@ -15,6 +15,7 @@ from rfinvert.cli.info import info
 from rfinvert.cli.lab import lab
 from rfinvert.cli.layers import layers
 from rfinvert.cli.maps import ccp, map_command
+from rfinvert.cli.profiles import geometry, refraction, resolution
 from rfinvert.cli.records import delays, fetch, rf
 from rfinvert.cli.run import run
 from rfinvert.cli.synth import synth
@@ -38,6 +39,9 @@ from rfinvert.core.version import __version__
         stretch,
         flexure,
         age,
+        resolution,
+        geometry,
+        refraction,
         rf,
         fetch,
         delays,

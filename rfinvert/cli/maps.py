@@ -23,6 +23,22 @@ view = options.combined(
         multiple=True,
     ),
 )
+imaging = options.combined(
+    option("--spacing", "Of the grid, in degrees.", default=CCPSettings.spacing),
+    option("--max-depth", "In km.  [default: Ps 80; Sp 150]", type=float),
+    option("--depth-step", "In km.", default=CCPSettings.depth_step),
+    option("--period", "Sets the Fresnel zone, in s.  [default: Ps 4; Sp 11]", type=float),
+    option(
+        "--bootstrap", "Replicates; 0 gives picks but no posterior.", default=CCPSettings.bootstrap
+    ),
+    choice("--resample", "What the bootstrap draws whole.", RESAMPLING, CCPSettings.resample),
+    option(
+        "--exact-velocities", "Leave the velocities' errors out of the replicates.", is_flag=True
+    ),
+    option("--min-hits", "Traces that a node needs.", default=CCPSettings.min_hits),
+    pair("--lab-range", "Where to seek the LAB, in km below sea level.", CCPSettings.lab_range),
+    pair("--moho-range", "Likewise for the Moho.", CCPSettings.moho_range),
+)
 
 
 @click.command(short_help="Common-conversion-point image, with maps of the LAB and Moho.")
@@ -33,21 +49,12 @@ view = options.combined(
 @option("--model", "ak135, iasp91, a model file, or a 3-D npz.", default=CCPSettings.model)
 @option("--compare-model", "Stack through this too, without --crust.", metavar="MODEL")
 @view
-@option("--spacing", "Of the grid, in degrees.", default=CCPSettings.spacing)
-@option("--max-depth", "In km.  [default: Ps 80; Sp 150]", type=float)
-@option("--depth-step", "In km.", default=CCPSettings.depth_step)
-@option("--period", "Sets the Fresnel zone, in s.  [default: Ps 4; Sp 11]", type=float)
-@option("--bootstrap", "Replicates; 0 gives picks but no posterior.", default=CCPSettings.bootstrap)
-@choice("--resample", "What the bootstrap draws whole.", RESAMPLING, CCPSettings.resample)
-@option("--exact-velocities", "Leave the velocities' errors out of the replicates.", is_flag=True)
-@option("--min-hits", "Traces that a node needs.", default=CCPSettings.min_hits)
-@pair("--lab-range", "Where to seek the LAB, in km below sea level.", CCPSettings.lab_range)
-@pair("--moho-range", "Likewise for the Moho.", CCPSettings.moho_range)
+@imaging
 @option("--topography", "A table of elevations, for the sections.", type=Path, metavar="FILE")
 @option("--thin", "Lithosphere is thin down to this LAB depth, in km.", default=CCPSettings.thin)
 @numbers("--leave-out", "Pick this column without each station in turn.", "LON LAT")
 @options.seed
-@option("--jobs", "Threads; 0 is one for each core.", default=0)
+@options.threads
 @options.figures
 @options.reading
 def ccp(**given: Any) -> None:

@@ -61,6 +61,11 @@ inputs = click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 out = option("--out", "Folder for the results.", required=True, type=Path, metavar="DIR")
 seed = option("--seed", "Seed of the random draws.", default=0)
 jobs = option("--jobs", "Worker processes; 0 is one for each core.", default=1)
+threads = option("--jobs", "Threads; 0 is one for each core.", default=0)
+wave_grid = combined(
+    option("--grid-spacing", "Of the 2-D waves, in km.  [default: from the pulse]", type=float),
+    option("--time-step", "Likewise, in s.", type=float),
+)
 figures = combined(
     option("--no-plots", "Make no figures.", is_flag=True),
     choice("--figure-format", "Format of the figures.", ("png", "pdf", "svg"), "png"),

@@ -32,16 +32,30 @@ from rfinvert.study.options import settings_from
     type=float,
     metavar="LAT LON",
 )
+@options.numbers(
+    "--array", "Stations over a 2-D model, by x in km.  [default: 13]", "FIRST LAST COUNT"
+)
+@options.wave_grid
 @options.seed
+@options.threads
 def synth(model: str, **given: Any) -> None:
-    """Write SAC files for plane waves under one station.
+    """Write SAC files for plane waves under one station, or under a line of them.
 
-    MODEL is ak135, iasp91, or a file of depth, Vp, Vs and optionally density, Qp and Qs.
+    MODEL is ak135, iasp91, or a file of depth, Vp, Vs and optionally density, Qp and Qs. In two
+    dimensions it is dip, step, notch, rift or a TOML file.
     """
     from rfinvert.cli import display
+    from rfinvert.io.section_models import is_section_model, load_section_model
     from rfinvert.study.results import Output
+    from rfinvert.study.section_synth import run_section_synth
     from rfinvert.study.synth import run_synth
 
-    settings = settings_from(SynthSettings, given)
-    count = run_synth(model, settings, Output(given["out"]), display.progress)
+    settings, output = (
+        settings_from(SynthSettings, given),
+        Output(given["out"], None, given["jobs"]),
+    )
+    if is_section_model(model):
+        count = run_section_synth(load_section_model(model), settings, output, display.progress)
+    else:
+        count = run_synth(model, settings, output, display.progress)
     display.say(f"{count} files are in {given['out']}")

@@ -20,7 +20,7 @@ LATITUDE = ("latitude", "lat")
 LONGITUDE = ("longitude", "lon", "long", "lng")
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "?"}
-_UNITS = ("", "km", "m", "s", "deg", "degrees", "utc", "n", "e")
+_UNITS = ("", "km", "m", "s", "ms", "deg", "degrees", "utc", "n", "e")
 _TIME = re.compile(
     r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)|(\d\d?)([-/.])(\d\d?)\8(\d{4}))"
     r"[T ,]+(\d\d?):?(\d\d):?(\d\d(?:[.,]\d+)?) ?([AP]M)? ?(?:Z|UTC|GMT|([-+]\d\d):?(\d\d)?)?",

@@ -35,9 +35,15 @@ UNITS |= dict.fromkeys(("crust_thickness", "mantle_thickness", "plate_thickness"
 UNITS |= dict.fromkeys(("common_error", "correlation_length", "misfit"), "km")
 UNITS |= dict.fromkeys(("density_contrast", "density_deficit"), "kg/m3")
 UNITS |= {"crust_density": "g/cm3", "fill_density": "g/cm3", "isotherm": "degC"}
-UNITS |= {"diffusivity": "mm2/s"}
+UNITS |= {"diffusivity": "mm2/s", "velocity": "km/s", "fault_dip": "degree"}
+UNITS |= dict.fromkeys(("fault_x", "surface_x", "throw", "thickness", "base_depth"), "km")
 STATISTICS = ("", "_q05", "_q95", "_sd")
 _AXES = ("chain", "draw", "layer")
+
+
+def unit_of(name: str) -> str:
+    """A parameter's name may end in the numbers of its fault, layer or block."""
+    return UNITS.get(name.rstrip("_0123456789"), "")
 
 
 def describe(draws: Mapping[str, Floats]) -> dict[str, float]:
@@ -89,7 +95,7 @@ class Posterior:
         row, first = describe(self.draws), next(iter(self.draws))
         return (
             f"<Posterior {self.station.code}: {self.status}, {first} = {row[first]:.4g} "
-            f"[{row[first + '_q05']:.4g}, {row[first + '_q95']:.4g}] {UNITS.get(first, '')}>"
+            f"[{row[first + '_q05']:.4g}, {row[first + '_q95']:.4g}] {unit_of(first)}>"
         )
 
     def summary(self) -> pd.DataFrame:
@@ -98,10 +104,7 @@ class Posterior:
 
         row = describe(self.draws)
         return pd.DataFrame(
-            [
-                [*(row[name + end] for end in STATISTICS), UNITS.get(name, "")]
-                for name in self.draws
-            ],
+            [[*(row[name + end] for end in STATISTICS), unit_of(name)] for name in self.draws],
             index=list(self.draws),
             columns=["median", "q05", "q95", "sd", "unit"],
         )
@@ -195,7 +198,7 @@ def _to_netcdf(posterior: Posterior) -> bytes:
                 group.create_dataset(axis, data=np.arange(size)).make_scale(axis)
             for name, values in variables.items():
                 variable = group.create_dataset(name, data=values)
-                variable.attrs["units"] = UNITS.get(name, "1")
+                variable.attrs["units"] = unit_of(name) or "1"
                 for dimension, axis in zip(variable.dims, _AXES, strict=False):
                     dimension.attach_scale(group[axis])
         for node in (file, file["posterior"]):

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +19,7 @@ from rfinvert.imaging import cluster_items
 from rfinvert.imaging.cluster_items import Item
 from rfinvert.imaging.cluster_settings import ClusterSettings
 from rfinvert.imaging.harmonics import SMALLEST_GROUP, back_azimuth_groups, mean_azimuth
+from rfinvert.imaging.map_settings import KINDS
 from rfinvert.io.options import ReadOptions
 from rfinvert.io.output import write_columns, write_rejected, write_rows
 from rfinvert.io.survey import Progress, Survey, no_progress, read_survey
@@ -28,6 +31,9 @@ from rfinvert.study.executor import one_thread
 from rfinvert.study.results import Output, check_results_folder, refuse_empty, stored_posterior
 
 _MOST_FIGURES = 30
+
+# Gives some of the stations, so that a study need not hold all their traces at once.
+Part = Callable[[], Survey]
 
 
 class ClusterRun(NamedTuple):
@@ -75,16 +81,24 @@ def _station_items(
     ]
 
 
+def _contents(part: Part, pulse: float) -> dict[str, tuple[float, int]]:
+    """For each kind that the part holds, the lowest a and the number of traces."""
+    survey, found = part(), {}
+    for kind in KINDS:
+        if blocks := survey.fullest(kind[0]).values():
+            widths = (rfs.gaussian or with_pulse_at_most(rfs, pulse)[1] for rfs in blocks)
+            found[kind] = min(pulse, *widths), sum(map(len, blocks))
+    return found
+
+
 def _items(
-    blocks: Sequence[ReceiverFunctions], settings: ClusterSettings, rejected: list[Rejection]
-) -> tuple[list[Item], Floats]:
-    if settings.items == "traces":
-        _check_count(sum(map(len, blocks)), settings, rejected)
-    widths = [rfs.gaussian or with_pulse_at_most(rfs, settings.pulse)[1] for rfs in blocks]
-    common, items = min(settings.pulse, *widths), []
-    time = np.arange(*settings.window, min(0.35 / common, np.ptp(settings.window) / 8))
-    for block in blocks:
-        rfs = with_pulse_at_most(block, common)[0]
+    part: Part, settings: ClusterSettings, time: Floats
+) -> tuple[list[Item], list[Rejection], dict[str, list[str]]]:
+    """For settings with the kind and the pulse of all stations. Also each station's warnings."""
+    survey, items = part(), []
+    stations, rejected = survey.converted((settings.kind or "Ps")[0])
+    for block in stations.values():
+        rfs = with_pulse_at_most(block, settings.pulse)[0]
         # Filtering leaves rounding errors, and the removal of direct P a trace of it.
         least = 2e-3 * np.median(np.abs(rfs.data).max(axis=1))
         for item in _station_items(rfs, time, settings, rejected):
@@ -93,8 +107,32 @@ def _items(
             else:
                 reason = "flat stack: nothing from {:g} to {:g} s".format(*settings.window)
                 rejected.append(Rejection(item.name, reason, item.station.code))
+    return items, rejected, {code: survey.warnings[code] for code in stations}
+
+
+def _gather(
+    parts: Sequence[Part], settings: ClusterSettings, output: Output, rejected: list[Rejection]
+) -> tuple[list[Item], Floats, dict[str, list[str]]]:
+    """The items, their lags in s, and the warnings of each station that has traces of the kind."""
+    held = list(output.spread(functools.partial(_contents, pulse=settings.pulse), parts))
+    kinds = [kind for kind in KINDS if any(kind in part for part in held)]
+    if len(kinds) > 1 and not settings.kind:
+        raise InputError("the input mixes Ps with Sp, which cannot be compared; choose with --kind")
+    kind = settings.kind or [*kinds, "Ps"][0]
+    own = [part[kind] for part in held if kind in part]
+    if own and settings.items == "traces":
+        _check_count(sum(count for _, count in own), settings, rejected)
+    pulse = max(min((a for a, _ in own), default=settings.pulse), 0.2)
+    time = np.arange(*settings.window, min(0.35 / pulse, np.ptp(settings.window) / 8))
+    task = functools.partial(_items, settings=replace(settings, kind=kind, pulse=pulse), time=time)
+    items, warnings = list[Item](), dict[str, list[str]]()
+    for found, left_out, doubts in output.spread(task, parts):
+        items, warnings = items + found, warnings | doubts
+        rejected += left_out
+    if not warnings:
+        raise refuse_empty(rejected, "receiver functions", output)
     _check_count(len(items), settings, rejected)
-    return items, time
+    return items, time, warnings
 
 
 def find_clusters(items: Sequence[Item], settings: ClusterSettings) -> clusters.Clusters:
@@ -134,16 +172,13 @@ def _draw(
         output.save(plots.traces_figure(found, items, label, time), f"cluster_{label + 1}")
 
 
-def cluster_survey(survey: Survey, settings: ClusterSettings, output: Output) -> ClusterRun:
+def cluster_parts(
+    parts: Sequence[Part], settings: ClusterSettings, output: Output, rejected: list[Rejection]
+) -> ClusterRun:
+    """`rejected` has what is in no part, and gains the rest that is left out."""
     regions = pooling.read_regions(Path(settings.regions)) if settings.regions else None
-    kinds = [kind for kind in ("Ps", "Sp") if survey.fullest(kind[0])]
-    if len(kinds) > 1 and not settings.kind:
-        raise InputError("the input mixes Ps with Sp, which cannot be compared; choose with --kind")
-    stations, rejected = survey.converted((settings.kind or [*kinds, "Ps"][0])[0])
-    if not stations:
-        raise refuse_empty(rejected, "receiver functions", output)
+    items, time, stations = _gather(parts, settings, output, rejected)
     with one_thread():
-        items, time = _items(list(stations.values()), settings, rejected)
         found = find_clusters(items, settings)
     rows: list[dict[str, Any]] = [
         {"station": item.station.code, "cluster": int(label) + 1, "probability": float(chance)}
@@ -152,7 +187,7 @@ def cluster_survey(survey: Survey, settings: ClusterSettings, output: Output) ->
             "latitude": item.station.latitude,
             "longitude": item.station.longitude,
         }
-        | {"n_traces": item.n_traces, "warnings": " | ".join(survey.warnings[item.station.code])}
+        | {"n_traces": item.n_traces, "warnings": " | ".join(stations[item.station.code])}
         for item, label, chance in zip(items, found.labels, found.probability, strict=True)
     ]
     output.clear(*pooling.TABLES, "figures/cluster_*", "figures/co_assignment.*", "figures/map.*")
@@ -186,4 +221,5 @@ def run_cluster(
     if settings.crust:
         check_results_folder(Path(settings.crust), "hk", output)
     output.prepare()
-    return cluster_survey(read_survey(inputs, reading, output.folder, progress), settings, output)
+    survey = read_survey(inputs, reading, output.folder, progress)
+    return cluster_parts([lambda: survey], settings, output, [])

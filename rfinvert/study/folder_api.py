@@ -6,6 +6,7 @@ Each takes its command's options, spelled with underscores. No figures are made 
 
 from __future__ import annotations
 
+import functools
 import os
 from dataclasses import fields
 from pathlib import Path
@@ -14,14 +15,23 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from rfinvert.core.errors import InputError
 from rfinvert.imaging.cluster_settings import ClusterSettings
 from rfinvert.imaging.map_settings import CCPSettings, MapSettings
+from rfinvert.inversion.section_settings import (
+    GeometrySettings,
+    RefractionSettings,
+    ResolutionSettings,
+)
 from rfinvert.io.options import ReadOptions
 from rfinvert.processing.settings import NO_QUALITY_CONTROL, QualitySettings, RFSettings
+from rfinvert.stats.posterior import Posterior
 from rfinvert.study import tectonics
 from rfinvert.study.api import settings_of, warn_of
 from rfinvert.study.ccp import run_ccp
 from rfinvert.study.cluster import run_cluster
+from rfinvert.study.geometry import run_geometry
 from rfinvert.study.maps import run_map
 from rfinvert.study.records import Sources
+from rfinvert.study.refraction import run_refraction
+from rfinvert.study.resolution import run_resolution
 from rfinvert.study.results import Output
 from rfinvert.study.rf import run_rf
 from rfinvert.tectonics.settings import AgeSettings, FlexureSettings, StretchSettings
@@ -195,3 +205,45 @@ def run_study(
     warn_of([], outcome.notes)
     outcome.check()
     return outcome.report
+
+
+def recover_model(model: PathLike, inputs: Any, out: PathLike, **options: Any) -> pd.DataFrame:
+    """Test an array's resolution, as `rfinvert resolution` does.
+
+    Args:
+        model: A two-dimensional model's file, or "dip", "step", "notch" or "rift".
+        inputs: What `read` takes, or a list of `ReceiverFunctions`.
+        out: The folder for the results.
+        **options: The command's, spelled with underscores. Its --model is `migration_model`.
+
+    Returns:
+        The table recovery.csv: true and recovered depths in km, along the section.
+    """
+    import pandas as pd
+
+    output, reading = _output(out, options), _taken(ReadOptions, options)
+    settings = _taken(ResolutionSettings, options)
+    shared = {"model": os.fspath(options.pop("migration_model", "")), "seed": settings.seed}
+    imaging = settings_of(CCPSettings, options | shared)
+    run = run_resolution(os.fspath(model), inputs, reading, settings, imaging, output)
+    warn_of(run.rejected, _doubts(run.stations))
+    return pd.DataFrame(run.recovery)
+
+
+def compare_geometries(inputs: Any, out: PathLike, **options: Any) -> Verdict:
+    """`rfinvert geometry`, with its options spelled with underscores. Lengths are in km."""
+    reading = _taken(ReadOptions, options)
+    run = functools.partial(run_geometry, inputs, reading)
+    return _verdict(lambda _, *rest: run(*rest), GeometrySettings, "", out, options)
+
+
+def invert_refraction(picks: PathLike, out: PathLike, **options: Any) -> Posterior:
+    """`rfinvert refraction`, with its options spelled with underscores.
+
+    The parameters are numbered: `fault_x_1` in km, `fault_dip_1` in degrees, `velocity_2` in km/s,
+    and `thickness_1_2` in km for the first layer in the second block.
+    """
+    output = _output(out, options)
+    run = run_refraction(Path(picks), settings_of(RefractionSettings, options), output)
+    warn_of(run.rejected, run.posterior.warnings)
+    return run.posterior

@@ -28,7 +28,7 @@ TIME = DELTA * np.arange(KEPT) - _LEAD
 
 _BAND = np.exp(-((OMEGA / 20) ** 4))
 _AGE = DELTA * np.arange(SIZE)
-_FIRST_ORIGIN = 1_577_836_800.0  # 2020-01-01
+FIRST_ORIGIN = 1_577_836_800.0  # 2020-01-01
 _SCATTERING = 0.004
 
 
@@ -43,7 +43,7 @@ def random_ray(
     distance = rng.uniform(*distances)
     back_azimuth, depth = rng.uniform(0, 360), rng.uniform(10, 100)
     place = destination(station.latitude, station.longitude, distance, back_azimuth)
-    event = Event(_FIRST_ORIGIN + 86_400 * index, *place, depth, 6.5)
+    event = Event(FIRST_ORIGIN + 86_400 * index, *place, depth, 6.5)
     time, slowness = first_arrival(phase, distance, depth)
     return Ray(event, distance, back_azimuth, slowness, event.time + time)
 

@@ -15,7 +15,7 @@ from rfinvert.io.paths import find_files
 from rfinvert.io.survey import Progress
 from rfinvert.study import tectonics
 from rfinvert.study.ccp import ccp_survey
-from rfinvert.study.cluster import cluster_survey
+from rfinvert.study.cluster import cluster_parts
 from rfinvert.study.holdings import Holdings, gather, index_files, load_survey
 from rfinvert.study.jobs import Job
 from rfinvert.study.ledger import CACHE, Ledger, digest, files_under
@@ -29,6 +29,7 @@ FOLDERS = {stage: stage.replace(".", "/") for stage in TABLES if stage != "read"
 REPORT = "report.html"
 OWNED = sorted({CACHE, REPORT, *(stage.partition(".")[0] for stage in FOLDERS)})
 
+_PART = 25  # stations
 _FROM_A_TABLE: dict[str, Callable[[Path, Any, Output], Any]] = {
     "map": run_map,
     "stretch": tectonics.run_stretch,
@@ -190,13 +191,19 @@ class Stages:
         basis = self._needs("read"), settings.crust and self._needs("hk")
 
         def work(output: Output) -> None:
-            survey = held.survey(held.keys)
-            survey.rejected += held.rejected
             if stage == "ccp":
+                survey = held.survey(held.keys)
+                survey.rejected += held.rejected
                 ccp_survey(survey, settings, output, self._progress)
-            else:
-                usual = "Ps" if survey.fullest("P") else "Sp"
-                cluster_survey(survey, replace(settings, kind=settings.kind or usual), output)
+                return
+            kind, codes = "Ps" if "P" in "".join(held.phases.values()) else "Sp", list(held.keys)
+            parts = [
+                functools.partial(load_survey, self.ledger, codes[i : i + _PART])
+                for i in range(0, len(codes), _PART)
+            ]
+            cluster_parts(
+                parts, replace(settings, kind=settings.kind or kind), output, held.rejected[:]
+            )
 
         return self._whole(stage, basis, work)
 

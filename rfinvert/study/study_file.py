@@ -6,7 +6,6 @@ import difflib
 import functools
 import glob
 import os
-import tomllib
 import types
 import typing
 from collections.abc import Callable, Mapping, Sequence
@@ -21,7 +20,7 @@ from rfinvert.inversion.settings import HKSettings, LabSettings, LayerSettings
 from rfinvert.io.models import load_model
 from rfinvert.io.options import ReadOptions
 from rfinvert.io.points import read_reference
-from rfinvert.io.text import decode
+from rfinvert.io.toml import read_toml
 from rfinvert.physics.reference import REFERENCE_MODELS
 from rfinvert.processing.settings import QualitySettings, RFSettings
 from rfinvert.study.ccp_sources import load_earth
@@ -33,8 +32,6 @@ from rfinvert.study.results import Output
 from rfinvert.tectonics.settings import AgeSettings, FlexureSettings, StretchSettings
 
 Options = dict[str, Any]
-
-_MAX_BYTES = 10 * 2**20
 
 
 class _Table(NamedTuple):
@@ -147,7 +144,7 @@ def _converted(value: Any, kind: Any, root: Path) -> Any:
         if not (name and glob.glob(name, root_dir=root, recursive=True)):  # noqa: PTH207
             raise InputError(f"no such file or folder: {root / name}")
         return Path(glob.escape(str(root)), name)
-    if type(value) is not kind and (kind, type(value)) != (float, int):
+    if value != value or (type(value) is not kind and (kind, type(value)) != (float, int)):
         raise TypeError(_NOUNS[kind])
     return kind(value)
 
@@ -246,23 +243,11 @@ class _Reader:
                 study.overrides.setdefault(stage, {})[code] = self.build(stage, label, given, study)
 
 
-def _load(path: Path) -> tuple[str, Options]:
-    if not path.is_file():
-        raise InputError(f"{path}: no such study file; `rfinvert run --init` writes one")
-    if path.stat().st_size > _MAX_BYTES or (text := decode(path.read_bytes())) is None:
-        raise InputError(f"{path}: not a study file, which is text of up to 10 MB")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    try:
-        return text, tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        hint = "; put a path with \\ in 'single quotes'" * ("\\" in text)
-        hint += "; quotes must be straight ones" * any(mark in text for mark in "“”‘’")  # noqa: RUF001
-        raise SettingsError(f"{path}: {error}{hint}") from error
-
-
 def read_study(path: Path, given: Mapping[str, Any]) -> Study:
     """`given` replaces the file's top-level keys. Every fault is named before any work starts."""
-    text, content = _load(path)
+    if not path.exists():
+        raise InputError(f"{path}: no such study file; `rfinvert run --init` writes one")
+    text, content = read_toml(path)
     reader = _Reader(root := path.resolve().parent)
     stations = content.pop("station", {})
     top = {name: content.pop(name) for name in list(content) if not isinstance(content[name], dict)}

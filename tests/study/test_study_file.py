@@ -44,7 +44,7 @@ def test_the_template_is_valid_with_every_line_switched_on(cli, study, tmp_path)
         ("vp_ds = 1", r"\[hk\] unknown key 'vp_ds' \(is it vp_sd\?\)"),
         ('vp = "6.3"', r"\[hk\] vp must be a number, not '6.3'"),
         ("vp = true", "vp must be a number"),
-        ("vp = nan", "vp must be a number from"),
+        ("vp = nan", "vp must be a number"),
         ("h_range = [60, 20]", "h-range must go from low to high"),
         ("h_range = 30", "h_range must be a list of 2 numbers"),
         ("h_range = [20, 60]\nh-range = [20, 50]", "given twice"),

@@ -1,0 +1,1 @@
+"""Faulted layers, from first arrivals."""

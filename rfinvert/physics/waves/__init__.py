@@ -1,0 +1,1 @@
+"""Plane P and SV waves through two-dimensional Earths, by finite differences."""

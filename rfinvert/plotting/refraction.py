@@ -1,0 +1,52 @@
+"""First arrivals, their fit, and the faulted layers behind them."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from rfinvert.core.arrays import Floats
+from rfinvert.core.first_breaks import FirstBreaks
+from rfinvert.inversion.refraction.model import Structure
+from rfinvert.plotting.style import BLUE, GREY, VERMILION, styled
+
+_MOST_SHOTS = 9
+
+
+@styled
+def refraction_figure(picks: FirstBreaks, predicted: Floats, draws: Structure) -> Figure:
+    figure = Figure(figsize=(8.5, 7), layout="constrained")
+    top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[4, 1.3, 2.5])
+    x, shots = picks.receiver[:, 0], np.unique(picks.source, axis=0)
+    speed = float(np.median(draws.velocity[:, -1]))
+    reduction = np.abs(x - picks.source[:, 0]) / speed
+    shown = np.unique(np.linspace(0, len(shots) - 1, _MOST_SHOTS).round().astype(int))
+    for n, shot in enumerate(shots[shown]):
+        rows = np.flatnonzero(np.all(picks.source == shot, axis=1))
+        rows = rows[np.argsort(x[rows])]
+        labels = (None, None) if n else ("picks", "best fit")
+        top.plot(x[rows], (picks.time - reduction)[rows], ".", ms=2, color=GREY, label=labels[0])
+        top.plot(x[rows], (predicted - reduction)[rows], color=BLUE, lw=0.8, label=labels[1])
+    top.set_ylabel(f"Time - offset / {speed:.2f} km/s (s)")
+    top.set_title(f"{shown.size} of {len(shots)} shots", loc="left")
+    middle.plot(x, 1000 * (picks.time - predicted), ".", ms=1.5, color=GREY, rasterized=True)
+    middle.axhline(0, color=BLUE, lw=0.6)
+    middle.set_ylabel("Residual (ms)")
+
+    ground, lines = np.unique(picks.receiver, axis=0), draws.lines
+    for line in lines.reshape(-1, *lines.shape[2:]):
+        bottom.plot(*line.T, color=BLUE, alpha=0.08, lw=0.8)
+    bottom.plot([], [], color=BLUE, alpha=0.4, label="draws of the boundaries")
+    bottom.plot(*ground.T, "k", lw=0.8)
+    bottom.plot(*shots.T, "*", color=VERMILION, ms=6, label="shots", clip_on=False)
+    ends = min(x.min(), shots[0, 0]), max(x.max(), shots[-1, 0])
+    high, low = ground[:, 1].min(), float(np.quantile(draws.depth.max(axis=(1, 2)), 0.95))
+    low += 0.35 * (low - high)
+    levels = np.concatenate([ground[:1, 1], np.median(draws.depth[:, :, 0], axis=0), [low]])
+    for velocity, depth in zip(draws.velocity.T, (levels[1:] + levels[:-1]) / 2, strict=True):
+        text = "{:.2f} [{:.2f}, {:.2f}] km/s".format(*np.quantile(velocity, [0.5, 0.05, 0.95]))
+        bottom.text(ends[0] + 0.02 * np.ptp(ends), depth, text, va="center")
+    bottom.set(xlim=ends, ylim=(low, high - 0.08 * (low - high)))
+    bottom.set(xlabel="x (km)", ylabel="Depth below sea level (km)")
+    figure.legend(loc="outside lower center", ncols=4)
+    return figure
