@@ -25,7 +25,8 @@ _OWN_STRETCH, _GAIN, _GAIN_SD = 0.015, 0.9, 0.25
 _GAINS = np.linspace(-2.5, 2.5, 11)
 # The share of the clutter's variance that is the same at every slowness from one side.
 _SHARED_CLUTTER = 0.7
-_TAILS = 8  # degrees of freedom of a station's misfit
+# The stacks are oversampled, so a true model leaves about this χ² for each sample.
+_USUAL_MISFIT = 0.45
 
 
 class Gather(NamedTuple):
@@ -107,8 +108,11 @@ def match(gathers: Sequence[Gather], predict: Predictor, shifts: Floats) -> Matc
     total = np.zeros((shifts.size, STRETCHES.size))
     for own in gathers:
         squares = misfits(own, traces(own, shifts, STRETCHES))
-        # The noise's level is itself uncertain, so a poor fit cannot be overconfident.
-        values = -(_TAILS + own.stacks.size) / 2 * np.log1p(squares / _TAILS)
+        # A worse fit than usual raises the noise to match, so that it cannot be overconfident.
+        usual = _USUAL_MISFIT * own.stacks.size
+        values = -0.5 * (
+            np.minimum(squares, usual) + usual * np.log(np.maximum(squares / usual, 1))
+        )
         values = special.logsumexp(values + special.log_softmax(-(_GAINS**2) / 2), axis=-1)
         width = _OWN_STRETCH / (STRETCHES[1] - STRETCHES[0])
         blurred = ndimage.gaussian_filter1d(np.exp(values - values.max()), width, mode="nearest")
@@ -120,7 +124,8 @@ def match(gathers: Sequence[Gather], predict: Predictor, shifts: Floats) -> Matc
         squares = misfits(own, model)
         predicted.append(gains[squares.argmin()] * model.reshape(own.stacks.shape))
         squared += squares.min()
-    return Match(total, predicted, math.sqrt(squared / sum(own.stacks.size for own in gathers)))
+    usual = _USUAL_MISFIT * sum(own.stacks.size for own in gathers)
+    return Match(total, predicted, math.sqrt(squared / usual))
 
 
 def log_evidence(found: Match, shifts: Floats, shift_sd: float, stretch_sd: float) -> float:

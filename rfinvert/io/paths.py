@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import glob
 import hashlib
 import os
@@ -35,6 +36,7 @@ def find_files(
 ) -> list[Path]:
     """The files that paths, folders and globs name, each once. The folder `skip` is not entered."""
     found: dict[str, Path] = {}
+    real_folder = functools.cache(os.path.realpath)
     for entry in inputs:
         name = os.path.expanduser(entry)  # noqa: PTH111 - Path("") would mean this folder
         matches = [name] if os.path.lexists(name) else glob.glob(name, recursive=True)  # noqa: PTH207
@@ -43,7 +45,9 @@ def find_files(
         for match in map(Path, sorted(matches)):
             paths = _walk(match, skip and skip.resolve(), rejected) if match.is_dir() else [match]
             for path in paths:
-                found.setdefault(os.path.realpath(path), path)
+                folder, name = os.path.split(path)
+                real = real_folder(folder) + os.sep + name
+                found.setdefault(os.path.realpath(path) if path.is_symlink() else real, path)
                 if len(found) > MAX_FILES:
                     raise InputError(f"{entry}: more than the limit of {MAX_FILES:,} files")
     return list(found.values())

@@ -109,7 +109,7 @@ def surface_figure(
 
 
 def section_title(line: GreatCircle) -> str:
-    return "from {:.2f}°E {:.2f}°N to {:.2f}°E {:.2f}°N".format(*line.ends)
+    return "from {:z.2f}°E {:z.2f}°N to {:z.2f}°E {:z.2f}°N".format(*line.ends)
 
 
 @styled

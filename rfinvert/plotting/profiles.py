@@ -54,7 +54,7 @@ def candidates_figure(
     held = [*stations.values(), *(x for model in models.values() for x in model.extent)]
     ends = min(held) - 15, max(held) + 15
     for row, (colour, dash) in zip(rows, itertools.cycle(_LINES)):
-        label = f"{printable(row['model'])}, probability {row['probability']:.2g}"
+        label = f"{printable(row['model'])}, probability {row['probability']:.2f}"
         for i, line in enumerate(models[row["model"]].interfaces):
             moved = line * [1, row["depth_factor"]] + [np.nan_to_num(row["shift"]), 0]
             axes.plot(

@@ -27,7 +27,7 @@ from rfinvert.processing.pulse import with_pulse_at_most
 from rfinvert.stats import clusters
 from rfinvert.stats.random import bootstrap_counts, named_generator
 from rfinvert.study import pooling
-from rfinvert.study.executor import one_thread
+from rfinvert.study.executor import one_thread, ordered_map
 from rfinvert.study.results import Output, check_results_folder, refuse_empty, stored_posterior
 
 _MOST_FIGURES = 30
@@ -135,7 +135,9 @@ def _gather(
     return items, time, warnings
 
 
-def find_clusters(items: Sequence[Item], settings: ClusterSettings) -> clusters.Clusters:
+def find_clusters(
+    items: Sequence[Item], settings: ClusterSettings, output: Output
+) -> clusters.Clusters:
     how, rng = (settings.measure, settings.linkage), named_generator(settings.seed, "clusters")
     features = np.array([item.features for item in items])
 
@@ -145,9 +147,10 @@ def find_clusters(items: Sequence[Item], settings: ClusterSettings) -> clusters.
     tree = clusters.build_tree(features, *how)
     noise = [copy(i) for i in range(min(settings.bootstrap, 30) * (settings.items != "traces"))]
     count = settings.clusters or clusters.count_clusters(features, noise, *how, rng)
-    return clusters.assess(
-        tree, count, lambda i: clusters.build_tree(copy(i), *how), settings.bootstrap, rng
-    )
+    grow = functools.partial(clusters.build_tree, metric=how[0], linkage=how[1])
+    jobs = output.jobs if len(items) > 200 else 1  # workers take longer to start than small trees
+    trees = list(ordered_map(grow, map(copy, range(settings.bootstrap)), jobs))
+    return clusters.assess(tree, count, trees.__getitem__, settings.bootstrap, rng)
 
 
 def _draw(
@@ -179,7 +182,7 @@ def cluster_parts(
     regions = pooling.read_regions(Path(settings.regions)) if settings.regions else None
     items, time, stations = _gather(parts, settings, output, rejected)
     with one_thread():
-        found = find_clusters(items, settings)
+        found = find_clusters(items, settings, output)
     rows: list[dict[str, Any]] = [
         {"station": item.station.code, "cluster": int(label) + 1, "probability": float(chance)}
         | {

@@ -16,6 +16,7 @@ from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.rejections import Rejection
 from rfinvert.core.section_model import SectionModel
 from rfinvert.core.station import Station
+from rfinvert.imaging.ccp_picks import lab_picks
 from rfinvert.imaging.map_settings import CCPSettings
 from rfinvert.inversion.section_settings import ResolutionSettings
 from rfinvert.io.options import ReadOptions
@@ -142,6 +143,9 @@ def run_resolution(
     x = section.table["distance"] - line.length / 2
     under = (x >= positions.min() - 5) & (x <= positions.max() + 5)
     recovery = {"x": x} | section.table
+    if "lab" in run.maps:  # as in the paper's own test, this is picked however weak it is
+        troughs = lab_picks(section.depth, section.amplitude.T, imaging.lab_range)
+        recovery["lab_trough"] = np.where(troughs["amplitude"] < 0, troughs["pick"], np.nan)
     recovery |= {f"{name}_true": model.depths(x)[i] for name, i in model.boundaries.items()}
     recovery = {name: values[under] for name, values in recovery.items()}
     summary = [_scores(recovery, name) for name in model.boundaries if name in run.maps]

@@ -50,5 +50,7 @@ with tempfile.TemporaryDirectory() as scratch:
     report("  again, with nothing to do", f"{measure('run', folder / 'study.toml')[0]:.0f} s")
     one, _ = study(folder, 1000, 1)
     report("  one worker", f"{one:.0f} s, {one / two:.2f} times two", "1.7 times")
-    alone = measure("cluster", folder / "rfs", "--out", folder / "cluster", "--jobs", "2")
-    report("  rfinvert cluster, 200 resamples", "{:.0f} s, {:.2f} GB".format(*alone), "60 s, 2 GB")
+    for count, inputs in ((100, "rfs"), (40, "rfs/*/*.00[0-3]?.*")):
+        alone = measure("cluster", folder / inputs, "--out", folder / "cluster", "--jobs", "2")
+        what = f"rfinvert cluster, 1,000 stations of {count} traces"
+        report(what, "{:.0f} s, {:.2f} GB".format(*alone), "60 s, 2 GB")

@@ -44,8 +44,9 @@ def test_a_rift_like_lekics_is_recovered(cli, tmp_path):
     found = pd.read_csv(tmp_path / "recovery.csv")
     away = found[np.abs(found.x.abs() - 80) > 40]
     assert set(away.lab_true) == {48, 80}
-    for name in ("moho", "lab"):
-        assert ((away[f"{name}_pick"] - away[f"{name}_true"]).abs() < 8).all()
+    assert ((away.moho_pick - away.moho_true).abs() < 8).all()
+    assert ((away.lab_trough - away.lab_true).abs() < 8).all()
+    assert (away.lab_pick - away.lab_true).abs().max() < 8
     assert (tmp_path / "figures/resolution.png").exists()
 
 

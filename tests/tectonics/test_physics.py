@@ -155,3 +155,11 @@ def test_the_evidence_matches_a_closed_form_within_its_error():
     assert rows[0]["elpd_loo"] == pytest.approx(
         stats.norm.logpdf(precision @ values * sd**2, 0, sd).sum(), abs=0.4
     )
+
+
+def test_rounding_cannot_reward_a_wild_model():
+    rng = np.random.default_rng(0)
+    field = Field(rng.normal(size=(20, 3)), np.ones((20, 3)), np.ones(3), None)
+    loading = 10.0 ** rng.uniform(10, 30, (500, 1)) * rng.normal(size=(500, 3))
+    wild = Prediction(loading[:, None], loading)
+    assert field.log_likelihood(np.zeros((500, field.size)), wild).max() < 0

@@ -74,7 +74,7 @@ def flat_wave(
         amplitudes.append(np.linalg.inv(vectors) @ state)
         last = np.exp(1j * np.outer(omega, q) * height)[..., None] * amplitudes[-1]
         state = vectors @ last
-    rising = [[1], [0]] if wave.phase == "P" else [[0], [math.copysign(1, wave.slowness)]]
+    rising = np.array([[wave.phase == "P"], [math.copysign(wave.phase == "S", wave.slowness)]])
     surface = np.linalg.solve(last[:, :2], np.broadcast_to(rising, (omega.size, 2, 1)))
 
     def summed(layer: int, modes: slice, sizes: Complexes, below: Any) -> Complexes:
@@ -98,7 +98,7 @@ def _spectra(grid: Grid, wave: Wave, omega: Floats) -> Iterator[Complexes]:
     top = count - 2 * (OUTSIDE - 2)
     damping, shift = absorption(grid, (count - 2 * s.GHOSTS - 1.5 - np.arange(top, count)) / 2)
     # To a wave, an absorbing layer is a complex distance.
-    deeper = half * np.cumsum(1 + damping[:, None] / (shift[:, None] + 1j * omega), axis=0)
+    deeper: Any = half * np.cumsum(1 + damping[:, None] / (shift[:, None] + 1j * omega), axis=0)
     for x in grid.x[[0, -1]]:
         whole, incident = flat_wave(
             grid.model.column(x), wave, half * np.arange(top), deeper, omega
