@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import rfinvert as ri
+from rfinvert.cli.main import commands
 
 ROOT = Path(__file__).parents[1]
 
@@ -43,3 +44,8 @@ def test_the_moho_example_runs(tmp_path, monkeypatch, capsys):
     runpy.run_path(str(ROOT / "examples" / "moho_from_arrays.py"), run_name="__main__")
     assert "resolved" in capsys.readouterr().out
     assert ri.load("moho.nc").summary().loc["H", "median"] == pytest.approx(32, abs=1)
+
+
+def test_every_command_is_documented():
+    manual = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    assert [x for x in commands.commands if not re.search(rf"`(rfinvert )?{x}[ `]", manual)] == []

@@ -132,3 +132,11 @@ def test_a_folder_in_use_or_of_other_work_is_left_alone(cli, tmp_path):
     assert times(tmp_path) == before
     study.write_text('out = "."\n' + QUICK.replace('"rfs"', '"hk"'))
     assert "among this study's own results" in cli("run", study)[2]
+
+
+def test_the_example_study_gives_depths_and_a_map(tmp_path):
+    example = Path(__file__).parents[2] / "examples/moho_study.toml"
+    ri.run_study(make_study(tmp_path, "no_plots = true\n" + example.read_text()))
+    found = pd.read_csv(tmp_path / "results/hk/summary.csv")
+    assert found.H.tolist() == pytest.approx([28, 40, 28, 40], abs=2.5)
+    assert pd.read_csv(tmp_path / "results/map/map.csv").moho_depth.between(24, 44).all()
