@@ -109,7 +109,7 @@ def surface_figure(
 
 
 def section_title(line: GreatCircle) -> str:
-    return "from {:z.2f}°E {:z.2f}°N to {:z.2f}°E {:z.2f}°N".format(*line.ends)
+    return "from {}°E {}°N to {}°E {}°N".format(*(f"{x:z.2f}" for x in line.ends))
 
 
 @styled
