@@ -49,11 +49,10 @@ def grid_dataset(
     fields = {}
     for name, (values, units, text) in variables.items():
         names = ("draw" if name.endswith("_draws") else "depth", "latitude", "longitude")
-        fields[name] = (
-            names[-values.ndim :],
-            values.astype("f4"),
-            {"units": units, "long_name": text},
-        )
+        described: dict[str, Any] = {"units": units, "long_name": text}
+        if np.isfinite(values).any():  # GMT scales its colours by this
+            described["actual_range"] = np.array([np.nanmin(values), np.nanmax(values)], "f4")
+        fields[name] = names[-values.ndim :], values.astype("f4"), described
     about = {"Conventions": "CF-1.8", "kind": kind, "format_version": FORMAT_VERSION}
     about |= {"rfinvert_version": __version__, "settings": json.dumps(dict(settings), default=str)}
     return xr.Dataset(fields, axes, about)

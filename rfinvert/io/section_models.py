@@ -39,7 +39,7 @@ def _numbers(value: Any, name: str, ndim: int) -> Floats:
     plain = all(type(x) in (int, float) and abs(x) < 1e9 for x in values.flat)
     if values.ndim != ndim or not plain or not 0 < values.size <= 2 * _MOST_POINTS:
         wanted = ("a number", "a list of numbers", f"up to {_MOST_POINTS:,} pairs of x and depth")
-        raise InputError(f"{name} must be {wanted[ndim]}, not {str(value)[:60]}")
+        raise InputError(f"{name} must be {wanted[ndim]}, not {repr(value)[:60]}")
     return values.astype(float)
 
 

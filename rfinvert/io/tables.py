@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rfinvert.core.errors import InputError
-from rfinvert.io.text import Row, read_rows, to_number
+from rfinvert.io.text import Row, is_comment, read_rows, to_number
 
 # For each column, the headings that it may have, in lower case and without punctuation.
 Headings = Mapping[str, Sequence[str]]
@@ -146,7 +146,7 @@ def read_table(path: Path, headings: Headings, required: Sequence[str]) -> list[
     body = [
         row
         for row in rows[rows.index(header) + 1 :]
-        if not row.cells[0].startswith("#") and row.cells != header.cells
+        if not is_comment(row.cells[0]) and row.cells != header.cells
     ]
     if not body:
         raise InputError("no rows under the header")

@@ -56,13 +56,18 @@ def _separator(lines: list[str]) -> str | None:
     return "," if 2 * len(with_commas) > len(bare) and not spaced else None
 
 
+def is_comment(text: str) -> bool:
+    """A row that starts with a spreadsheet's error, such as #N/A, is data."""
+    return bool(re.match(r"\s*#(?!N/A\b|[A-Z/0]+[!?])", text))
+
+
 def split_rows(text: str, *, comments: bool = False) -> list[Row]:
     """The trimmed cells of every line that is not empty. Lines that start with # are comments."""
     text = unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\xa0", " ")
     numbered = enumerate(re.split(r"\r\n|\r|\n", text), 1)
     kept = {n: line for n, line in numbered if re.search(r'[^\s,;"]', line)}
     if not comments:
-        kept = {n: line for n, line in kept.items() if not line.lstrip().startswith("#")}
+        kept = {n: line for n, line in kept.items() if not is_comment(line)}
     stated = re.fullmatch(r'"?sep=(.)"?', kept.get(1, ""))
     if stated:
         del kept[1]

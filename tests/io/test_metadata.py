@@ -3,6 +3,7 @@ from obspy import UTCDateTime
 
 import rfinvert as ri
 from rfinvert.io.metadata import Metadata, metadata_kind, read_metadata
+from rfinvert.io.tables import read_table
 
 TIME = UTCDateTime("2020-03-14T15:09:26.5").timestamp
 
@@ -59,3 +60,11 @@ def test_a_station_table_without_networks_matches_by_name(tmp_path):
 def test_a_bad_row_is_named(tmp_path, row, cause):
     with pytest.raises(ri.InputError, match=rf"table\.csv.*line 2: .*{cause}"):
         read(tmp_path, f"time,lat,lon,depth\n{row}\n")
+
+
+@pytest.mark.parametrize("cell", ["#N/A", "#DIV/0!", "#NAME?"])
+def test_a_spreadsheets_error_is_no_comment(tmp_path, cell):
+    (tmp_path / "t.csv").write_text(f"a,b\n# a comment\n{cell},1\n")
+    (record,) = read_table(tmp_path / "t.csv", {"a": ["a"]}, ["a"])
+    with pytest.raises(InputError, match="line 3"):
+        record.number("a", needed=True)
