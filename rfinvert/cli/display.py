@@ -6,7 +6,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
@@ -17,6 +17,9 @@ from rfinvert.core.errors import InputError
 from rfinvert.core.rejections import Tally
 from rfinvert.core.text import printable
 from rfinvert.study.results import Run
+
+if TYPE_CHECKING:
+    from rfinvert.study.tectonics import Comparison
 
 _MOST_ROWS = 60
 
@@ -118,3 +121,10 @@ def show_run(run: Run, parameters: Mapping[str, tuple[str, int]], folder: Path) 
     show_ending(rows, Tally(run.rejected), folder)
     if counts[0] == ("failed", len(rows)):
         raise InputError(f"every station failed, like {rows[0]['warnings']}")
+
+
+def show_verdict(run: Comparison, folder: Path) -> None:
+    for warning in run.warnings:
+        say(f"Note: {warning}")
+    show_ending([], Tally(run.rejected), folder)
+    say(run.verdict)

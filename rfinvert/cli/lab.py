@@ -34,12 +34,10 @@ def lab(**given: Any) -> None:
     INPUT is Sp receiver functions: files, folders or globs, of any number of stations.
     """
     from rfinvert.cli import display
-    from rfinvert.io.models import load_model
-    from rfinvert.study.lab import LabJob
+    from rfinvert.study.lab import lab_job
     from rfinvert.study.results import check_results_folder
 
-    settings, output = settings_from(LabSettings, given), options.output(given)
-    job = LabJob(settings, load_model(settings.model), given["crust"])
+    job, output = lab_job(given), options.output(given)
     if job.crusts:
         check_results_folder(job.crusts, "hk", output)
     run = job.run(given["inputs"], settings_from(ReadOptions, given), output, display.progress)

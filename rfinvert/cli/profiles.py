@@ -93,7 +93,6 @@ def geometry(**given: Any) -> None:
     INPUT is Ps receiver functions of the stations over the structure.
     """
     from rfinvert.cli import display
-    from rfinvert.core.rejections import Tally
     from rfinvert.study.geometry import run_geometry
 
     settings, output = settings_from(GeometrySettings, given), options.output(given)
@@ -108,10 +107,7 @@ def geometry(**given: Any) -> None:
             for row in run.summary
         ],
     )
-    for warning in run.warnings:
-        display.say(f"Note: {warning}")
-    display.show_ending([], Tally(run.rejected), output.folder)
-    display.say(run.verdict)
+    display.show_verdict(run, output.folder)
 
 
 @click.command(short_help="Layers and faults, from the first arrivals of a refraction line.")

@@ -21,7 +21,6 @@ def _run(
     import numpy as np
 
     from rfinvert.cli import display
-    from rfinvert.core.rejections import Tally
     from rfinvert.study import tectonics
 
     output = options.output(given)
@@ -42,10 +41,7 @@ def _run(
             for row in run.models
         ],
     )
-    for warning in run.warnings:
-        display.say(f"Note: {warning}")
-    display.show_ending([], Tally(run.rejected), output.folder)
-    display.say(run.verdict)
+    display.show_verdict(run, output.folder)
 
 
 @click.command(short_help="Stretching factors, and which kind of stretching the depths favour.")

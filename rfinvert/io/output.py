@@ -93,3 +93,9 @@ def rejection_log(folder: Path) -> Iterator[RejectionLog]:
 def write_rejected(folder: Path, rejected: Iterable[Rejection]) -> None:
     with rejection_log(folder) as log:
         log.extend(rejected)
+
+
+def write_verdict(folder: Path, verdict: str, notes: Iterable[str]) -> None:
+    text = "\n".join([verdict, *(f"Note: {note}." for note in notes), ""])
+    with atomic_path(folder / "verdict.txt") as scratch:
+        scratch.write_text(text, "utf-8", "backslashreplace")

@@ -11,6 +11,8 @@ from rfinvert.physics.surface import apparent_angle, parent_and_daughter
 
 # The components that carry the conversions, by incident wave and rotation.
 DAUGHTERS = {"P": {"zrt": "R", "lqt": "Q", "psv": "Q"}, "S": {"zrt": "Z", "lqt": "L", "psv": "L"}}
+# The rotation that is taken to have made each of them.
+ROTATION_OF = {"R": "zrt", "Z": "zrt", "Q": "lqt", "L": "psv"}
 # Vs and Vp in km/s, where the data give none.
 USUAL_SURFACE = (3.36, 5.8)
 

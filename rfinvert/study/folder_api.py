@@ -12,6 +12,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from rfinvert.core.checks import check_choice
 from rfinvert.core.errors import InputError
 from rfinvert.imaging.cluster_settings import ClusterSettings
 from rfinvert.imaging.map_settings import CCPSettings, MapSettings
@@ -21,7 +22,7 @@ from rfinvert.inversion.section_settings import (
     ResolutionSettings,
 )
 from rfinvert.io.options import ReadOptions
-from rfinvert.processing.settings import NO_QUALITY_CONTROL, QualitySettings, RFSettings
+from rfinvert.processing.settings import QualitySettings, RFSettings
 from rfinvert.stats.posterior import Posterior
 from rfinvert.study import tectonics
 from rfinvert.study.api import settings_of, warn_of
@@ -29,6 +30,7 @@ from rfinvert.study.ccp import run_ccp
 from rfinvert.study.cluster import run_cluster
 from rfinvert.study.geometry import run_geometry
 from rfinvert.study.maps import run_map
+from rfinvert.study.options import rf_settings
 from rfinvert.study.records import Sources
 from rfinvert.study.refraction import run_refraction
 from rfinvert.study.resolution import run_resolution
@@ -77,9 +79,12 @@ def compute_rf(inputs: Any, out: PathLike, **options: Any) -> pd.DataFrame:
     sources = Sources(paths(inputs), *listed)
     if not all(isinstance(x, str | os.PathLike) for x in sources.inputs):
         raise InputError("compute_rf reads files; write a Stream to miniSEED or SAC first")
-    output, quality = _output(out, options), _taken(QualitySettings, options)
-    quality = NO_QUALITY_CONTROL if options.pop("no_qc", False) else quality
-    rows, _ = run_rf(sources, settings_of(RFSettings, options | {"quality": quality}), output)
+    output, known = _output(out, options), (*fields(RFSettings), *fields(QualitySettings))
+    for name in options:
+        check_choice(
+            "each keyword", name, [x.name for x in known if x.name != "quality"] + ["no_qc"]
+        )
+    rows, _ = run_rf(sources, rf_settings(options), output)
     return pd.DataFrame(rows).set_index("station")
 
 

@@ -13,7 +13,6 @@ from scipy import interpolate, special
 from rfinvert.core.arrays import Floats
 from rfinvert.core.earth_model import density_from_vp
 from rfinvert.core.errors import SettingsError
-from rfinvert.core.files import atomic_path
 from rfinvert.core.rejections import Rejection
 from rfinvert.core.section_model import SectionModel, shape
 from rfinvert.inversion.geometry import (
@@ -27,7 +26,7 @@ from rfinvert.inversion.geometry import (
 )
 from rfinvert.inversion.section_settings import GeometrySettings
 from rfinvert.io.options import ReadOptions
-from rfinvert.io.output import write_rejected, write_rows
+from rfinvert.io.output import write_rejected, write_rows, write_verdict
 from rfinvert.io.section_models import load_section_model
 from rfinvert.io.survey import Progress, no_progress, read_survey
 from rfinvert.physics.waves.grid import Grid, make_grid
@@ -38,7 +37,7 @@ from rfinvert.study.executor import one_thread
 from rfinvert.study.profiles import OnProfile, on_profile, waves_of
 from rfinvert.study.results import Output, refuse_empty
 from rfinvert.study.tectonics import Comparison
-from rfinvert.tectonics.hypotheses import WIDTHS, Hypothesis, Weighed, ranked, verdict
+from rfinvert.tectonics.hypotheses import WIDTHS, ranked_rows, verdict_on
 
 _SHARPEST = 2.5
 _STRETCH_SD, _FLAT_STRETCH_SD = 0.05, 0.12
@@ -117,7 +116,7 @@ def _predictor(
 
 def _weigh(
     candidate: Candidate, matches: Sequence[Match], shifts: Floats, shift_sd: float
-) -> Weighed:
+) -> dict[str, Any]:
     stretch_sd = _STRETCH_SD if candidate.models[0].extent else _FLAT_STRETCH_SD
     row: dict[str, Any] = {"model": candidate.name, "log10_evidence_sd": 0.0}
     for end, width in {"": 1.0, **{f"_{name}": x for name, x in WIDTHS.items()}}.items():
@@ -127,7 +126,7 @@ def _weigh(
     i, j = np.unravel_index(best.log_likelihood.argmax(), best.log_likelihood.shape)
     row |= {"misfit": best.misfit, "depth_factor": math.exp(STRETCHES[j])}
     row["shift"] = float(shifts[i]) if candidate.models[0].extent else math.nan
-    return Weighed(Hypothesis(candidate.name, candidate.title, {}, print), {}, row, np.zeros(0))  # type: ignore[arg-type]
+    return row
 
 
 def run_geometry(
@@ -165,10 +164,11 @@ def run_geometry(
             )
             for grid in progress(grids, len(grids), "Modelling")
         }
-    order = ranked(
+    rows = ranked_rows(
         [_weigh(x, [matches[m] for m in x.models], shifts, settings.shift_sd) for x in candidates]
     )
-    rows, text = [result.row for result in order], verdict(order)
+    by_name = {candidate.name: candidate for candidate in candidates}
+    text = verdict_on(rows, [by_name[row["model"]].title for row in rows])
     warnings = [f"{code}: {x}" for code in chosen for x in survey.warnings[code]]
     if rows[0]["misfit"] > 1.4:
         warnings.append("even the best candidate fits poorly, so the truth may be none of them")
@@ -188,16 +188,12 @@ def run_geometry(
     ]
     write_rows(output.folder / "groups.csv", groups)
     write_rejected(output.folder, rejected)
-    with atomic_path(output.folder / "verdict.txt") as scratch:
-        scratch.write_text(
-            "\n".join([text, *(f"Note: {x}." for x in warnings), ""]), "utf-8", "backslashreplace"
-        )
+    write_verdict(output.folder, text, warnings)
     write_rows(output.folder / "summary.csv", summary)
     output.clear("figures/geometry.*", "figures/fits/*")
     if output.figures:
         from rfinvert.plotting import profiles as plots
 
-        by_name = {candidate.name: candidate for candidate in candidates}
         best = {
             row["model"]: max(
                 by_name[row["model"]].models, key=lambda m: matches[m].log_likelihood.max()

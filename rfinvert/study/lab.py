@@ -14,11 +14,13 @@ from rfinvert.core.rejections import Rejection
 from rfinvert.imaging.lab_pick import DROPS, LabStack, pick_lab
 from rfinvert.inversion.lab import lab_posterior
 from rfinvert.inversion.settings import LabSettings
+from rfinvert.io.models import load_model
 from rfinvert.io.output import write_columns
 from rfinvert.io.survey import Survey
 from rfinvert.stats.posterior import Posterior
 from rfinvert.stats.random import named_generator
 from rfinvert.study.jobs import Job
+from rfinvert.study.options import settings_from
 from rfinvert.study.results import (
     Output,
     Run,
@@ -85,3 +87,8 @@ class LabJob(Job):
 
     def write(self, run: Run, output: Output) -> None:
         write_run(run, PARAMETERS, output)
+
+
+def lab_job(given: Mapping[str, Any]) -> LabJob:
+    settings = settings_from(LabSettings, given)
+    return LabJob(settings, load_model(settings.model), given.get("crust"))

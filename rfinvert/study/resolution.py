@@ -28,12 +28,12 @@ from rfinvert.physics.waves.solver import solve
 from rfinvert.processing.moveout import blended_lags
 from rfinvert.processing.pulse import with_pulse_at_most
 from rfinvert.processing.resample import sample
+from rfinvert.processing.rotate import ROTATION_OF
 from rfinvert.stats.random import named_generator
 from rfinvert.study.ccp import image_stations
 from rfinvert.study.profiles import OnProfile, on_profile, waves_of
 from rfinvert.study.results import Output, Row, refuse_empty
 
-ROTATIONS = {"R": "zrt", "Z": "zrt", "Q": "lqt", "L": "psv"}
 _SHARPEST = {"P": 2.5, "S": 1.5}
 
 
@@ -70,14 +70,14 @@ def synthetic_array(
     gaussian = min(first.gaussian or 1, _SHARPEST[first.phase])
     grid = make_grid(model, positions, gaussian, settings.grid_spacing, settings.time_step)
     time, waves = np.arange(-10, 45, 0.2 / gaussian), waves_of(stations)
-    rotations = {ROTATIONS[station.rfs.component] for station in stations}
+    rotations = {ROTATION_OF[station.rfs.component] for station in stations}
     made: dict[tuple[float, str], Floats] = {}
     for motion in progress(solve(grid, waves, positions, 40, threads), len(waves), "Modelling"):
         made |= {(motion.wave.slowness, x): motion.receiver_functions(x, time) for x in rotations}
     blocks = []
     for i, station in enumerate(stations):
         rfs, nodes = with_pulse_at_most(station.rfs, gaussian)[0], station.slowness
-        data = np.array([made[p, ROTATIONS[rfs.component]][i] for p in nodes.tolist()])
+        data = np.array([made[p, ROTATION_OF[rfs.component]][i] for p in nodes.tolist()])
         if not settings.no_noise:
             data += _own_noise(rfs, time, named_generator(settings.seed, rfs.station.code, "noise"))
         north, east = line.at(np.array([station.x + line.length / 2]))

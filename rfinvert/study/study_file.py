@@ -17,7 +17,6 @@ from rfinvert.core.errors import InputError, RFInvertError, SettingsError
 from rfinvert.imaging.cluster_settings import ClusterSettings
 from rfinvert.imaging.map_settings import CCPSettings, MapSettings
 from rfinvert.inversion.settings import HKSettings, LabSettings, LayerSettings
-from rfinvert.io.models import load_model
 from rfinvert.io.options import ReadOptions
 from rfinvert.io.points import read_reference
 from rfinvert.io.toml import read_toml
@@ -25,7 +24,7 @@ from rfinvert.physics.reference import REFERENCE_MODELS
 from rfinvert.processing.settings import QualitySettings, RFSettings
 from rfinvert.study.ccp_sources import load_earth
 from rfinvert.study.hk import HKJob
-from rfinvert.study.lab import LabJob
+from rfinvert.study.lab import lab_job
 from rfinvert.study.layers import layers_job
 from rfinvert.study.options import hk_settings, rf_settings, settings_from
 from rfinvert.study.results import Output
@@ -50,11 +49,6 @@ def _plain(kind: Any, **more: Any) -> _Table:
     return _Table(_keys(kind, **more), functools.partial(settings_from, kind))
 
 
-def _lab(given: Options) -> LabJob:
-    settings = settings_from(LabSettings, given)
-    return LabJob(settings, load_model(settings.model), given.get("crust"))
-
-
 _FILES = Sequence[Path]
 _VP = {"vp": float, "vp_sd": float}
 _STACK = {"stack": str, "weights": tuple[float, float, float], "bootstrap": int, "qc": bool}
@@ -73,7 +67,7 @@ TABLES = {
     "hk": _Table(
         _keys(HKSettings, QualitySettings, **_VP, **_STACK), lambda x: HKJob(*hk_settings(x))
     ),
-    "lab": _Table(_keys(LabSettings, **_VP, crust=bool), _lab),
+    "lab": _Table(_keys(LabSettings, **_VP, crust=bool), lab_job),
     "layers": _Table(_keys(LayerSettings, **_VP, dispersion=Path), layers_job),
     "cluster": _plain(ClusterSettings, crust=bool),
     "ccp": _plain(CCPSettings, crust=bool),

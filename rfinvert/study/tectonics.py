@@ -12,14 +12,13 @@ import numpy as np
 from scipy import spatial
 
 from rfinvert.core.errors import InputError
-from rfinvert.core.files import atomic_path
 from rfinvert.core.geodesy import unit_vectors
 from rfinvert.core.observations import Observations
 from rfinvert.core.rejections import Rejection
 from rfinvert.core.station import Station
 from rfinvert.core.units import EARTH_RADIUS
 from rfinvert.io.observations import ObservationReader, read_topography
-from rfinvert.io.output import write_rejected, write_rows
+from rfinvert.io.output import write_rejected, write_rows, write_verdict
 from rfinvert.stats.posterior import Posterior, describe
 from rfinvert.stats.random import named_generator
 from rfinvert.study.executor import one_thread
@@ -110,8 +109,7 @@ def _write(
         rows = [{"model": x.hypothesis.name} | describe(x.draws) for x in results]
         write_rows(output.folder / "parameters.csv", rows)
     write_rejected(output.folder, reader.rejected)
-    with atomic_path(output.folder / "verdict.txt") as scratch:
-        scratch.write_text("\n".join([text, *(f"Note: {x}." for x in warnings), ""]), "utf-8")
+    write_verdict(output.folder, text, warnings)
     write_rows(output.folder / "summary.csv", summary)
     return Comparison(summary, [x.row for x in results], text, warnings, reader.rejected)
 

@@ -119,20 +119,25 @@ def weigh(hypothesis: Hypothesis, field: Field, seed: int, *, thorough: bool = T
     return Weighed(hypothesis, {k: x.reshape(shape) for k, x in draws.items()}, row, simulated)
 
 
-def ranked(results: Sequence[Weighed]) -> list[Weighed]:
+def ranked_rows(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     """The best first. Each row gains its Bayes factors against the best, and its probability."""
-    order = sorted(results, key=lambda result: -result.row["log10_evidence"])
-    best = order[0].row
-    for row in (result.row for result in order):
+    order = sorted(rows, key=lambda row: -row["log10_evidence"])
+    best = order[0]
+    for row in order:
         for end in ("", *(f"_{name}" for name in WIDTHS)):
             if (key := f"log10_evidence{end}") in row:
                 row[f"log10_bayes_factor{end}"] = row[key] - best[key]
         error = math.hypot(row["log10_evidence_sd"], best["log10_evidence_sd"])
         row["log10_bayes_factor_sd"] = error * (row is not best)
-    total = sum(10 ** result.row["log10_bayes_factor"] for result in order)
-    for result in order:
-        result.row["probability"] = 10 ** result.row["log10_bayes_factor"] / total
+    total = sum(10 ** row["log10_bayes_factor"] for row in order)
+    for row in order:
+        row["probability"] = 10 ** row["log10_bayes_factor"] / total
     return order
+
+
+def ranked(results: Sequence[Weighed]) -> list[Weighed]:
+    by_name = {result.hypothesis.name: result for result in results}
+    return [by_name[row["model"]] for row in ranked_rows([result.row for result in results])]
 
 
 def _listed(titles: Sequence[str], last: str) -> str:
@@ -144,11 +149,14 @@ def _odds(log10: float) -> str:
 
 
 def verdict(order: Sequence[Weighed]) -> str:
-    """In plain words, for results from `ranked`."""
-    titles = [result.hypothesis.title for result in order]
-    gaps = np.array([-result.row["log10_bayes_factor"] for result in order])
-    errors = np.array([result.row["log10_bayes_factor_sd"] for result in order])
-    others = -np.array([[x.row[f"log10_bayes_factor_{name}"] for name in WIDTHS] for x in order])
+    return verdict_on([x.row for x in order], [x.hypothesis.title for x in order])
+
+
+def verdict_on(rows: Sequence[Mapping[str, Any]], titles: Sequence[str]) -> str:
+    """In plain words, for rows from `ranked_rows`."""
+    gaps = np.array([-row["log10_bayes_factor"] for row in rows])
+    errors = np.array([row["log10_bayes_factor_sd"] for row in rows])
+    others = -np.array([[row[f"log10_bayes_factor_{name}"] for name in WIDTHS] for row in rows])
     close = [title for title, gap in zip(titles, gaps - errors, strict=True) if gap < _WEAK]
     if len(close) > 1:
         text = f"The data cannot tell between {_listed(close, 'and')}."

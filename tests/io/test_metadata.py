@@ -66,5 +66,5 @@ def test_a_bad_row_is_named(tmp_path, row, cause):
 def test_a_spreadsheets_error_is_no_comment(tmp_path, cell):
     (tmp_path / "t.csv").write_text(f"a,b\n# a comment\n{cell},1\n")
     (record,) = read_table(tmp_path / "t.csv", {"a": ["a"]}, ["a"])
-    with pytest.raises(InputError, match="line 3"):
+    with pytest.raises(ri.InputError, match="line 3"):
         record.number("a", needed=True)

@@ -19,12 +19,12 @@ from rfinvert.physics.surface import parent_and_daughter
 from rfinvert.processing.moveout import blended_lags
 from rfinvert.processing.pulse import with_pulse_at_most
 from rfinvert.processing.resample import sample
+from rfinvert.processing.rotate import ROTATION_OF
 from rfinvert.processing.weights import scatter_weights
 from rfinvert.stats.priors import Normal
 
 _SHARPEST_PULSE = {"P": 2.0, "S": 1.0}
 _STOP_BAND = 2e-3
-_ROTATIONS = {"R": "zrt", "Z": "zrt", "Q": "lqt", "L": "psv"}
 _SURFACE = 3.4, 6.0  # Vs and Vp in km/s that a rotation is taken to have assumed
 # P must travel in every model. In s/km.
 _MOST_SLOWNESS = 0.97 / (FASTEST_VS * HIGHEST_MANTLE_KAPPA)
@@ -74,7 +74,7 @@ def make_stack(rfs: ReceiverFunctions, max_depth: float) -> Stack:
         nodes = np.array([NOMINAL_S_SLOWNESS])
         lags = blended_lags(time, nodes, reference, rfs.phase)
     noise = max(noise, 0.005 * np.abs(values).max())
-    return Stack(rfs.phase, _ROTATIONS[rfs.component], gaussian, time, values, noise, nodes, lags)
+    return Stack(rfs.phase, ROTATION_OF[rfs.component], gaussian, time, values, noise, nodes, lags)
 
 
 class Targets(NamedTuple):
