@@ -88,7 +88,7 @@ def resolution(structure: str, **given: Any) -> None:
 @options.figures
 @options.reading
 def geometry(**given: Any) -> None:
-    """Rank a flat Moho, a step, a notch, a smooth notch and your own models by their evidence.
+    """Rank a flat Moho, a dip, a step, two notches and your own models by their evidence.
 
     INPUT is Ps receiver functions of the stations over the structure.
     """
@@ -131,12 +131,14 @@ def refraction(picks: Path, **given: Any) -> None:
     from rfinvert.study.refraction import run_refraction
 
     output = options.output(given)
+    display.say("Searching and sampling, which takes up to a few minutes.")
     run = run_refraction(picks, settings_from(RefractionSettings, given), output)
     display.say(
         "Faults: " + ", ".join("P({n_faults}) = {probability:.2f}".format(**x) for x in run.models)
     )
+    digits = 3 if run.layers[0]["thickness"] > 0.1 else 5
     if run.faults:
-        shown = {"fault_x": 2, "fault_dip": 0, "throw": 3}
+        shown = {"fault_x": digits, "fault_dip": 0, "throw": digits}
         display.show_table(
             ["fault", "status", "dropped side", "x (km)", "dip (°)", "throw (km)"],
             [
@@ -156,13 +158,13 @@ def refraction(picks: Path, **given: Any) -> None:
             [
                 row["layer"],
                 row["block"],
-                display.interval(row, "velocity", 2),
-                display.interval(row, "thickness", 3),
+                display.interval(row, "velocity", 3),
+                display.interval(row, "thickness", digits),
             ]
             for row in run.layers
         ],
     )
-    display.say("Medians with 90 % intervals. A dip over 90° is that of a reverse fault.")
+    display.say("Medians with 90 % intervals." + " A dip over 90° is a thrust." * bool(run.faults))
     for warning in run.posterior.warnings:
         display.say(f"Note: {warning}")
     display.show_ending([], Tally(run.rejected), output.folder)

@@ -34,7 +34,7 @@ def run(study: Path, init: bool, scheduler: str | None, **given: Any) -> None:
         return
     given = {name: value for name, value in given.items() if value is not None}
     outcome = run_study(study, given, scheduler, display.progress, display.say)
-    for note in outcome.notes:
-        display.say(f"Note: {note}")
+    for line in ("", *outcome.headlines, *(f"Note: {note}" for note in outcome.notes)):
+        display.say(line)
     display.say(f"The report is {outcome.report}")
     outcome.check()

@@ -92,7 +92,7 @@ class GreatCircle:
     """The shorter way between two places, given as longitude, latitude, longitude, latitude."""
 
     def __init__(self, ends: Sequence[float]) -> None:
-        self.ends = tuple(ends)
+        self.ends = tuple(map(float, ends))
         self._start, end = unit_vectors(ends[1::2], ends[::2])
         pole = np.cross(self._start, end)
         if np.linalg.norm(pole) < 1e-5:
@@ -100,6 +100,13 @@ class GreatCircle:
         self.length = EARTH_RADIUS * math.atan2(np.linalg.norm(pole), self._start @ end)  # km
         self._pole = pole / np.linalg.norm(pole)
         self._onward = np.cross(self._pole, self._start)
+
+    def describe(self) -> str:
+        signs = ("EW", "NS") * 2
+        ends = (
+            f"{abs(x):.2f}°{way[round(x, 2) < 0]}" for x, way in zip(self.ends, signs, strict=True)
+        )
+        return "from {} {} to {} {}".format(*ends)
 
     def at(self, distance: Floats) -> tuple[Floats, Floats]:
         """Latitude and longitude at km from the start."""

@@ -84,6 +84,14 @@ class SectionModel:
                 raise InputError(f"the base of layer {i} needs km: depths of 0 to 800, x to ±5,000")
             if (len(line) > 2 and line[-1, 0] < line[0, 0]) or (np.diff(line[:, 0]) < -50).any():
                 raise InputError(f"the base of layer {i} must be listed by rising x")
+        corners = np.concatenate([line[:, 0] for line in self.interfaces])
+        thickness = np.diff(
+            self.depths(np.append(corners - 1e-3, corners + 1e-3)), axis=0, prepend=0
+        )
+        if (absent := thickness.max(axis=1) < 1e-9).any():
+            raise InputError(
+                f"layer {absent.argmax() + 1} exists nowhere; a base is a depth, not a thickness"
+            )
 
     @property
     def extent(self) -> tuple[float, ...]:

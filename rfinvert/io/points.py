@@ -63,6 +63,8 @@ def depth_estimate(record: Record, name: str) -> tuple[float, float]:
     value, sd = estimate(record, name)
     if record.units.get(name) == "m":
         return value / 1000, sd / (1 if record.units.get(f"{name}_sd") == "km" else 1000)
+    if value in (-999, -9999, 999, 9999):
+        raise record.fault(name, "looks like a mark for no value; leave the cell empty")
     if abs(value) > _DEEPEST:
         raise record.fault(name, f"looks like metres; give km, or head the column {name}_m")
     return value, sd
@@ -132,11 +134,11 @@ def elevation(record: Record) -> float:
     return record.number("elevation", -12_000, 9000) / 1000
 
 
-def read_reference(path: Path) -> dict[str, dict[str, float]]:
-    """Known or published values, by station and then by parameter."""
+def read_reference(path: Path) -> dict[str, dict[str, tuple[float, float]]]:
+    """Known or published values with their sds, by station and then by parameter."""
     names = ("H", "kappa", "lab_depth", "beta", "delta")
     with naming(path):
         records = read_table(path, LABELS | with_errors(*names), ("station",))
         if not (given := [name for name in names if name in records[0].cells]):
             raise InputError(f"no column {' or '.join(names)}")
-        return {r.name("station"): {x: depth_estimate(r, x)[0] for x in given} for r in records}
+        return {r.name("station"): {x: depth_estimate(r, x) for x in given} for r in records}

@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 
 from rfinvert.core.points import Points
 from rfinvert.imaging.sections import Section
-from rfinvert.plotting.maps import section_title
 from rfinvert.plotting.style import GREY, styled
 
 _NEAR = 50.0  # km
@@ -21,10 +20,12 @@ def draw_image(axes: Axes, section: Section) -> None:
     size = float(np.quantile(deep[np.isfinite(deep)], 0.99)) if np.isfinite(deep).any() else 0.1
     faded = np.where(np.abs(values) < 2 * section.sd, 0.3, 1.0)
     box = 0, distance[-1], depth[-1], depth[0]
+    paper = np.where(np.isfinite(values), 1.0, np.nan)  # so that fading leads to white, not grey
+    axes.imshow(paper, "gray", vmin=0, vmax=1, extent=box, aspect="auto")
     image = axes.imshow(
         values, "RdBu_r", vmin=-size, vmax=size, alpha=faded, extent=box, aspect="auto"
     )
-    axes.set_facecolor("0.85")
+    axes.set_facecolor("0.75")
     axes.figure.colorbar(
         image, ax=axes, label="Amplitude; a drop in velocity is negative", pad=0.01
     )
@@ -56,7 +57,7 @@ def section_figure(section: Section, stations: Points, title: str) -> Figure:
     top.plot(*ground, "k^", ms=4, label=f"stations within {_NEAR:g} km")
     top.set_ylabel("Elevation\n(km)")
     top.margins(y=0.3)
-    text = f"{title}, {section_title(section.line)}. "
+    text = f"{title}, {section.line.describe()}. "
     text += "Faded: within two sd of zero. Grey: too few traces."
     if section.width.get("thin_width"):
         text += (

@@ -108,10 +108,6 @@ def surface_figure(
     return figure
 
 
-def section_title(line: GreatCircle) -> str:
-    return "from {}°E {}°N to {}°E {}°N".format(*(f"{x:z.2f}" for x in line.ends))
-
-
 @styled
 def profile_figure(
     line: GreatCircle,
@@ -134,6 +130,6 @@ def profile_figure(
     )
     axes.set(xlabel="Distance (km)", ylabel=label, xlim=(0, line.length))
     axes.yaxis.set_inverted(label.endswith("(km)"))
-    axes.set_title(f"Profile {section_title(line)}", loc="left")
+    axes.set_title(f"Profile {line.describe()}", loc="left")
     figure.legend(loc="outside lower center", ncols=4)
     return figure

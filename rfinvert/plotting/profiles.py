@@ -15,7 +15,6 @@ from rfinvert.core.text import printable
 from rfinvert.imaging.sections import Section
 from rfinvert.inversion.geometry import Gather
 from rfinvert.plotting.ccp import draw_image
-from rfinvert.plotting.maps import section_title
 from rfinvert.plotting.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, styled
 
 _LINES = ((BLUE, "-"), (VERMILION, "--"), (GREEN, "-."), (PURPLE, ":"), (ORANGE, "-"))
@@ -38,7 +37,7 @@ def resolution_figure(
         axes.plot(x + middle, depth, color=GREEN, lw=2, label=None if i else "the true interfaces")
     axes.plot(positions + middle, 0 * positions, "kv", ms=5, clip_on=False, label="stations")
     axes.set_xlabel(f"Distance (km); the model's x = 0 is at {middle:.0f}")
-    axes.set_title(f"{kind} resolution test, {section_title(section.line)}", loc="left")
+    axes.set_title(f"{kind} resolution test, {section.line.describe()}", loc="left")
     figure.legend(loc="outside lower center", ncols=6)
     return figure
 

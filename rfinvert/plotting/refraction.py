@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from rfinvert.core.arrays import Floats
 from rfinvert.core.first_breaks import FirstBreaks
 from rfinvert.inversion.refraction.model import Structure
-from rfinvert.plotting.style import BLUE, GREY, VERMILION, styled
+from rfinvert.plotting.style import BLUE, GREY, ORANGE, VERMILION, styled
 
 _MOST_SHOTS = 9
 
@@ -24,9 +24,10 @@ def refraction_figure(picks: FirstBreaks, predicted: Floats, draws: Structure) -
     for n, shot in enumerate(shots[shown]):
         rows = np.flatnonzero(np.all(picks.source == shot, axis=1))
         rows = rows[np.argsort(x[rows])]
+        colour = (BLUE, ORANGE, GREY)[n % 3]
         labels = (None, None) if n else ("picks", "best fit")
-        top.plot(x[rows], (picks.time - reduction)[rows], ".", ms=2, color=GREY, label=labels[0])
-        top.plot(x[rows], (predicted - reduction)[rows], color=BLUE, lw=0.8, label=labels[1])
+        top.plot(x[rows], (picks.time - reduction)[rows], ".", ms=2, color=colour, label=labels[0])
+        top.plot(x[rows], (predicted - reduction)[rows], color=colour, lw=0.8, label=labels[1])
     top.set_ylabel(f"Time - offset / {speed:.2f} km/s (s)")
     top.set_title(f"{shown.size} of {len(shots)} shots", loc="left")
     middle.plot(x, 1000 * (picks.time - predicted), ".", ms=1.5, color=GREY, rasterized=True)
@@ -48,5 +49,9 @@ def refraction_figure(picks: FirstBreaks, predicted: Floats, draws: Structure) -
         bottom.text(ends[0] + 0.02 * np.ptp(ends), depth, text, va="center")
     bottom.set(xlim=ends, ylim=(low, high - 0.08 * (low - high)))
     bottom.set(xlabel="x (km)", ylabel="Depth below sea level (km)")
+    if np.ptp(ends) < 1:  # an engineering survey
+        for axis in (bottom.xaxis, bottom.yaxis):
+            axis.set_major_formatter(lambda value, _: f"{1000 * value:zg}")
+            axis.set_label_text(axis.get_label_text().replace("(km)", "(m)"))
     figure.legend(loc="outside lower center", ncols=4)
     return figure

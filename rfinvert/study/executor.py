@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextvars import ContextVar
+from multiprocessing.connection import Connection
 from typing import Any, NamedTuple, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -42,16 +43,16 @@ def one_thread() -> threadpool_limits:
     return threadpool_limits(1)
 
 
-def _end_with_parent() -> None:
-    """A worker that outlived a killed run would go on writing into its folder."""
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
+def _end_with(lifeline: Connection) -> None:
+    """A worker that outlived a stopped run would go on writing into its folder."""
+    with contextlib.suppress(EOFError, OSError):
+        lifeline.recv()
+    os._exit(1)
 
 
-def _start_worker() -> None:
+def _start_worker(lifeline: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    threading.Thread(target=_end_with, args=[lifeline], daemon=True).start()
     one_thread()
 
 
@@ -62,11 +63,17 @@ def local_workers(jobs: int) -> Iterator[Workers | None]:
         yield None
         return
     # A fork after compiled code has started threads can kill the child.
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker)
-    try:
-        yield Workers(pool.submit, lambda: jobs)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    context = multiprocessing.get_context("spawn")
+    theirs, ours = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(jobs, context, _start_worker, (theirs,))
+    with theirs, ours:
+        try:
+            yield Workers(pool.submit, lambda: jobs)
+        except KeyboardInterrupt:
+            ours.close()
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 @contextlib.contextmanager

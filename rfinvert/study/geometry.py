@@ -40,6 +40,8 @@ from rfinvert.study.tectonics import Comparison
 from rfinvert.tectonics.hypotheses import WIDTHS, ranked_rows, verdict_on
 
 _SHARPEST = 2.5
+_RAMP, _BOTH = 40.0, np.array([-1, 1])  # km each way
+_POOR_FIT = 1.15
 _STRETCH_SD, _FLAT_STRETCH_SD = 0.05, 0.12
 
 
@@ -57,8 +59,11 @@ def candidates_of(settings: GeometrySettings) -> list[Candidate]:
         (left, middle, right), edges = settings.depths, settings.edges
         vp, vs = np.array([settings.vp, 8.05]), np.array([settings.vp / settings.kappa, 4.5])
         steps = (edges[0], left, middle), (edges[1], middle, right), (sum(edges) / 2, left, right)
+        mean, ends = float(np.mean(settings.depths)), (sum(edges) / 2 + _RAMP * _BOTH).tolist()
+        ramps = [shape("dip", ends, (mean * (1 + rise * _BOTH)).tolist()) for rise in (-0.2, 0.2)]
         for name, title, lines in (
-            ("flat", "a flat Moho", [np.array([[0, np.mean(settings.depths)]])]),
+            ("flat", "a flat Moho", [np.array([[0, mean]])]),
+            ("dip", "a dipping Moho", ramps),
             ("step", "a step", [shape("step", x[:1], x[1:]) for x in steps if x[1] != x[2]]),
             ("notch", "a notch", [shape("notch", edges, settings.depths)]),
             ("smooth-notch", "a smooth notch", [shape("smooth-notch", edges, settings.depths)]),
@@ -140,8 +145,8 @@ def run_geometry(
     output.prepare()
     survey = read_survey(inputs, reading, output.folder, progress)
     chosen, rejected = survey.converted("P")
-    stations = on_profile(chosen.values(), settings, rejected)[1]
-    if not (stations := _in_plane(stations, settings.max_obliquity, rejected)):
+    line, stations = on_profile(chosen.values(), settings, rejected)
+    if not (line and (stations := _in_plane(stations, settings.max_obliquity, rejected))):
         raise refuse_empty(rejected, "Ps receiver functions", output)
     models = [model for candidate in candidates for model in candidate.models]
     depth, gaussian = (
@@ -170,12 +175,13 @@ def run_geometry(
     by_name = {candidate.name: candidate for candidate in candidates}
     text = verdict_on(rows, [by_name[row["model"]].title for row in rows])
     warnings = [f"{code}: {x}" for code in chosen for x in survey.warnings[code]]
-    if rows[0]["misfit"] > 1.4:
-        warnings.append("even the best candidate fits poorly, so the truth may be none of them")
-    if abs(math.log(rows[0]["depth_factor"])) > 0.15 and rows[0]["model"] != "flat":
-        warnings.append(
-            f"the best fit scales the depths by {rows[0]['depth_factor']:.2f}; revise them"
-        )
+    warnings.append(f"x rises {line.describe()}")
+    strained = abs(math.log(rows[0]["depth_factor"])) > 2.3 * _STRETCH_SD
+    strained |= abs(rows[0]["shift"]) > 2.3 * settings.shift_sd
+    if rows[0]["misfit"] > _POOR_FIT:
+        text = f"No candidate fits well, so the truth may be none of them. Among them: {text}"
+    elif strained and math.isfinite(rows[0]["shift"]):
+        text = f"The best candidate had to move far, so revise the depths and edges. So far: {text}"
     names = [name for name in rows[0] if name.startswith("log10_bayes") and not name.endswith("sd")]
     summary = [
         {x: row[x] for x in ("model", "probability", *names, "misfit", "shift", "depth_factor")}

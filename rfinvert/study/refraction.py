@@ -145,7 +145,10 @@ def run_refraction(table: Path, settings: RefractionSettings, output: Output) ->
         settings=asdict(settings),
         findings=models[model.faults],
     )
-    used, predicted = picks.rows(result.kept), model.predict(result.chosen.peaks[0].row[None])[0][0]
+    used, predicted = (
+        picks.rows(result.kept),
+        model.refined().predict(result.chosen.peaks[0].row[None])[0][0],
+    )
     reason = "outlier: over six sds from the best fit"
     rejected += [Rejection(f"{table}:{line}", reason) for line in picks.line[~result.kept]]
     posterior.save(output.folder / "posterior.nc")

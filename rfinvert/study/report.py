@@ -76,8 +76,8 @@ def write_report(
     failures: Mapping[str, str],
     notes: Sequence[str],
     path: Path,
-) -> None:
-    """`folders` are those of the stages that ran, and `failures` say why the others did not."""
+) -> list[str]:
+    """`folders` are those of the stages that ran. Returns the report's headlines."""
     results = Results(study, folders)
     joint = [results.stage(x) for x in folders if x not in (*INVERSIONS, "rf.P", "rf.S")]
     parts = [results.attention(), results.overview()] if results.stations else []
@@ -90,10 +90,11 @@ def write_report(
     pictures += [x for _, x in sorted(ranked, key=lambda pair: pair[0])]
     paragraphs = [methods.paragraph(stage, study.settings[stage]) for stage in folders]
     problems = [f"The stage {stage} failed: {cause}" for stage, cause in failures.items()]
+    headlines = results.counts() + [f"{x.title}: {x.lead}" for x in joint if x.lead]
     content = {
         "title": printable(study.title),
         "problems": [printable(x) for x in (*problems, *(f"Note: {note}." for note in notes))],
-        "headlines": results.counts() + [f"{x.title}: {x.lead}" for x in joint if x.lead],
+        "headlines": headlines,
         "linked": _embed(pictures, study),
         "parts": [*parts, *joint, results.rejected()],
         "map": _map(results),
@@ -106,3 +107,4 @@ def write_report(
     }
     with atomic_path(path) as scratch:
         scratch.write_text(render(content), "utf-8", "backslashreplace", newline="\n")
+    return headlines

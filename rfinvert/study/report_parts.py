@@ -141,6 +141,13 @@ class Results:
             for row in read_own_table(folder / f"{name}.csv"):
                 found[row["station"]][stage] = row
         self.stations = dict(sorted(found.items()))
+        said = Counter(
+            text
+            for rows in found.values()
+            for text in {x for row in rows.values() for x in row.get("warnings", "").split(" | ")}
+        )
+        # Said of most of an array, a warning singles out no station.
+        self._common = {x: n for x, n in said.items() if x and n > max(len(found) / 2, 5)}
         self.anchors = {code: f"s{i}" for i, code in enumerate(self.stations)}
 
     def _name(self, code: str) -> Cell:
@@ -157,7 +164,10 @@ class Results:
         concern, reasons = 0, dict[object, str]()
         for stage, row in self.stations[code].items():
             status = row.get("status", "failed" if row.get("n_traces") == "0" else "")
-            said = [status] * (status in _CONCERN) + row.get("warnings", "").split(" | ")
+            warnings = row.get("warnings", "").split(" | ")
+            if "wrong phase" in warnings[0]:  # which is all that is left of the station
+                warnings = ["it has no traces of this phase"]
+            said = [status] * (status in _CONCERN) + [x for x in warnings if x not in self._common]
             for text in filter(None, said):
                 key = (stage, text) if text == status else text  # stages repeat the reader's doubts
                 reasons.setdefault(
@@ -173,6 +183,12 @@ class Results:
 
     def counts(self) -> list[str]:
         lines = []
+        for stage in (x for x in self.folders if x.startswith("rf")):
+            made = sum(int(x[stage]["n_traces"]) for x in self.stations.values() if stage in x)
+            lines.append(f"{TITLES[stage]}: {made:,} made.")
+            if kinds := (tally := self._tally(stage)).kinds():
+                cause = printable(kinds[0][1].reason.partition(":")[0])
+                lines[-1] += f" Left out: {tally.total:,}, most often for {cause}."
         for stage in (x for x in INVERSIONS if x in self.folders):
             found = Counter(x[stage]["status"] for x in self.stations.values() if stage in x)
             parts = ", ".join(f"{n:,} {status}" for status, n in found.most_common())
@@ -182,8 +198,9 @@ class Results:
     def attention(self) -> Part:
         rows = [[self._name(x), Cell(". ".join(self._doubts(x)[1]))] for x in self.needy()]
         note = f"{len(rows):,} of {len(self.stations):,} stations, the worst first."
-        note = note if rows else "Every station is resolved, with no warning."
-        return Part("attention", "Needs attention", "", [note], [Table(["Station", "Why"], rows)])
+        notes = [note if rows else "No station stands out."]
+        notes += [f"At {n:,} stations: {printable(text)}." for text, n in self._common.items()]
+        return Part("attention", "Needs attention", "", notes, [Table(["Station", "Why"], rows)])
 
     def overview(self) -> Part:
         present = {stage for rows in self.stations.values() for stage in rows}
@@ -218,14 +235,18 @@ class Results:
             if not (values := known.get(code) or known.get(code.partition(".")[2])):
                 continue
             cells = [self._name(code)]
-            for name, value in values.items():
+            for name, (value, sd) in values.items():
                 row = next((own[x] for x in _BY_STATION if own.get(x, {}).get(name)), {})
-                cells += [cell({name: str(value)} if value == value else {}, name), cell(row, name)]
+                given = cell({name: str(value)} if value == value else {}, name)
+                error = f" ± {sd:.{COLUMNS[name][1]}f}" * (sd > 0)
+                cells += [given._replace(text=given.text + error), cell(row, name)]
                 if row and value == value:
-                    held.append(number(row, f"{name}_q05") <= value <= number(row, f"{name}_q95"))
+                    median, *ends = (number(row, name + x) for x in ("", "_q05", "_q95"))
+                    reach = math.hypot(ends[value > median] - median, 1.645 * sd if sd > 0 else 0)
+                    held.append(abs(value - median) <= reach)
             rows.append(cells)
         headings = [text for x in names for text in (f"{heading(x)}, known", "Estimate")]
-        notes = [f"The 90 % intervals hold {sum(held)} of these {len(held)} known values."]
+        notes = [f"With both errors, {sum(held)} of {len(held)} values agree at the 90 % level."]
         notes += [f"{len(known) - len(rows)} known stations have no results."] * (
             len(known) > len(rows)
         )
@@ -236,6 +257,9 @@ class Results:
         folder, part = self.folders[stage], Part(stage, TITLES[stage])
         if (verdict := folder / "verdict.txt").exists():
             part.lead, *part.notes = verdict.read_text("utf-8").splitlines()
+        for name, title in (("moho", "Moho"), ("lab", "LAB")) if stage == "ccp" else ():
+            if found := Counter(x["status"] for x in read_own_table(folder / f"{name}_map.csv")):
+                part.lead += f"The {title} is resolved in {found['resolved']:,} of {found.total():,} columns. "
         if stage == "cluster":
             members = defaultdict(list)
             for row in read_own_table(folder / "clusters.csv"):
@@ -257,11 +281,14 @@ class Results:
             part.pictures += self._pictures([path], f"{TITLES[stage]}: {about}")
         return part
 
+    def _tally(self, stage: str) -> Tally:
+        return Tally(Rejection(**x) for x in read_own_table(self.folders[stage] / "rejected.csv"))
+
     def rejected(self) -> Part:
         rows = []
         for stage, folder in self.folders.items():
             listed = folder / "rejected.csv"
-            for count, case in Tally(Rejection(**row) for row in read_own_table(listed)).kinds():
+            for count, case in self._tally(stage).kinds():
                 if case.reason.startswith("wrong phase") and stage != "hk" and "hk" in self.folders:
                     continue  # hk takes both phases, so they were used
                 texts = (relative(x, self.study.path.parent) for x in (case.reason, case.source))

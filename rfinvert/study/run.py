@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from rfinvert.core.errors import InputError, RFInvertError
 from rfinvert.core.files import OutputError, atomic_path
 from rfinvert.core.fingerprint import fingerprint
+from rfinvert.io.output import read_own_table
 from rfinvert.io.survey import Progress, no_progress
 from rfinvert.study.dask_workers import dask_workers
 from rfinvert.study.executor import WorkerError, local_workers, sharing
@@ -23,9 +24,10 @@ from rfinvert.study.study_file import TABLES, Study, read_study
 
 
 class Outcome(NamedTuple):
-    """The report's path, the cause of each stage's failure, and doubts about the study file."""
+    """The report and its headlines, why each stage failed, and doubts about the study file."""
 
     report: Path
+    headlines: list[str]
     failures: dict[str, str]
     notes: list[str]
 
@@ -66,6 +68,18 @@ def _run_stages(stages: Stages, say: Callable[[str], None]) -> dict[str, str]:
     return failures
 
 
+def _unmatched(stages: Stages, done: Mapping[str, Path]) -> list[str]:
+    """The stations that the study file names in vain."""
+    study = stages.study
+    named = study.skipped.union(*study.overrides.values()) - stages.holdings.keys.keys()
+    named -= {x.reason.partition(": ")[2] for x in stages.holdings.rejected}
+    for stage in ("rf.P", "rf.S") if named & study.skipped else ():
+        if stage in done:
+            rows = read_own_table(done[stage] / "rejected.csv")
+            named -= {row["station"] for row in rows} & study.skipped
+    return sorted(named)
+
+
 def run_study(
     path: Path,
     given: Mapping[str, Any],
@@ -87,14 +101,13 @@ def run_study(
         workers = dask_workers(scheduler, folder / CACHE, say) if scheduler else pool
         stack.enter_context(sharing(stack.enter_context(workers)))
         failures = _run_stages(stages, say)
-        named = {code for codes in study.overrides.values() for code in codes}
+        done = {stage: folder / FOLDERS[stage] for stage in stages.keys if stage in FOLDERS}
         notes = [
             f'the study file has settings for "{code}", but no such station has traces'
-            for code in sorted(named - stages.holdings.keys.keys() - study.skipped)
+            for code in _unmatched(stages, done)
         ]
-        done = {stage: folder / FOLDERS[stage] for stage in stages.keys if stage in FOLDERS}
         key = fingerprint(stages.keys, failures, notes, study.text, study.title, study.reference)
-        if not stages.ledger.recall("stages", "report", key):
-            write_report(study, done, failures, notes, folder / REPORT)
-            stages.ledger.keep("stages", "report", key, 1, [folder / REPORT])
-    return Outcome(folder / REPORT, failures, notes)
+        if (headlines := stages.ledger.recall("stages", "report", key)) is None:
+            headlines = write_report(study, done, failures, notes, folder / REPORT)
+            stages.ledger.keep("stages", "report", key, headlines, [folder / REPORT])
+    return Outcome(folder / REPORT, headlines, failures, notes)

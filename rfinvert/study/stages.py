@@ -184,7 +184,7 @@ class Stages:
         self.keys[stage] = key
         if stage == "hk":
             self._crusts = keys
-        return f"{len(work)} stations done, {len(keys) - len(work)} kept" if work else "up to date"
+        return f"{len(work)} of {len(keys)} stations done" if work else "up to date"
 
     def _from_all_traces(self, stage: str) -> str:
         settings, held = self.study.settings[stage], self.holdings

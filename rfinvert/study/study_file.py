@@ -100,7 +100,7 @@ class Study:
     title: str
     output: Output
     seed: int
-    reference: dict[str, dict[str, float]]
+    reference: dict[str, dict[str, tuple[float, float]]]
     options: dict[str, Options] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     overrides: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -161,6 +161,8 @@ class _Reader:
             try:
                 if name not in keys:
                     hint = " here; it belongs above the first table" * (name in _TOP)
+                    if name in TABLES["read"].keys and name not in _TOP:
+                        hint = " here; it belongs under [read]" + ", or use kind" * ("kind" in keys)
                     raise InputError(_unknown(written, [] if hint else list(keys), "key") + hint)
                 if name in found:
                     raise InputError(f"{name} is given twice")

@@ -102,3 +102,11 @@ def test_units_are_read_or_named(tmp_path):
         table.to_csv(path, header=header)
         with pytest.raises(ri.InputError, match=message):
             read_first_breaks(path)
+
+
+def test_exact_picks_give_the_exact_layer(tmp_path):
+    shot, x = (a.ravel() for a in np.meshgrid([0, 20, 40], np.arange(1, 40, 2)))
+    time = np.minimum(abs(x - shot) / 3, abs(x - shot) / 6 + 4 * np.sqrt(3**-2 - 6**-2))
+    pd.DataFrame({"source_x": shot, "receiver_x": x, "time": time}).to_csv(tmp_path / "picks.csv")
+    found = ri.invert_refraction(tmp_path / "picks.csv", tmp_path, faults=0).summary()
+    assert found.q05["thickness_1_1"] < 2 < found.q95["thickness_1_1"]

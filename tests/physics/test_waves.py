@@ -112,6 +112,7 @@ def test_a_bad_grid_is_refused_with_one_that_works(gaussian, options, cause):
     [
         ("[[0, 30], [5]]", "pairs of x and depth"),
         ('"30"', "base must be a number"),
+        ("30\n[[layer]]\nvp = 7\nvs = 4\nbase = 10", "layer 2 exists nowhere"),
         ("30000", "needs km"),
         ("[[90, 30], [0, 35]]", "rising x"),
         ('{shape = "ridge", x = 0, depth = [1, 2]}', "shape must be one of"),

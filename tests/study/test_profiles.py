@@ -22,8 +22,9 @@ SECTION = (-1, 0, 1, 0)
         ('{shape = "notch", x = [-7, 9], depth = [38, 29, 34], dip = 75}', "notch"),
         ('{shape = "step", x = -9, depth = [38, 30]}', "step"),
         ("33", "flat"),
+        ('{shape = "dip", x = [-50, 50], depth = [42, 27]}', "dip"),
     ],
-    ids=["notch", "step", "flat"],
+    ids=["notch", "step", "flat", "dip"],
 )
 def test_the_true_geometry_ranks_first(cli, tmp_path, base, truth):
     (model := tmp_path / "model.toml").write_text(MODEL.format(base=base))

@@ -50,7 +50,7 @@ def test_only_what_a_change_touches_is_done_again(tmp_path):
 
     shutil.rmtree(study.parent / "rfs/XX.S0")
     more = '[station."XX.S3".hk]\nvp = 6\nmid_crust = true\n[station."XX.S7"]\nskip = true\n'
-    study.write_text(study.read_text() + more + '[station."XX.TYPO".hk]\nvp = 6')
+    study.write_text(study.read_text() + more + '[station."XX.TYPO"]\nskip = true')
     with pytest.warns(ri.RFInvertWarning, match="XX.TYPO"):
         assert draws(changed(study)) == {"XX.S0", "XX.S3", "XX.S7", "map"}
     found = pd.read_csv(study.parent / "results/hk/summary.csv", index_col="station")

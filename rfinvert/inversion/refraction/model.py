@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +48,9 @@ class FaultedLayers:
     def log_ordering(self) -> float:
         """The faults are kept in order, which raises the prior's density by this."""
         return math.lgamma(self.faults + 1)
+
+    def refined(self) -> FaultedLayers:
+        return replace(self, spread=self.spread._replace(spacing=self.spread.spacing / 5))
 
     def parts(self, normal: Floats) -> list[Floats]:
         cuts = self.layers, self.size - 2 * self.faults, self.size - self.faults

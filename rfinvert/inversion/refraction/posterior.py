@@ -35,6 +35,9 @@ class FaultDensity:
         rows: Sequence[Floats],
         rng: np.random.Generator,
     ) -> None:
+        # Between nodes a path runs a little late. Finer ones show by how much.
+        times = (x.predict(rows[0][None])[0][0] for x in (model, model.refined()))
+        picks = picks._replace(time=picks.time + np.subtract(*times))
         self.model, self._time = model, picks.time
         known = np.isfinite(picks.sd) & (picks.sd > 0)
         relative = np.where(known, picks.sd / np.median(picks.sd[known] if known.any() else 1), 1)
