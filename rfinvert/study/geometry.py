@@ -41,7 +41,7 @@ from rfinvert.tectonics.hypotheses import WIDTHS, ranked_rows, verdict_on
 
 _SHARPEST = 2.5
 _RAMP, _BOTH = 40.0, np.array([-1, 1])  # km each way
-_POOR_FIT = 1.15
+_POOR_FIT = 1.2
 _STRETCH_SD, _FLAT_STRETCH_SD = 0.05, 0.12
 
 

@@ -259,7 +259,8 @@ class Results:
             part.lead, *part.notes = verdict.read_text("utf-8").splitlines()
         for name, title in (("moho", "Moho"), ("lab", "LAB")) if stage == "ccp" else ():
             if found := Counter(x["status"] for x in read_own_table(folder / f"{name}_map.csv")):
-                part.lead += f"The {title} is resolved in {found['resolved']:,} of {found.total():,} columns. "
+                share = f"{found['resolved']:,} of {found.total():,}"
+                part.lead += f"The {title} is resolved in {share} columns. "
         if stage == "cluster":
             members = defaultdict(list)
             for row in read_own_table(folder / "clusters.csv"):
