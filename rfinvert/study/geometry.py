@@ -175,7 +175,7 @@ def run_geometry(
     by_name = {candidate.name: candidate for candidate in candidates}
     text = verdict_on(rows, [by_name[row["model"]].title for row in rows])
     warnings = [f"{code}: {x}" for code in chosen for x in survey.warnings[code]]
-    warnings.append(f"x rises {line.describe()}")
+    warnings += [f"x rises {line.describe()}"] * (not settings.section)
     strained = abs(math.log(rows[0]["depth_factor"])) > 2.3 * _STRETCH_SD
     strained |= abs(rows[0]["shift"]) > 2.3 * settings.shift_sd
     if rows[0]["misfit"] > _POOR_FIT:

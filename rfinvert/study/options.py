@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
-from rfinvert.imaging.settings import StackSettings
+from rfinvert.core.checks import check_number
+from rfinvert.imaging.settings import VP_LIMITS, StackSettings
 from rfinvert.inversion.settings import VP_PRIOR, HKSettings
 from rfinvert.processing.settings import NO_QUALITY_CONTROL, QualitySettings, RFSettings
 from rfinvert.stats.priors import Normal
@@ -18,7 +19,10 @@ def settings_from(kind: type[Settings], given: Mapping[str, Any]) -> Settings:
     """A settings object from the options that share its fields' names."""
     own = {f.name: given[f.name] for f in fields(kind) if f.name in given}  # type: ignore[arg-type]
     if isinstance(getattr(kind, "vp", None), Normal):
-        own["vp"] = Normal(given.get("vp", VP_PRIOR.mean), given.get("vp_sd", VP_PRIOR.sd))
+        mean, sd = given.get("vp", VP_PRIOR.mean), given.get("vp_sd", VP_PRIOR.sd)
+        check_number("vp", mean, *VP_LIMITS, "km/s")
+        check_number("vp-sd", sd, 0, 1, "km/s")
+        own["vp"] = Normal(mean, sd)
     return kind(**own)
 
 

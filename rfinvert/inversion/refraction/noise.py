@@ -12,20 +12,22 @@ from rfinvert.core.arrays import Floats
 from rfinvert.physics.first_arrivals import Spread
 
 _MOST_KNOTS = 120
-# The model's own error in s for each s of travel time, which no number of picks averages out.
-_MODEL_ERROR = 3e-4
+# The error of the computed times, in s for each km of the usual offset.
+_MODEL_ERROR = 6e-5
 
 
 class PickNoise(NamedTuple):
     """A covariance of `sd`² (1 + U Λ Uᵀ), where U is `modes` and 1 + Λ is `swell`².
 
-    `sizes` are the sds in s of a pick, of a shot's delay and of the ground's.
+    `sizes` are the sds in s of a pick, of a shot's delay and of the ground's. However well
+    the picks fit, their variance keeps the share `floor`.
     """
 
     sd: Floats
     modes: Floats
     swell: Floats
     sizes: tuple[float, ...] = ()
+    floor: float = 1e-12
 
     def whitened(self, residuals: Floats) -> Floats:
         scaled = residuals / self.sd
@@ -36,7 +38,7 @@ class PickNoise(NamedTuple):
         scaled = residuals / self.sd
         squares = np.sum(scaled**2, axis=-1) - (scaled @ self.modes) ** 2 @ (1 - self.swell**-2)
         volume = np.log(self.sd).sum() + np.log(self.swell).sum()
-        return -self.sd.size / 2 * np.log(squares / self.sd.size + 1e-12) - volume
+        return -self.sd.size / 2 * np.log(squares / self.sd.size + self.floor) - volume
 
 
 def white_noise(sd: Floats) -> PickNoise:
@@ -58,7 +60,7 @@ def fit_noise(spread: Spread, residuals: Floats, relative: Floats, slopes: Float
     scaled = residuals / relative
     rest, scaled = basis - free @ (free.T @ basis), scaled - free @ (free.T @ scaled)
     gram, pull, shots = rest.T @ rest, rest.T @ scaled, np.eye(spread.shots.size)
-    floor, gaps = _MODEL_ERROR * float(np.median(spread.direct)) / 5, np.abs(knots - knots[:, None])
+    floor, gaps = _MODEL_ERROR * float(np.median(spread.direct)), np.abs(knots - knots[:, None])
 
     def factor(values: Floats) -> Floats:
         shot, place, length = np.exp(values)
@@ -79,4 +81,5 @@ def fit_noise(spread: Spread, residuals: Floats, relative: Floats, slopes: Float
     ).x  # fmt: skip
     sd = math.sqrt(variance_and_cost(best)[0])
     modes, sizes, _ = np.linalg.svd(basis @ factor(best), full_matrices=False)
-    return PickNoise(sd * relative, modes, np.hypot(1, sizes), (sd, *(sd * np.exp(best[:2]))))
+    sds = sd, *(sd * np.exp(best[:2]))
+    return PickNoise(sd * relative, modes, np.hypot(1, sizes), sds, (floor / sd) ** 2)

@@ -54,7 +54,7 @@ def climb(
         usual = np.mean(np.abs(miss)) + 1e-9
         own = noise or white_noise(np.sqrt(usual * np.maximum(np.abs(miss), usual / 2)))
         miss, jacobian = own.whitened(miss), own.whitened(jacobian.T)
-        weight = 1 / max(float(np.mean(miss**2)), 1e-6) if noise else 1
+        weight = 1 / float(np.mean(miss**2) + noise.floor) if noise else 1
         curvature = weight * jacobian @ jacobian.T + np.eye(row.size)
         damped = curvature + _DAMPINGS[:, None, None] * np.diag(np.diag(curvature))
         rivals = (
