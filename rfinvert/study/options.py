@@ -21,7 +21,6 @@ def settings_from(kind: type[Settings], given: Mapping[str, Any]) -> Settings:
     if isinstance(getattr(kind, "vp", None), Normal):
         mean, sd = given.get("vp", VP_PRIOR.mean), given.get("vp_sd", VP_PRIOR.sd)
         check_number("vp", mean, *VP_LIMITS, "km/s")
-        check_number("vp-sd", sd, 0, 1, "km/s")
         own["vp"] = Normal(mean, sd)
     return kind(**own)
 

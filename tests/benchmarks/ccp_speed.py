@@ -77,6 +77,7 @@ def beside_seispy():
     given = peer.cpara
     given.center_bin, given.stack_range, given.shape = [34, -116, 1, 1, 0.1], depth, "circle"
     given.bin_radius, given.domperiod, given.boot_samples, peer.stack_mul = None, 4, None, 1
+    peer.read_rfdep = lambda: None
     peer.initial_grid()
     start = time.perf_counter()
     peer.stack()
