@@ -28,7 +28,7 @@ def _walk(folder: Path, skip: Path | None, rejected: list[Rejection]) -> Iterato
         fresh = {(Path(root) / name).resolve(): name for name in sorted(folders, reverse=True)}
         folders[:] = sorted(name for real, name in fresh.items() if real not in visited)
         visited.update(fresh)
-        yield from (Path(root) / name for name in sorted(names))
+        yield from map(Path(root).joinpath, sorted(names))
 
 
 def find_files(

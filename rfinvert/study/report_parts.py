@@ -68,7 +68,7 @@ _BY_STATION = {
 }
 _MODELS = ("model", "probability", *(x for x in COLUMNS if x.startswith("log10")))
 _TABLES: dict[str, dict[str, Sequence[str]]] = {
-    "cluster": {"groups": ("group", "n_stations", "mean_H", "spread_H", "mean_kappa")},
+    "cluster": {"groups": ("group", "n_stations", "mean_H", "spread_H", "mean_kappa", "converged")},
     "ccp": {"sections": ("section", "length", "thin_width", "lower_bound")},
     "stretch": {"models": _MODELS},
     "flexure": {"summary": ("Te", "reference_depth"), "models": _MODELS},
@@ -173,7 +173,7 @@ class Results:
                 reasons.setdefault(
                     key, f"{TITLES[stage]}: {relative(text, self.study.path.parent)}"
                 )
-            concern = max(concern, _CONCERN.get(status, int(any(said))))
+            concern += _CONCERN.get(status, int(any(said)))
         return concern, list(map(printable, reasons.values()))
 
     def needy(self) -> list[str]:
