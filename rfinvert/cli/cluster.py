@@ -63,5 +63,7 @@ def cluster(**given: Any) -> None:
                 for row in run.groups
             ],
         )
+    for row in (row for row in run.groups if not row["converged"]):
+        display.say(f"Note: the chains of group {row['group']} disagree; compare another seed")
     stations = {row["station"]: row for row in run.rows}
     display.show_ending(stations.values(), Tally(run.rejected), output.folder)

@@ -77,7 +77,7 @@ def pool_groups(
         if pooled:
             provinces[name] = pooled.province
             row = {"group": name, "n_stations": len(rows), **describe(pooled.province)}
-            groups.append(row | {"r_hat": pooled.r_hat})
+            groups.append(row | {"r_hat": pooled.r_hat, "converged": pooled.r_hat < 1.1})
     differences = []
     for first, second in itertools.combinations(provinces, 2):
         gaps = {

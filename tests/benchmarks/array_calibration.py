@@ -11,6 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 import rfinvert as ri
+from rfinvert.inversion.pooling import pool
 from tests import arrays
 
 
@@ -44,6 +45,19 @@ def pooling(rng, _):
         print(f"noise {noise}, shared and own sd of Vp {vp_sds}:", errors, rows.held.mean())
 
 
+def outliers(rng, _):
+    for step in (6, 10):
+        pulls = []
+        for _ in range(20):
+            thickness, kappa = rng.uniform(25, 40), rng.uniform(1.7, 1.82)
+            stations = arrays.province(rng, "A", thickness, kappa)[0]
+            stations += arrays.province(rng, "B", thickness + step, kappa, 1)[0]
+            own = [ri.invert_hk(rfs, vp=ri.Normal(6.35, 0.15), sampler="grid") for rfs in stations]
+            pooled = pool(own, np.ones(11), rng).stations[-1]["pooled_H"]
+            pulls.append(np.median(own[-1].draws["H"]) - np.median(pooled))
+        print(f"{step} km deeper, median and greatest pull:", np.quantile(pulls, [0.5, 1]).round(2))
+
+
 def steps(rng, _):
     flat = (np.full(3, rng.uniform(22, 45)) for _ in range(100))
     for name, cases in (("10 km step", [(22, 32, 32)] * 30), ("flat", flat)):
@@ -56,6 +70,6 @@ def steps(rng, _):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        for run in (ccp, clusters, pooling, steps):
+        for run in (ccp, clusters, pooling, outliers, steps):
             if run.__name__ in sys.argv[2:] or not sys.argv[2:]:
                 run(np.random.default_rng(int(sys.argv[1])), Path(folder))

@@ -151,3 +151,11 @@ def test_the_example_runs_on_real_stations(southern_africa, tmp_path, monkeypatc
     found = run_example(tmp_path, monkeypatch, southern_africa / "traces")
     assert len(found) > 40
     assert found.probability.between(0, 1).all()
+
+
+def test_a_large_province_converges_and_keeps_the_error_of_its_shared_vp(stations):
+    own = [ri.invert_hk(rfs, sampler="grid") for rfs in stations[10:20]]
+    pooled = pool(own * 8, np.ones(80), np.random.default_rng(0))
+    alone = np.median([posterior.draws["H"].std() for posterior in own])
+    assert pooled.r_hat < 1.05
+    assert 0.4 * alone < pooled.province["mean_H"].std() < alone
