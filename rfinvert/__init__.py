@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from rfinvert.imaging.hk_pick import HKStack
     from rfinvert.stats.posterior import Posterior
     from rfinvert.stats.priors import Normal
-    from rfinvert.study.api import (
+    from rfinvert.study.api import run_study
+    from rfinvert.workflows.api import (
         invert_hk,
         invert_lab,
         invert_layers,
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
         read_stations,
         stack_hk,
     )
-    from rfinvert.study.folder_api import (
+    from rfinvert.workflows.folder_api import (
         Verdict,
         cluster_stations,
         compare_cooling,
@@ -37,7 +38,6 @@ if TYPE_CHECKING:
         invert_refraction,
         make_map,
         recover_model,
-        run_study,
         stack_ccp,
     )
 
@@ -78,9 +78,11 @@ def __getattr__(name: str) -> Any:
     """Load the rest on first use, so that importing the package stays quick."""
     if name not in __all__:
         raise AttributeError(f"module 'rfinvert' has no attribute {name!r}")
-    module = importlib.import_module("rfinvert.study.api")
+    module = importlib.import_module("rfinvert.workflows.api")
     if not hasattr(module, name):
-        module = importlib.import_module("rfinvert.study.folder_api")
+        module = importlib.import_module("rfinvert.workflows.folder_api")
+    if not hasattr(module, name):
+        module = importlib.import_module("rfinvert.study.api")
     return getattr(module, name)
 
 

@@ -7,11 +7,11 @@ from scipy import ndimage
 
 import rfinvert as ri
 from rfinvert.core.earth_model import Layers
-from rfinvert.inversion.moho_step import by_back_azimuth
-from rfinvert.inversion.pooling import pool
-from rfinvert.inversion.settings import HKSettings
+from rfinvert.inversion.crust.moho_step import by_back_azimuth
+from rfinvert.inversion.crust.settings import HKSettings
+from rfinvert.inversion.spatial.pooling import pool
 from rfinvert.physics.synthetics import Synthesiser
-from rfinvert.study.synthetic import Crust, record
+from rfinvert.synthetics.random_crusts import Crust, record
 
 KM = 111.195
 

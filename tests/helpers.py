@@ -10,7 +10,7 @@ from scipy import ndimage
 import rfinvert as ri
 from rfinvert.core.earth_model import EarthModel
 from rfinvert.physics.synthetics import Synthesiser
-from rfinvert.study.synthetic import Crust, record
+from rfinvert.synthetics.random_crusts import Crust, record
 
 KM_PER_DEGREE = 111.19492664
 

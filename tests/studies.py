@@ -3,8 +3,8 @@
 import numpy as np
 
 import rfinvert as ri
-from rfinvert.io.sac_writer import write_sac
-from rfinvert.study.synthetic import Crust, record
+from rfinvert.io.traces.sac_writer import write_sac
+from rfinvert.synthetics.random_crusts import Crust, record
 
 QUICK = """no_plots = true
 [read]

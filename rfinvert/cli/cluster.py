@@ -11,8 +11,8 @@ from rfinvert.cli import options
 from rfinvert.cli.options import choice, option, pair
 from rfinvert.imaging.cluster_settings import ITEMS, LINKAGES, METRICS, ClusterSettings
 from rfinvert.imaging.map_settings import KINDS
-from rfinvert.io.options import ReadOptions
-from rfinvert.study.options import settings_from
+from rfinvert.io.traces.options import ReadOptions
+from rfinvert.workflows.framework.options import settings_from
 
 
 @click.command(short_help="Which stations sit on the same kind of crust, and how surely.")
@@ -38,7 +38,7 @@ def cluster(**given: Any) -> None:
     """
     from rfinvert.cli import display
     from rfinvert.core.rejections import Tally
-    from rfinvert.study.cluster import run_cluster
+    from rfinvert.workflows.cluster import run_cluster
 
     settings, output = settings_from(ClusterSettings, given), options.output(given)
     reading = settings_from(ReadOptions, given)

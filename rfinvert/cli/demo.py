@@ -24,10 +24,10 @@ def demo(**given: Any) -> None:
     import os
 
     from rfinvert.cli import display
-    from rfinvert.io.output import read_own_table
-    from rfinvert.study.demo import THINNING_RATIO, write_demo
-    from rfinvert.study.report_parts import cell, heading
+    from rfinvert.io.results.tables import read_own_table
+    from rfinvert.study.report.parts import cell, heading
     from rfinvert.study.run import run_study
+    from rfinvert.synthetics.demo import THINNING_RATIO, write_demo
 
     given["jobs"] = min(os.cpu_count() or 1, 4) if given["jobs"] is None else given["jobs"]
     output = options.output(given)

@@ -16,10 +16,10 @@ from rich.table import Table
 from rfinvert.core.errors import InputError
 from rfinvert.core.rejections import Tally
 from rfinvert.core.text import printable
-from rfinvert.study.results import Run
+from rfinvert.workflows.framework.results import Run
 
 if TYPE_CHECKING:
-    from rfinvert.study.tectonics import Comparison
+    from rfinvert.workflows.tectonics import Comparison
 
 _MOST_ROWS = 60
 

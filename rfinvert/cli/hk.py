@@ -9,9 +9,9 @@ import click
 from rfinvert.cli import options
 from rfinvert.cli.options import choice, option, pair
 from rfinvert.imaging.settings import STACK_METHODS, StackSettings
-from rfinvert.inversion.settings import SEDIMENT_CHOICES, HKSettings
-from rfinvert.io.options import ReadOptions
-from rfinvert.study.options import hk_settings, settings_from
+from rfinvert.inversion.crust.settings import SEDIMENT_CHOICES, HKSettings
+from rfinvert.io.traces.options import ReadOptions
+from rfinvert.workflows.framework.options import hk_settings, settings_from
 
 
 @click.command(short_help="Posterior of crustal thickness and Vp/Vs.")
@@ -51,7 +51,7 @@ def hk(**given: Any) -> None:
     station's Sp receiver functions are used too.
     """
     from rfinvert.cli import display
-    from rfinvert.study.hk import HKJob
+    from rfinvert.workflows.hk import HKJob
 
     job, output = HKJob(*hk_settings(given)), options.output(given)
     run = job.run(given["inputs"], settings_from(ReadOptions, given), output, display.progress)

@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from rfinvert.cli import options
-from rfinvert.io.options import ReadOptions
-from rfinvert.study.options import settings_from
+from rfinvert.io.traces.options import ReadOptions
+from rfinvert.workflows.framework.options import settings_from
 
 
 @click.command(short_help="Show what the input holds, and how its headers are read.")
@@ -19,7 +19,7 @@ def info(**given: Any) -> None:
     """Show what INPUT holds, how each header is understood, and what would be left out."""
     from rfinvert.cli import display
     from rfinvert.core.rejections import Tally
-    from rfinvert.io.survey import read_survey
+    from rfinvert.io.traces.survey import read_survey
 
     survey = read_survey(
         given["inputs"], settings_from(ReadOptions, given), progress=display.progress

@@ -8,9 +8,9 @@ import click
 
 from rfinvert.cli import options
 from rfinvert.cli.options import option, pair
-from rfinvert.inversion.settings import LabSettings
-from rfinvert.io.options import ReadOptions
-from rfinvert.study.options import settings_from
+from rfinvert.inversion.lab.settings import LabSettings
+from rfinvert.io.traces.options import ReadOptions
+from rfinvert.workflows.framework.options import settings_from
 
 
 @click.command(short_help="Posterior of the LAB's depth, drop in Vs and width.")
@@ -34,8 +34,8 @@ def lab(**given: Any) -> None:
     INPUT is Sp receiver functions: files, folders or globs, of any number of stations.
     """
     from rfinvert.cli import display
-    from rfinvert.study.lab import lab_job
-    from rfinvert.study.results import check_results_folder
+    from rfinvert.workflows.framework.results import check_results_folder
+    from rfinvert.workflows.lab import lab_job
 
     job, output = lab_job(given), options.output(given)
     if job.crusts:

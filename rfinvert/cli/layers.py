@@ -9,9 +9,9 @@ import click
 
 from rfinvert.cli import options
 from rfinvert.cli.options import option, pair
-from rfinvert.inversion.settings import LayerSettings
-from rfinvert.io.options import ReadOptions
-from rfinvert.study.options import settings_from
+from rfinvert.inversion.layered.settings import LayerSettings
+from rfinvert.io.traces.options import ReadOptions
+from rfinvert.workflows.framework.options import settings_from
 
 
 @click.command(short_help="Posterior of Vs against depth, with the number of layers unknown.")
@@ -37,7 +37,7 @@ def layers(**given: Any) -> None:
     INPUT is Ps or Sp receiver functions, or both. The same command resumes a stopped run.
     """
     from rfinvert.cli import display
-    from rfinvert.study.layers import layers_job
+    from rfinvert.workflows.layers import layers_job
 
     job, output = layers_job(given), options.output(given)
     run = job.run(given["inputs"], settings_from(ReadOptions, given), output, display.progress)

@@ -11,8 +11,8 @@ import click
 from rfinvert.cli import options
 from rfinvert.cli.options import choice, numbers, option, pair
 from rfinvert.imaging.map_settings import KINDS, RESAMPLING, CCPSettings, MapSettings
-from rfinvert.io.options import ReadOptions
-from rfinvert.study.options import settings_from
+from rfinvert.io.traces.options import ReadOptions
+from rfinvert.workflows.framework.options import settings_from
 
 view = options.combined(
     numbers("--region", "In degrees.  [default: round the data]", "WEST EAST SOUTH NORTH"),
@@ -66,7 +66,7 @@ def ccp(**given: Any) -> None:
 
     from rfinvert.cli import display
     from rfinvert.core.rejections import Tally
-    from rfinvert.study.ccp import run_ccp
+    from rfinvert.workflows.ccp import run_ccp
 
     settings, output = settings_from(CCPSettings, given), options.output(given)
     reading = settings_from(ReadOptions, given)
@@ -117,7 +117,7 @@ def map_command(table: Path, **given: Any) -> None:
     """
     from rfinvert.cli import display
     from rfinvert.core.rejections import Tally
-    from rfinvert.study.maps import run_map
+    from rfinvert.workflows.maps import run_map
 
     output = options.output(given)
     run = run_map(table, settings_from(MapSettings, given), output)

@@ -10,11 +10,11 @@ import click
 
 from rfinvert.core.units import SLOWNESS_UNITS
 from rfinvert.inversion.settings import SAMPLERS, VP_PRIOR
-from rfinvert.io.options import COMPONENTS, PRODUCERS
+from rfinvert.io.traces.options import COMPONENTS, PRODUCERS
 from rfinvert.processing.settings import ORIENTING, PHASES, PICKERS, SITES, QualitySettings
 
 if TYPE_CHECKING:
-    from rfinvert.study.results import Output
+    from rfinvert.workflows.framework.results import Output
 
 Decorator = Callable[[Any], Any]
 
@@ -127,7 +127,7 @@ screening = combined(
 
 
 def output(given: dict[str, Any]) -> Output:
-    from rfinvert.study.results import Output
+    from rfinvert.workflows.framework.results import Output
 
     return Output(
         given["out"], None if given["no_plots"] else given["figure_format"], given.get("jobs", 1)

@@ -17,8 +17,8 @@ from rfinvert.inversion.section_settings import (
     RefractionSettings,
     ResolutionSettings,
 )
-from rfinvert.io.options import ReadOptions
-from rfinvert.study.options import settings_from
+from rfinvert.io.traces.options import ReadOptions
+from rfinvert.workflows.framework.options import settings_from
 
 _profile = options.combined(
     numbers("--section", "Its middle is x = 0.  [default: along the data]", "LON LAT LON LAT"),
@@ -47,7 +47,7 @@ def resolution(structure: str, **given: Any) -> None:
     """
     from rfinvert.cli import display
     from rfinvert.core.rejections import Tally
-    from rfinvert.study.resolution import run_resolution
+    from rfinvert.workflows.resolution import run_resolution
 
     reading, output = settings_from(ReadOptions, given), options.output(given)
     settings = (
@@ -93,7 +93,7 @@ def geometry(**given: Any) -> None:
     INPUT is Ps receiver functions of the stations over the structure.
     """
     from rfinvert.cli import display
-    from rfinvert.study.geometry import run_geometry
+    from rfinvert.workflows.geometry import run_geometry
 
     settings, output = settings_from(GeometrySettings, given), options.output(given)
     run = run_geometry(
@@ -128,7 +128,7 @@ def refraction(picks: Path, **given: Any) -> None:
     """
     from rfinvert.cli import display
     from rfinvert.core.rejections import Tally
-    from rfinvert.study.refraction import run_refraction
+    from rfinvert.workflows.refraction import run_refraction
 
     output = options.output(given)
     display.say("Searching and sampling, which takes up to a few minutes.")

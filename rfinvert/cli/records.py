@@ -10,7 +10,7 @@ from rfinvert.cli import options
 from rfinvert.cli.options import choice, option, pair
 from rfinvert.processing import settings as known
 from rfinvert.processing.settings import RFSettings, Selection
-from rfinvert.study.options import rf_settings, settings_from
+from rfinvert.workflows.framework.options import rf_settings, settings_from
 
 
 @click.command(short_help="Receiver functions from three-component seismograms.")
@@ -47,8 +47,8 @@ def rf(**given: Any) -> None:
     events and stations, unless SAC headers hold those.
     """
     from rfinvert.cli import display
-    from rfinvert.study.records import Sources
-    from rfinvert.study.rf import run_rf
+    from rfinvert.workflows.rf import run_rf
+    from rfinvert.workflows.steps.records import Sources
 
     settings, output = rf_settings(given), options.output(given)
     rows, tally = run_rf(settings_from(Sources, given), settings, output, display.progress)
@@ -81,9 +81,9 @@ def delays(**given: Any) -> None:
     as the picks.csv that rf writes.
     """
     from rfinvert.cli import display
-    from rfinvert.study.delays import run_delays
-    from rfinvert.study.records import Sources
-    from rfinvert.study.results import Output
+    from rfinvert.workflows.delays import run_delays
+    from rfinvert.workflows.framework.results import Output
+    from rfinvert.workflows.steps.records import Sources
 
     sources = settings_from(Sources, given)
     settings = settings_from(RFSettings, given)
@@ -115,9 +115,9 @@ def fetch(**given: Any) -> None:
     Run it again to resume. Windows that are there already are not asked for twice.
     """
     from rfinvert.cli import display
-    from rfinvert.io.fdsn import Request
-    from rfinvert.study.fetch import run_fetch
-    from rfinvert.study.results import Output
+    from rfinvert.io.records.fdsn import Request
+    from rfinvert.workflows.fetch import run_fetch
+    from rfinvert.workflows.framework.results import Output
 
     request, selection = (
         settings_from(Request, given),

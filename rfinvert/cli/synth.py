@@ -10,7 +10,7 @@ from rfinvert.cli import options
 from rfinvert.cli.options import choice, option, pair
 from rfinvert.physics.settings import SYNTHETIC_KINDS, SynthSettings
 from rfinvert.processing.settings import PHASES, ROTATIONS
-from rfinvert.study.options import settings_from
+from rfinvert.workflows.framework.options import settings_from
 
 
 @click.command(short_help="Synthetic receiver functions or seismograms from a velocity model.")
@@ -45,10 +45,10 @@ def synth(model: str, **given: Any) -> None:
     dimensions it is dip, step, notch, rift or a TOML file.
     """
     from rfinvert.cli import display
-    from rfinvert.io.section_models import is_section_model, load_section_model
-    from rfinvert.study.results import Output
-    from rfinvert.study.section_synth import run_section_synth
-    from rfinvert.study.synth import run_synth
+    from rfinvert.io.tables.section_models import is_section_model, load_section_model
+    from rfinvert.synthetics.flat_layers import run_synth
+    from rfinvert.synthetics.sections import run_section_synth
+    from rfinvert.workflows.framework.results import Output
 
     settings, output = (
         settings_from(SynthSettings, given),

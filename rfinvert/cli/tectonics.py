@@ -9,8 +9,8 @@ import click
 
 from rfinvert.cli import options
 from rfinvert.cli.options import numbers, option
-from rfinvert.study.options import settings_from
 from rfinvert.tectonics.settings import AgeSettings, FlexureSettings, StretchSettings
+from rfinvert.workflows.framework.options import settings_from
 
 _common = options.combined(options.keep_unresolved, options.seed, options.running)
 
@@ -21,7 +21,7 @@ def _run(
     import numpy as np
 
     from rfinvert.cli import display
-    from rfinvert.study import tectonics
+    from rfinvert.workflows import tectonics
 
     output = options.output(given)
     run = getattr(tectonics, f"run_{command}")(table, settings_from(kind, given), output)

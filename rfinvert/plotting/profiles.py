@@ -13,7 +13,7 @@ from rfinvert.core.arrays import Floats
 from rfinvert.core.section_model import SectionModel
 from rfinvert.core.text import printable
 from rfinvert.imaging.sections import Section
-from rfinvert.inversion.geometry import Gather
+from rfinvert.inversion.spatial.geometry import Gather
 from rfinvert.plotting.ccp import draw_image
 from rfinvert.plotting.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, styled
 

@@ -1,1 +1,1 @@
-"""Whole jobs, shared by the commands and the Python API."""
+"""The study file, its receipts, and resuming."""

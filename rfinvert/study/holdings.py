@@ -14,13 +14,13 @@ from rfinvert.core.errors import InputError
 from rfinvert.core.fingerprint import fingerprint
 from rfinvert.core.rejections import Rejection
 from rfinvert.core.station import station_code
-from rfinvert.io.formats import read_traces
-from rfinvert.io.interpret import name_station
-from rfinvert.io.options import ReadOptions
-from rfinvert.io.survey import Progress, Survey, companions, read_survey
-from rfinvert.io.survey_file import add_survey, write_survey
+from rfinvert.io.traces.formats import read_traces
+from rfinvert.io.traces.interpret import name_station
+from rfinvert.io.traces.options import ReadOptions
+from rfinvert.io.traces.survey import Progress, Survey, companions, read_survey
+from rfinvert.io.traces.survey_file import add_survey, write_survey
 from rfinvert.study.ledger import Ledger, digest, stamp
-from rfinvert.study.results import Output
+from rfinvert.workflows.framework.results import Output
 
 _CHUNK = 200
 

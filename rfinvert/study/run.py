@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 from rfinvert.core.errors import InputError, RFInvertError
 from rfinvert.core.files import OutputError, atomic_path
 from rfinvert.core.fingerprint import fingerprint
-from rfinvert.io.output import read_own_table
-from rfinvert.io.survey import Progress, no_progress
-from rfinvert.study.dask_workers import dask_workers
-from rfinvert.study.executor import WorkerError, local_workers, sharing
+from rfinvert.io.results.tables import read_own_table
+from rfinvert.io.traces.survey import Progress, no_progress
 from rfinvert.study.holdings import relative
 from rfinvert.study.ledger import CACHE
-from rfinvert.study.report import write_report
+from rfinvert.study.report.page import write_report
 from rfinvert.study.stages import FOLDERS, OWNED, REPORT, Stages
 from rfinvert.study.study_file import TABLES, Study, read_study
+from rfinvert.workflows.executors.dask import dask_workers
+from rfinvert.workflows.executors.local import WorkerError, local_workers, sharing
 
 
 class Outcome(NamedTuple):

@@ -12,18 +12,18 @@ from rfinvert.core.errors import InputError
 from rfinvert.core.fingerprint import fingerprint
 from rfinvert.core.rejections import Rejection, Tally
 from rfinvert.io.paths import find_files
-from rfinvert.io.survey import Progress
-from rfinvert.study import tectonics
-from rfinvert.study.ccp import ccp_survey
-from rfinvert.study.cluster import cluster_parts
+from rfinvert.io.traces.survey import Progress
 from rfinvert.study.holdings import Holdings, gather, index_files, load_survey
-from rfinvert.study.jobs import Job
 from rfinvert.study.ledger import CACHE, Ledger, digest, files_under
-from rfinvert.study.maps import run_map
-from rfinvert.study.records import Sources
-from rfinvert.study.results import INTERNAL_ERROR, Output, Run, StationResult
-from rfinvert.study.rf import run_rf
 from rfinvert.study.study_file import TABLES, Study
+from rfinvert.workflows import tectonics
+from rfinvert.workflows.ccp import ccp_survey
+from rfinvert.workflows.cluster import cluster_parts
+from rfinvert.workflows.framework.jobs import Job
+from rfinvert.workflows.framework.results import INTERNAL_ERROR, Output, Run, StationResult
+from rfinvert.workflows.maps import run_map
+from rfinvert.workflows.rf import run_rf
+from rfinvert.workflows.steps.records import Sources
 
 FOLDERS = {stage: stage.replace(".", "/") for stage in TABLES if stage != "read"}
 REPORT = "report.html"

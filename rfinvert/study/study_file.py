@@ -16,19 +16,21 @@ from typing import Any, NamedTuple
 from rfinvert.core.errors import InputError, RFInvertError, SettingsError
 from rfinvert.imaging.cluster_settings import ClusterSettings
 from rfinvert.imaging.map_settings import CCPSettings, MapSettings
-from rfinvert.inversion.settings import HKSettings, LabSettings, LayerSettings
-from rfinvert.io.options import ReadOptions
-from rfinvert.io.points import read_reference
+from rfinvert.inversion.crust.settings import HKSettings
+from rfinvert.inversion.lab.settings import LabSettings
+from rfinvert.inversion.layered.settings import LayerSettings
+from rfinvert.io.tables.points import read_reference
 from rfinvert.io.toml import read_toml
+from rfinvert.io.traces.options import ReadOptions
 from rfinvert.physics.reference import REFERENCE_MODELS
 from rfinvert.processing.settings import QualitySettings, RFSettings
-from rfinvert.study.ccp_sources import load_earth
-from rfinvert.study.hk import HKJob
-from rfinvert.study.lab import lab_job
-from rfinvert.study.layers import layers_job
-from rfinvert.study.options import hk_settings, rf_settings, settings_from
-from rfinvert.study.results import Output
 from rfinvert.tectonics.settings import AgeSettings, FlexureSettings, StretchSettings
+from rfinvert.workflows.framework.options import hk_settings, rf_settings, settings_from
+from rfinvert.workflows.framework.results import Output
+from rfinvert.workflows.hk import HKJob
+from rfinvert.workflows.lab import lab_job
+from rfinvert.workflows.layers import layers_job
+from rfinvert.workflows.steps.ccp_sources import load_earth
 
 Options = dict[str, Any]
 

@@ -17,8 +17,8 @@ from rfinvert.imaging import ccp
 from rfinvert.imaging.map_settings import CCPSettings
 from rfinvert.imaging.migration import trace_rays
 from rfinvert.processing.resample import sample
-from rfinvert.study.ccp import make_layout
-from rfinvert.study.ccp_sources import load_earth, make_sources
+from rfinvert.workflows.ccp import make_layout
+from rfinvert.workflows.steps.ccp_sources import load_earth, make_sources
 
 REGION = (-120, -114.1, 32, 36.9)
 EARTH = load_earth("ak135")

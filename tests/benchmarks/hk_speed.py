@@ -9,10 +9,10 @@ from timing import command, report, seconds
 
 import rfinvert as ri
 from rfinvert.imaging.hk_stack import HKStacker
-from rfinvert.io.sac_writer import write_sac
+from rfinvert.io.traces.sac_writer import write_sac
 from rfinvert.stats.random import bootstrap_counts
-from rfinvert.study.executor import one_thread
-from rfinvert.study.synthetic import Crust, record
+from rfinvert.synthetics.random_crusts import Crust, record
+from rfinvert.workflows.executors.local import one_thread
 
 CRUST = Crust(35, 1.75, 6.3, roughness=0.012, gradient=0.08, transition=2, relief=0.015)
 H, KAPPA, WEIGHTS = np.linspace(15, 60, 450), np.linspace(1.6, 2.0, 80), (0.7, 0.2, 0.1)

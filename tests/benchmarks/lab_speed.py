@@ -12,7 +12,7 @@ sys.path.insert(0, str(Path(__file__).parents[2]))
 import rfinvert as ri
 from rfinvert.core.earth_model import Layers, density_from_vp
 from rfinvert.physics.synthetics import Synthesiser
-from rfinvert.study.executor import one_thread
+from rfinvert.workflows.executors.local import one_thread
 from tests.helpers import sp_station
 
 THICKNESS, VS = np.array([2, 8, 10, 15, 40, 0.0]), np.array([2.6, 3.4, 3.6, 3.8, 4.5, 4.3])

@@ -15,11 +15,11 @@ import rfinvert as ri
 from rfinvert.core.earth_model import Layers
 from rfinvert.inversion.layered.posterior import make_sampler, run_to_end
 from rfinvert.inversion.layered.prior import COUNT
-from rfinvert.inversion.settings import LayerSettings
+from rfinvert.inversion.layered.settings import LayerSettings
 from rfinvert.physics.settings import SynthSettings
 from rfinvert.physics.synthetics import Synthesiser
-from rfinvert.study.executor import one_thread
-from rfinvert.study.synth import synthetic_rfs
+from rfinvert.synthetics.flat_layers import synthetic_rfs
+from rfinvert.workflows.executors.local import one_thread
 from tests.random_earths import covered_earth
 
 PULSE = np.exp(-((2 * np.pi * np.fft.rfftfreq(512, 0.25) / 4) ** 2))

@@ -9,12 +9,12 @@ import numpy as np
 from timing import command, report, seconds
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
-from rfinvert.io.section_models import load_section_model
+from rfinvert.io.tables.section_models import load_section_model
 from rfinvert.physics.first_arrivals import boundaries, first_arrivals, make_spread
 from rfinvert.physics.waves.grid import make_grid
 from rfinvert.physics.waves.incident import Wave
 from rfinvert.physics.waves.solver import solve
-from rfinvert.study.executor import one_thread
+from rfinvert.workflows.executors.local import one_thread
 from tests.refraction_lines import eikonal_picks, faulted, noisy
 
 

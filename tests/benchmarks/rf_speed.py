@@ -15,7 +15,7 @@ from timing import report, seconds
 import rfinvert as ri
 from rfinvert.processing.deconvolve import Deconvolver
 from rfinvert.processing.settings import Tapers
-from rfinvert.study.executor import one_thread
+from rfinvert.workflows.executors.local import one_thread
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 from tests import seismograms as raw

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
-from rfinvert.io.observations import ObservationReader
-from rfinvert.study.executor import one_thread
+from rfinvert.io.tables.observations import ObservationReader
 from rfinvert.tectonics import flexure, loads, stretching
 from rfinvert.tectonics.hypotheses import field_of, ranked, weigh
 from rfinvert.tectonics.settings import FlexureSettings, StretchSettings
+from rfinvert.workflows.executors.local import one_thread
 from tests.tectonic_cases import mountain_range, rift
 
 

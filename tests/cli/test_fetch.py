@@ -8,7 +8,7 @@ import pytest
 from obspy import UTCDateTime
 
 import rfinvert as ri
-from rfinvert.io import fdsn
+from rfinvert.io.records import fdsn
 from tests import seismograms as raw
 
 

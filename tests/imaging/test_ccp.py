@@ -13,10 +13,10 @@ from rfinvert.core.velocity_volume import VelocityVolume
 from rfinvert.imaging import ccp, ccp_picks
 from rfinvert.imaging.map_settings import CCPSettings
 from rfinvert.imaging.migration import trace_rays
-from rfinvert.io.sac_writer import write_sac
+from rfinvert.io.traces.sac_writer import write_sac
 from rfinvert.physics.reference import reference_model
-from rfinvert.study.ccp import make_layout
-from rfinvert.study.ccp_sources import load_earth, make_sources
+from rfinvert.workflows.ccp import make_layout
+from rfinvert.workflows.steps.ccp_sources import load_earth, make_sources
 from tests.arrays import KM, sp_array, step_scores
 
 

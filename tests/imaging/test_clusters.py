@@ -12,8 +12,8 @@ from scipy.cluster import hierarchy
 from sklearn.metrics import adjusted_rand_score
 
 import rfinvert as ri
-from rfinvert.inversion.pooling import pool
-from rfinvert.io.sac_writer import write_sac
+from rfinvert.inversion.spatial.pooling import pool
+from rfinvert.io.traces.sac_writer import write_sac
 from rfinvert.processing.pulse import with_pulse_at_most
 from rfinvert.stats import clusters
 from tests.arrays import pooling_errors, province

@@ -4,7 +4,7 @@ import pytest
 
 import rfinvert as ri
 from rfinvert.imaging.harmonics import back_azimuth_groups, harmonics
-from rfinvert.io.sac_writer import write_sac
+from rfinvert.io.traces.sac_writer import write_sac
 from tests.arrays import azimuth_station, step_probability
 
 TIME = np.arange(-50, 250) * 0.1

@@ -12,12 +12,12 @@ from rfinvert.inversion.layered import prior as rows
 from rfinvert.inversion.layered.chain import Sampler
 from rfinvert.inversion.layered.posterior import make_sampler, run_to_end
 from rfinvert.inversion.layered.profile import profile_columns, vs_at
+from rfinvert.inversion.layered.settings import LayerSettings
 from rfinvert.inversion.layered.stacks import predict, stack_likelihood
-from rfinvert.inversion.settings import LayerSettings
-from rfinvert.io.dispersion import read_dispersion
+from rfinvert.io.tables.dispersion import read_dispersion
 from rfinvert.physics.settings import SynthSettings
-from rfinvert.study import layers as study
-from rfinvert.study.synth import synthetic_rfs
+from rfinvert.synthetics.flat_layers import synthetic_rfs
+from rfinvert.workflows import layers as study
 from tests.helpers import sp_station
 from tests.random_earths import coverage, invert_layered_earth
 

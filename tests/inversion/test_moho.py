@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 import rfinvert as ri
-from rfinvert.inversion.moho import crust_likelihood
-from rfinvert.inversion.moho_density import MohoDensity
-from rfinvert.inversion.moho_likelihood import PhaseView
-from rfinvert.inversion.settings import HKSettings
+from rfinvert.inversion.crust.density import MohoDensity
+from rfinvert.inversion.crust.likelihood import PhaseView
+from rfinvert.inversion.crust.posterior import crust_likelihood
+from rfinvert.inversion.crust.settings import HKSettings
 from rfinvert.processing.weights import weigh_traces
 from rfinvert.stats import samplers
 from tests.helpers import pulse_station, pulses, station

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rfinvert as ri
-from rfinvert.io.first_breaks import read_first_breaks
+from rfinvert.io.tables.first_breaks import read_first_breaks
 from rfinvert.physics.first_arrivals import boundaries, first_arrivals, make_spread
 from tests.refraction_lines import RECEIVERS, eikonal_picks, faulted, noisy
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rfinvert import InputError
-from rfinvert.io.models import load_model
+from rfinvert.io.tables.models import load_model
 
 
 def model_from(tmp_path, text, encoding="utf-8"):

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rfinvert as ri
-from rfinvert.io.options import ReadOptions
 from rfinvert.io.paths import file_stem
-from rfinvert.io.survey import read_survey
+from rfinvert.io.traces.options import ReadOptions
+from rfinvert.io.traces.survey import read_survey
 from tests.helpers import KM_PER_DEGREE, pulses, write_sac
 
 TIME = np.arange(-100, 500) * 0.1

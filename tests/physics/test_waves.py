@@ -9,7 +9,7 @@ from scipy import signal
 
 import rfinvert as ri
 from rfinvert.core.section_model import SectionModel, shape
-from rfinvert.io.section_models import load_section_model
+from rfinvert.io.tables.section_models import load_section_model
 from rfinvert.physics.synthetics import Synthesiser
 from rfinvert.physics.waves.grid import make_grid
 from rfinvert.physics.waves.incident import Wave

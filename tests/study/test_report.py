@@ -73,7 +73,7 @@ def test_the_report_works_alone_and_offline(browser, tmp_path):
 
 
 def test_figures_past_the_limit_are_linked(browser, tmp_path, monkeypatch):
-    monkeypatch.setattr("rfinvert.study.report._MOST_BYTES", 0)
+    monkeypatch.setattr("rfinvert.study.report.page._MOST_BYTES", 0)
     add_station(tmp_path, 0, "XX.a#?%")
     report = ri.run_study(make_study(tmp_path, QUICK.replace("no_plots = true", ""), 0))
     browser.get(report.as_uri() + "#s0")

@@ -9,8 +9,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import rfinvert as ri
-from rfinvert.study.dask_workers import dask_workers
-from rfinvert.study.executor import ordered_map, sharing
+from rfinvert.workflows.executors.dask import dask_workers
+from rfinvert.workflows.executors.local import ordered_map, sharing
 from tests.studies import QUICK, make_study, tables
 
 STAGES = QUICK.replace('"grid"', '"emcee"') + "[cluster]\nbootstrap = 30\n[ccp]\nbootstrap = 10\n"

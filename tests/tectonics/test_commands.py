@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import rfinvert as ri
-from rfinvert.io.observations import ObservationReader
+from rfinvert.io.tables.observations import ObservationReader
 from rfinvert.physics import flexure
 from rfinvert.tectonics import cooling, stretching
 from rfinvert.tectonics.hypotheses import field_of, weigh

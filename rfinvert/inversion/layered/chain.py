@@ -24,8 +24,8 @@ from rfinvert.inversion.layered.prior import (
     draw_row,
     log_prior,
 )
+from rfinvert.inversion.layered.settings import LayerSettings
 from rfinvert.inversion.layered.stacks import Targets, predict, stack_likelihood
-from rfinvert.inversion.settings import LayerSettings
 
 # Steps between swaps of temperature, and between corrections by exact dispersion.
 BLOCK = 40

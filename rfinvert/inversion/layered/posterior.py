@@ -14,7 +14,6 @@ from rfinvert.core.dispersion import Dispersion
 from rfinvert.core.errors import InputError
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.imaging.hk_stack import check_usable
-from rfinvert.inversion import verdict
 from rfinvert.inversion.layered import dispersion
 from rfinvert.inversion.layered.boundaries import boundaries
 from rfinvert.inversion.layered.chain import Sampler
@@ -28,6 +27,7 @@ from rfinvert.inversion.layered.prior import (
     layers_of,
 )
 from rfinvert.inversion.layered.profile import vs_at
+from rfinvert.inversion.layered.settings import LayerSettings
 from rfinvert.inversion.layered.stacks import (
     Stack,
     make_stack,
@@ -35,7 +35,7 @@ from rfinvert.inversion.layered.stacks import (
     predict,
     stack_likelihood,
 )
-from rfinvert.inversion.settings import LayerSettings
+from rfinvert.inversion.status import edge_warnings, status_of
 from rfinvert.stats import arviz_adapter
 from rfinvert.stats.modes import modes_of_draws
 from rfinvert.stats.posterior import Posterior, ranked_modes
@@ -73,7 +73,7 @@ def _judge(depth: Floats, prior_depth: Floats) -> tuple[Integers, float, str]:
     counts = [(np.sum(np.abs(np.log(x) - centre) < 0.15), x.size) for x in (depth, prior_depth)]
     after, before = ((near + 0.5) / (size - near + 0.5) for near, size in counts)
     log10_bayes_factor = math.log10(after / before)
-    return mode, log10_bayes_factor, verdict.status(log10_bayes_factor, mode, log_depth)
+    return mode, log10_bayes_factor, status_of(log10_bayes_factor, mode, log_depth)
 
 
 def _fits(sampler: Sampler, stacks: list[Stack]) -> tuple[list[Fit], list[str]]:
@@ -178,7 +178,7 @@ def layered_posterior(
         status = "unresolved"
     if np.mean(draws["n_layers"] == settings.max_layers) > 0.2:
         warnings.append("the number of layers presses on its limit; raise --max-layers")
-    warnings += verdict.edge_warnings("H", draws["H"], (0, prior.max_depth))
+    warnings += edge_warnings("H", draws["H"], (0, prior.max_depth))
     posterior = Posterior(
         kind="layers",
         station=station,

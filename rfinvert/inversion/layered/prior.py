@@ -14,7 +14,7 @@ import numpy as np
 from rfinvert.core.arrays import Floats
 from rfinvert.core.compiled import kernel
 from rfinvert.core.earth_model import density_from_vp, mudrock_vp
-from rfinvert.inversion.settings import MOST_LAYERS, LayerSettings
+from rfinvert.inversion.layered.settings import MOST_LAYERS, LayerSettings
 
 # Positions in a row. COUNT includes the half-space. Each stack has three values of NOISE: the ln of
 # its size, and two partial autocorrelations. Those from KAPPA to TIMES have uniform priors.

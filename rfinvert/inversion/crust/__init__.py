@@ -1,0 +1,1 @@
+"""The crust under one station: its Moho, sediment, sea floor and inner interfaces."""

@@ -1,0 +1,184 @@
+"""The posterior density of (H, κ, Vp), and the grid that integrates it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from rfinvert.core.arrays import Booleans, Floats, Integers
+from rfinvert.inversion.crust.likelihood import CELL, MohoLikelihood
+from rfinvert.physics.rays import vertical_slowness
+from rfinvert.stats.modes import label_modes
+from rfinvert.stats.priors import TruncatedNormal
+
+# Without a Moho, the chance that a weak interface lies in the range searched.
+_WEAK_INTERFACE = 0.7
+# Prior odds that the Moho leaves no trace, in which case the posterior is the prior.
+UNSEEN_ODDS = 0.1
+# Prior odds of another interface as strong as a Moho, above it and below it.
+_STRONG_ABOVE, _STRONG_BELOW = 0.1, 0.03
+_CONVINCING = 100  # a Bayes factor
+_VP_CELLS = 32
+# Modes are sought on blocks of this many cells a side.
+_BLOCK = 4
+
+
+@dataclass(frozen=True)
+class CrustPrior:
+    """Uniform H in km and κ, and a normal Vp in km/s."""
+
+    h_range: tuple[float, float]
+    kappa_range: tuple[float, float]
+    vp: TruncatedNormal
+
+    def delay_ranges(self, slowness: float) -> tuple[tuple[float, float], tuple[float, float]]:
+        """The ranges of τ in s, and of ρ, that the prior reaches at `slowness` s/km."""
+        vp = np.array(self.vp.bounds)
+        qp = vertical_slowness(vp, slowness)
+        tau = np.multiply(self.h_range, qp[::-1])
+        rho = vertical_slowness(vp / self.kappa_range, slowness) / qp
+        return (tau[0], tau[1]), (rho[0], rho[1])
+
+
+def _share_inside(centre: Floats, extent: Floats, bounds: Floats) -> Floats:
+    """How much of each cell, `extent` wide about `centre`, lies within `bounds`."""
+    overlap = np.minimum(centre + extent / 2, bounds[1]) - np.maximum(
+        centre - extent / 2, bounds[0]
+    )
+    return np.maximum(overlap, 0) / extent
+
+
+def _null_evidence(weak: float) -> float:
+    return 1 - _WEAK_INTERFACE + _WEAK_INTERFACE * weak
+
+
+def _with_second_interface(likelihood: MohoLikelihood, prior_mass: Floats) -> Floats:
+    """The Moho's likelihood, allowing for another interface that shares no pulse with it.
+
+    Otherwise the clearer of two strong interfaces would be the Moho with certainty.
+    """
+    mass = likelihood.moho * prior_mass
+    row, column = np.unravel_index(mass.argmax(), mass.shape)
+    tau, rho = np.exp(likelihood.log_tau), likelihood.rho
+    factors = np.stack([rho - 1, rho + 1, 2 * rho])
+    delays = tau[row] * factors[:, column]
+    # Each of the best cell's pulses rules out one run of τ for each phase and ρ.
+    marks = np.zeros((tau.size + 1, rho.size), np.int8)
+    for delay in delays:
+        for factor in factors:
+            for side in (-1, 1):
+                edge = np.searchsorted(tau, (delay + side * likelihood.pulse_length) / factor)
+                marks[edge, np.arange(rho.size)] -= side
+    apart = np.cumsum(marks[:-1], axis=0, dtype=np.int8) == 0
+    strong = mass.sum(axis=1, where=apart)
+    null = _null_evidence(np.sum(likelihood.weak * prior_mass, where=apart))
+    # Clutter often lines up by chance, so a rival must first be convincing by itself.
+    credence = strong.sum() / (strong.sum() + _CONVINCING * null)
+    deeper = np.arange(tau.size) > row
+    with_rival = null + np.where(deeper, _STRONG_BELOW, _STRONG_ABOVE) @ strong
+    with_best = credence * np.where(deeper, _STRONG_ABOVE, _STRONG_BELOW) * mass.sum(where=~apart)
+    return likelihood.moho * np.where(apart, 1 - credence + with_best[:, None] / with_rival, 1)
+
+
+class MohoDensity:
+    """Points are rows of (H, κ, Vp), or of (H, κ) where Vp is fixed.
+
+    The grid is over (ln τ, ρ, Vp). The likelihood does not depend on the third, and at each Vp the
+    prior is a product of one factor for each of the others.
+    """
+
+    corrections = 2
+
+    def __init__(self, likelihood: MohoLikelihood, prior: CrustPrior) -> None:
+        self.prior, self._likelihood = prior, likelihood
+        p = likelihood.slowness
+        self._vp, vp_prior, self._vp_step = prior.vp.cells(_VP_CELLS)
+        vp, qp = self._vp, vertical_slowness(self._vp, p)
+        log_h = likelihood.log_tau[:, None] - np.log(qp)
+        extent = CELL + 1.1 * self._vp_step / (vp**3 * qp**2)
+        self._tau_prior = _share_inside(log_h, extent, np.log(prior.h_range)) * vp_prior
+        self._tau_prior *= np.exp(log_h) * CELL / np.ptp(prior.h_range)
+        rho = likelihood.rho[:, None]
+        kappa = vp * np.hypot(rho * qp, p)
+        height = (vp * qp) ** 2 * rho / kappa * CELL
+        extent = height + 1.1 * self._vp_step * vp * p**2 * (rho**2 - 1) / kappa
+        self._rho_prior = _share_inside(kappa, extent, np.array(prior.kappa_range))
+        self._rho_prior *= height / np.ptp(prior.kappa_range)
+
+        prior_mass = self._tau_prior @ self._rho_prior.T
+        prior_mass /= prior_mass.sum()
+        evidence = np.sum(likelihood.moho * prior_mass)
+        null = _null_evidence(np.sum(likelihood.weak * prior_mass))
+        self.log10_bayes_factor = math.log10(max(evidence / null, 1e-99))
+        ratio = _with_second_interface(likelihood, prior_mass) / null + UNSEEN_ODDS
+        self._log_ratio = np.log(ratio)
+        self._mass = ratio * prior_mass
+        self._cumulative = np.cumsum(self._mass)
+
+    def parameters(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """H, κ and Vp of each point."""
+        fixed = self.prior.vp.fixed
+        vp = np.full(points.shape[:-1], self._vp[0]) if fixed else points[..., 2]
+        return points[..., 0], points[..., 1], vp
+
+    def _locate(self, points: Floats) -> tuple[Integers, Integers, Booleans, Floats]:
+        """Each point's cell, whether it is on the grid, and ∂(ln τ, ρ)/∂(H, κ)."""
+        h, kappa, vp = self.parameters(points)
+        table = self._likelihood
+        with np.errstate(invalid="ignore", divide="ignore"):
+            qp = vertical_slowness(vp, table.slowness)
+            qs = vertical_slowness(vp / kappa, table.slowness)
+            row = (np.log(h * qp) - table.log_tau[0]) / CELL + 0.5
+            column = (qs / qp - table.rho[0]) / CELL + 0.5
+            jacobian = kappa / (h * vp**2 * qp * qs)
+        inside = (row >= 0) & (row < table.log_tau.size) & (column >= 0) & (column < table.rho.size)
+        row, column = (np.where(inside, index, 0).astype(int) for index in (row, column))
+        return row, column, inside, jacobian
+
+    def log_density(self, points: Floats) -> Floats:
+        h, kappa, vp = self.parameters(points)
+        row, column, inside, _ = self._locate(points)
+        for values, (low, high) in ((h, self.prior.h_range), (kappa, self.prior.kappa_range)):
+            inside &= (values >= low) & (values <= high)
+        log_density = self._log_ratio[row, column] + self.prior.vp.log_density(vp)
+        return np.where(inside, log_density, -np.inf)
+
+    def propose(self, count: int, rng: np.random.Generator) -> Floats:
+        table, uniform = self._likelihood, rng.random((5, count))
+        cell = np.searchsorted(self._cumulative, uniform[0] * self._cumulative[-1], side="right")
+        row, column = np.divmod(cell, table.rho.size)
+        vp_mass = np.cumsum(self._tau_prior[row] * self._rho_prior[column], axis=1)
+        level = np.sum(vp_mass < uniform[1, :, None] * vp_mass[:, -1:], axis=1)
+        vp = self._vp[level] + self._vp_step * (uniform[2] - 0.5)
+        qp = vertical_slowness(vp, table.slowness)
+        h = np.exp(table.log_tau[row] + CELL * (uniform[3] - 0.5)) / qp
+        kappa = vp * np.hypot((table.rho[column] + CELL * (uniform[4] - 0.5)) * qp, table.slowness)
+        return np.column_stack([h, kappa] if self.prior.vp.fixed else [h, kappa, vp])
+
+    def log_proposal(self, points: Floats) -> Floats:
+        row, column, inside, jacobian = self._locate(points)
+        level = (self.parameters(points)[2] - self._vp[0]) / (self._vp_step or 1) + 0.5
+        level = np.clip(level.astype(int), 0, self._vp.size - 1)
+        prior = self._tau_prior[row, level] * self._rho_prior[column, level] * jacobian
+        return self._log_ratio[row, column] + np.log(np.where(inside, prior, 0) + 1e-300)
+
+    def mode_labels(self) -> Integers:
+        """The mode of each block of cells, found in time and so unblurred by Vp."""
+        blocks = self._mass
+        for axis in (0, 1):
+            blocks = np.add.reduceat(blocks, np.arange(0, blocks.shape[axis], _BLOCK), axis)
+        return label_modes(ndimage.gaussian_filter(blocks, 1.0, mode="constant"))
+
+    def mode_of(self, points: Floats, labels: Integers) -> Integers:
+        row, column, _, _ = self._locate(points)
+        return labels[row // _BLOCK, column // _BLOCK]
+
+    def cells(self, points: Floats) -> tuple[Integers, Integers]:
+        """Each point's row and column in the likelihood's tables."""
+        return self._locate(points)[:2]
+
+    def log_tau(self, points: Floats) -> Floats:
+        return self._likelihood.log_tau[self._locate(points)[0]]

@@ -1,0 +1,62 @@
+"""Draws of one interface, from any number of equally probable views of the traces."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rfinvert.core.arrays import Floats, Integers
+from rfinvert.imaging.settings import VP_LIMITS
+from rfinvert.inversion.crust.density import UNSEEN_ODDS, CrustPrior, MohoDensity
+from rfinvert.inversion.crust.likelihood import MohoLikelihood
+from rfinvert.inversion.status import status_of
+from rfinvert.stats import samplers
+from rfinvert.stats.priors import Normal, TruncatedNormal
+
+
+class Interface(NamedTuple):
+    """Draws, as chains × draws, of the thickness in km, κ and Vp of the rock above it.
+
+    `case` is the likelihood that each draw belongs to.
+    """
+
+    h: Floats
+    kappa: Floats
+    vp: Floats
+    case: Integers
+    mode: Integers
+    status: str
+    log10_bayes_factor: float
+    chains: samplers.Chains
+
+
+def crust_prior(
+    h_range: tuple[float, float], kappa_range: tuple[float, float], vp: Normal, slowness: float
+) -> CrustPrior:
+    """With Vp kept to where P of `slowness` s/km can travel."""
+    limits = VP_LIMITS[0], min(VP_LIMITS[1], 0.9 / slowness)
+    return CrustPrior(h_range, kappa_range, TruncatedNormal(vp, *limits))
+
+
+def sample_interface(
+    cases: Sequence[MohoLikelihood], prior: CrustPrior, sampler: str, rng: np.random.Generator
+) -> Interface:
+    mean = cases[0]
+    if len(cases) > 1:
+        moho, weak = np.mean([(case.moho, case.weak) for case in cases], axis=0)
+        mean = replace(mean, moho=moho, weak=weak)
+    density = MohoDensity(mean, prior)
+    mode_of = functools.partial(density.mode_of, labels=density.mode_labels())
+    chains, mode = samplers.sample(density, mode_of, sampler, rng)
+    case = np.zeros_like(mode)
+    if len(cases) > 1:
+        cells = density.cells(chains.draws)
+        odds = np.cumsum([each.moho[cells] + UNSEEN_ODDS for each in cases], axis=0)
+        case = np.sum(odds < rng.random(mode.shape) * odds[-1], axis=0)
+    status = status_of(density.log10_bayes_factor, mode, density.log_tau(chains.draws))
+    parameters = density.parameters(chains.draws)
+    return Interface(*parameters, case, mode, status, density.log10_bayes_factor, chains)

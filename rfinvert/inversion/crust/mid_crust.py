@@ -1,0 +1,77 @@
+"""An interface within the crust, at which velocity may rise or fall."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.inversion.crust.interface import crust_prior, sample_interface
+from rfinvert.inversion.crust.likelihood import PhaseView, moho_likelihood, reference_slowness
+from rfinvert.inversion.crust.result import CrustResult
+from rfinvert.inversion.crust.settings import HKSettings
+from rfinvert.inversion.pulse.contrasts import MID_CRUST_PRIOR
+from rfinvert.physics.rays import delays_per_km
+from rfinvert.processing.weights import Weighting
+from rfinvert.stats.priors import Normal
+
+# In km: the search starts this far under any sediment, and ends this far above the Moho.
+_MARGIN = 3.0
+# The crust above the interface is this much slower than the whole, in km/s.
+_SLOWER = Normal(0.2, 0.2)
+
+
+def _without_moho(
+    rfs: ReceiverFunctions, weighting: Weighting, moho: tuple[float, float, float]
+) -> ReceiverFunctions:
+    """Take out the Moho's three pulses, with the widths and small shifts that fit best."""
+    gaussian, (h, kappa, vp) = rfs.gaussian or 1.0, moho
+    lag = gaussian * (rfs.time - h * delays_per_km(kappa, vp, rfs.slowness)[..., None])
+    pulse = np.exp(-np.minimum(lag**2, 50))
+    shapes = np.concatenate([pulse, lag * pulse, np.exp(-np.minimum(0.4 * lag**2, 50))])
+    shapes *= weighting.gain[:, None]
+    weighted = shapes * (weighting.weight / weighting.gain**2)[:, None]
+    normal = np.tensordot(weighted, shapes, ([1, 2], [1, 2]))
+    sizes = np.linalg.lstsq(normal, np.tensordot(weighted, rfs.data, 2), rcond=1e-6)[0]
+    return replace(rfs, data=rfs.data - np.tensordot(sizes, shapes, 1))
+
+
+def add_mid_crust(crust: CrustResult, settings: HKSettings, rng: np.random.Generator) -> None:
+    """Add the strongest interface above the Moho to the draws and findings of `crust`."""
+    draws, weighting, main = crust.draws, crust.weighting, crust.mode == 0
+    cover = draws.get("sediment_thickness", 0 * draws["H"])
+    h = draws["H"] - cover
+    deepest = float(np.quantile(h[main], 0.05)) - _MARGIN
+    if weighting is None or deepest < _MARGIN + 2:
+        crust.warnings.append("no mid-crustal interface is sought at sea, or in crust this thin")
+        return
+    views = crust.views
+    if crust.log10_bayes_factor > 0:
+        kappa, vp = (draws.get(f"basement_{x}", draws[x])[main] for x in ("kappa", "vp"))
+        moho = float(np.median(h[main])), float(np.median(kappa)), float(np.median(vp))
+        views = [PhaseView(_without_moho(v.rfs, weighting, moho), v.strength) for v in views]
+    slowness = reference_slowness(views[0].rfs, weighting)
+    speed = Normal(settings.vp.mean - _SLOWER.mean, math.hypot(settings.vp.sd, _SLOWER.sd))
+    prior = crust_prior((_MARGIN, deepest), settings.kappa_range, speed, slowness)
+    cases = [
+        moho_likelihood(
+            [PhaseView(view.rfs, sign * view.strength) for view in views],
+            views[0].rfs.gaussian or 1.0,
+            weighting,
+            speed.mean,
+            *prior.delay_ranges(slowness),
+            MID_CRUST_PRIOR,
+        )
+        for sign in (1, -1)
+    ]
+    found = sample_interface(cases, prior, "grid", rng)
+    pick = rng.integers(found.h.size, size=h.shape)
+    draws["mid_depth"] = found.h.ravel()[pick] + cover
+    draws["mid_kappa"] = found.kappa.ravel()[pick]
+    crust.findings |= {
+        "mid_status": found.status,
+        "mid_log10_bayes_factor": found.log10_bayes_factor,
+        "p_mid_increase": float(np.mean(found.case == 0)),
+    }

@@ -1,0 +1,109 @@
+"""The Moho in each direction from a station, and whether it steps between them."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from rfinvert.core.arrays import Floats
+from rfinvert.core.geodesy import displaced
+from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.imaging.harmonics import back_azimuth_groups, mean_azimuth
+from rfinvert.inversion.crust.posterior import moho_posterior
+from rfinvert.inversion.crust.settings import HKSettings
+from rfinvert.physics.rays import vertical_slowness
+from rfinvert.stats.posterior import Posterior, describe
+from rfinvert.stats.random import named_generator
+
+_STEP_ODDS, _STEP_SIZES = 0.2, (3.0, 25.0)  # km
+# Even over one Moho, groups differ by these sds in ln H and κ. Across a step, κ differs by more.
+_RELIEF, _KAPPA_SCATTER, _KAPPA_ACROSS = 0.03, 0.03, 0.06
+_MISLED = 0.002  # the chance that a group's posterior says nothing of its Moho
+_CELL = 0.01
+
+
+def _at_vp(posterior: Posterior, slowness: float, vp: Floats | float) -> tuple[Floats, Floats]:
+    """The H and κ that give each draw's delays at another Vp."""
+    h, kappa, own = (posterior.draws[x].ravel() for x in ("H", "kappa", "vp"))
+    old, new = vertical_slowness(own, slowness), vertical_slowness(vp, slowness)
+    qs = vertical_slowness(own / kappa, slowness) * new / old
+    return h * old / new, vp * np.hypot(qs, slowness)
+
+
+def _step(
+    samples: list[tuple[Floats, Floats]], azimuths: list[float], rng: np.random.Generator
+) -> tuple[float, Floats, float]:
+    """Its probability, draws of its size in km, and the back azimuth of its deep side.
+
+    One Moho is compared with two, each under one arc of the groups.
+    """
+    every = np.hstack(samples)
+    edges = [np.arange(x.min() - 0.1, x.max() + 0.1, _CELL) for x in (np.log(every[0]), every[1])]
+    depth = np.exp(edges[0][:-1] + _CELL / 2)
+    prior = np.outer(depth, np.ones(edges[1].size - 1))
+    prior /= prior.sum()
+    ratios = []
+    for h, kappa in samples:
+        mass = np.histogram2d(np.log(h), kappa, edges)[0] / h.size
+        mass = ndimage.gaussian_filter(mass, (_RELIEF / _CELL, _KAPPA_SCATTER / _CELL))
+        # The floor keeps its density however little of the prior the draws span.
+        ratios.append(mass / prior + _MISLED * np.ptp(depth) * np.ptp(edges[1]) / (60 * 0.4))
+    flat = np.sum(prior * np.prod(ratios, axis=0))
+    rise = depth - depth[:, None]
+    size_prior = (np.abs(rise) >= _STEP_SIZES[0]) & (np.abs(rise) <= _STEP_SIZES[1])
+    size_prior = size_prior * depth * _CELL / (2 * np.ptp(_STEP_SIZES))
+    arcs, masses = list(itertools.combinations(range(len(samples)), 2)), []
+    for first, last in arcs:
+        inside = np.prod(ratios[first:last], axis=0)
+        outside = np.prod(ratios[:first] + ratios[last:], axis=0)
+        inside = ndimage.gaussian_filter1d(inside, _KAPPA_ACROSS / _CELL, axis=1)
+        masses.append((prior * outside) @ inside.T * size_prior + 1e-300)
+    mass = np.array(masses) / len(arcs)
+    odds = _STEP_ODDS * mass.sum() / flat
+    picks = rng.choice(mass.size, 4000, p=mass.ravel() / mass.sum())
+    arc, row, column = np.unravel_index(picks, mass.shape)
+    arc_index, deeper = divmod(int(np.bincount(2 * arc + (rise[row, column] > 0)).argmax()), 2)
+    first, last = arcs[arc_index]
+    deep = azimuths[first:last] if deeper else azimuths[:first] + azimuths[last:]
+    return float(odds / (1 + odds)), np.abs(rise[row, column]), mean_azimuth(np.array(deep))
+
+
+def by_back_azimuth(
+    rfs: ReceiverFunctions, settings: HKSettings, whole: Posterior
+) -> tuple[list[dict[str, Any]], dict[str, Any], list[str]]:
+    """Rows for the groups, the findings on a step, and warnings. `whole` is from all the traces."""
+    station, rng = rfs.station, named_generator(settings.seed, rfs.station.code, "step")
+    covered = "sediment_thickness" in whole.draws
+    own = replace(settings, sampler="grid", sediment="on" if covered else "off", mid_crust=False)
+    sectors = back_azimuth_groups(rfs.back_azimuth)
+    speeds, groups, samples = rng.choice(whole.draws["vp"].ravel(), 4000), [], []
+    for rows in sectors:
+        part = rfs[rows]
+        posterior, slowness = moho_posterior(part, own)[0], float(part.slowness.mean())
+        samples.append(_at_vp(posterior, slowness, float(np.median(speeds))))
+        h, kappa = _at_vp(posterior, slowness, speeds)
+        azimuth = mean_azimuth(part.back_azimuth)
+        offset = np.median(h * slowness / vertical_slowness(speeds / kappa, slowness))
+        towards = offset * math.cos(math.radians(azimuth)), offset * math.sin(math.radians(azimuth))
+        north, east = displaced(station.latitude, station.longitude, *towards)
+        row: dict[str, Any] = {
+            "station": station.code,
+            "back_azimuth": azimuth,
+            "n_traces": len(part),
+        }
+        row |= {"latitude": float(north), "longitude": float(east), "status": posterior.status}
+        row |= {"log10_bayes_factor": posterior.log10_bayes_factor}
+        row |= describe({"H": h, "kappa": kappa, "moho_depth": h - station.elevation})
+        groups.append(row)
+    findings: dict[str, Any] = {"n_groups": len(groups)}
+    findings["n_ungrouped"] = len(rfs) - sum(map(len, sectors))
+    if len(groups) < 2:
+        return groups, findings, ["a Moho step needs two back azimuths with over 5 traces each"]
+    probability, size, deep = _step(samples, [x["back_azimuth"] for x in groups], rng)
+    findings |= {"p_moho_step": probability, "deep_back_azimuth": deep}
+    return groups, findings | describe({"moho_step": size * speeds / np.median(speeds)}), []

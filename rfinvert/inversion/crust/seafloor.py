@@ -1,0 +1,118 @@
+"""The crust under an ocean-bottom station.
+
+Oceanic crust is so thin, and the usable band so long, that its phases overlap each other and the
+sediment's. So water, sediment, crust and mantle are fitted together, as one waveform.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from rfinvert.core.arrays import Floats
+from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.imaging.settings import VP_LIMITS
+from rfinvert.inversion.crust import waveform_fit as cover
+from rfinvert.inversion.crust.result import PREDICTIONS, CrustResult, covered_draws
+from rfinvert.inversion.crust.settings import HKSettings
+from rfinvert.inversion.crust.waveform_fit import NUISANCES, SEDIMENT_PARAMETERS, Columns, CoverFit
+from rfinvert.inversion.pulse.sp_moho import sp_moho
+from rfinvert.inversion.status import status_of
+from rfinvert.physics.rays import delays_per_km
+from rfinvert.processing.pulse import with_pulse_at_most
+from rfinvert.stats import samplers
+from rfinvert.stats.modes import modes_of_draws
+from rfinvert.stats.posterior import ranked_modes
+from rfinvert.stats.tempering import sample_runs, sample_tempered, uniform
+
+# Two slownesses stand for all the traces, which sharper pulses would not allow.
+_SHARPEST_PULSE = 1.5
+# Up to this depth times the pulse's a, in km/s, one slowness does.
+_DEEP = 30
+_UPPER_CRUST = 0.25  # its share of the thickness
+_CRUST = slice(NUISANCES, NUISANCES + 5)
+
+
+class _Earths:
+    """Maps rows of standard normal values to sediment, crust and mantle."""
+
+    def __init__(self, settings: HKSettings, fastest: float) -> None:
+        self._settings, self._fastest = settings, fastest
+        self.covered = settings.sediment != "off"
+        self.size = _CRUST.stop + SEDIMENT_PARAMETERS * self.covered
+
+    def sediment(self, normal: Floats) -> Columns:
+        if self.covered:
+            return cover.sediment(normal[:, _CRUST.stop :], at_sea=True)
+        return self.mantle(normal).rows(np.s_[:, :0])
+
+    def crust(self, normal: Floats, above: Columns) -> Columns:
+        """Two layers, the upper one slower, with the travel-time means of the priors."""
+        given, (depth, kappa, vp, slower, _) = self._settings, normal[:, _CRUST].T
+        h = np.maximum(uniform(depth, *given.h_range) - above.thickness.real.sum(axis=1), 0.5)  # type: ignore[misc]
+        kappa = uniform(kappa, *given.kappa_range)
+        upper = 1 - uniform(slower, 0, 0.3)
+        vp = np.clip(given.vp.mean + given.vp.sd * vp, *VP_LIMITS)
+        vp = np.minimum(vp * (_UPPER_CRUST / upper + 1 - _UPPER_CRUST), self._fastest)
+        top = cover.rock(_UPPER_CRUST * h, upper * vp, upper * vp / kappa)
+        return top.over(cover.rock((1 - _UPPER_CRUST) * h, vp, vp / kappa))
+
+    def mantle(self, normal: Floats) -> Columns:
+        vp = np.minimum(8.0 + 0.25 * normal[:, _CRUST.stop - 1], self._fastest)
+        return cover.rock(0, vp, vp / 1.77)
+
+    def whole(self, normal: Floats, *, moho: bool = True) -> Columns:
+        sediment = self.sediment(normal)
+        layers = sediment.over(self.crust(normal, sediment))
+        return layers.over(self.mantle(normal)) if moho else layers
+
+
+def seafloor_crust(
+    rfs: ReceiverFunctions,
+    settings: HKSettings,
+    sp: ReceiverFunctions | None,
+    rng: np.random.Generator,
+) -> CrustResult:
+    rfs, gaussian = with_pulse_at_most(rfs, _SHARPEST_PULSE)
+    fit = CoverFit(rfs, gaussian, settings.water_depth or 0.0)
+    earths = _Earths(settings, 0.9 / rfs.slowness.max())
+    deep = max(settings.h_range or ()) * gaussian > _DEEP
+    seen = sp and sp_moho(sp, settings.vp.mean, 25)
+
+    def with_moho(normal: Floats) -> Floats:
+        models = earths.whole(normal)
+        values = fit.log_likelihood(models, normal, deep=deep)
+        if seen:
+            h, vp, vs = models.means()
+            delay = h * delays_per_km(vp / vs, vp, seen.slowness)[0]
+            values += np.log(np.interp(delay, seen.delay, seen.moho))
+        return values
+
+    def without(normal: Floats) -> Floats:
+        return fit.log_likelihood(earths.whole(normal, moho=False), normal)
+
+    chains, evidence, _ = sample_runs(
+        with_moho, earths.size, rng, count=1000, moves=14, watched=lambda x: x[:, _CRUST]
+    )
+    null = sample_tempered(without, earths.size, rng, count=1000, moves=8).log_evidence
+    normal, shape = chains.draws.reshape(-1, earths.size), chains.draws.shape[:2]
+    sediment = earths.sediment(normal)
+    crust = earths.crust(normal, sediment)
+    h, vp, vs = (x.reshape(shape) for x in crust.means())
+    draws = {"H": h, "kappa": vp / vs, "vp": vp}
+    if earths.covered:
+        draws = covered_draws(sediment, crust, shape)
+    log_time = np.log(h / vp)
+    mode = ranked_modes(modes_of_draws(log_time, 0.03))
+    log10_bayes_factor = (evidence - null) / math.log(10)
+    shown = normal[:: len(normal) // PREDICTIONS]
+    return CrustResult(
+        draws,
+        mode,
+        status_of(log10_bayes_factor, mode, log_time),
+        log10_bayes_factor,
+        chains.diagnostics,
+        samplers.convergence_warnings(chains, "the waveform fit", "compare another seed"),
+        fit=fit.predict(earths.whole(shown), cover.nuisances(shown, rfs.component)),
+    )

@@ -1,0 +1,124 @@
+"""Sediment: its posterior, and the traces that the rock beneath it would have recorded."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from rfinvert.core.arrays import Complexes, Floats, Integers
+from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.inversion.crust import waveform_fit as cover
+from rfinvert.inversion.crust.likelihood import PhaseView
+from rfinvert.inversion.crust.waveform_fit import NUISANCES, SEDIMENT_PARAMETERS, Columns, CoverFit
+from rfinvert.physics.continuation import cover_response
+from rfinvert.physics.rays import delays_per_km, direct_amplitude
+from rfinvert.processing.filters import cosine_window
+from rfinvert.processing.resample import sample
+from rfinvert.processing.weights import NOMINAL_VS, Weighting, scatter_weights
+from rfinvert.stats.tempering import sample_tempered
+
+_PARTICLES, _MOVES = 800, 8
+# Where a multiple's wavelet has less power than this, its filter fades out.
+_WAVELET_FLOOR = 0.05
+
+
+@dataclass(frozen=True)
+class SedimentDraws:
+    """Draws of sediment over a basement, and the evidence for it against bare rock."""
+
+    fit: CoverFit
+    models: Columns
+    errors: cover.Nuisances
+    log10_bayes_factor: float
+
+    @property
+    def delay(self) -> Floats:
+        """Of a conversion at the sediment's base, in s."""
+        h, vp, vs = self.models.means()
+        return h * delays_per_km(vp / vs, vp, self.fit.slowness)[0]
+
+    def groups(self, count: int) -> tuple[Integers, Integers]:
+        """The draws in `count` equal groups of like delay, and the most typical draw of each."""
+        h, vp, vs = self.models.means()
+        traits = np.column_stack([h / vs, h / vp, vs, self.errors.gain])
+        members = np.argsort(self.delay).reshape(count, -1)
+        offsets = traits[members] - np.median(traits[members], axis=1, keepdims=True)
+        oddness = np.sum((offsets / (traits.std(axis=0) + 1e-9)) ** 2, axis=2)
+        return members, members[np.arange(count), oddness.argmin(axis=1)]
+
+
+def _covered(normal: Floats) -> Columns:
+    return cover.sediment(normal[:, NUISANCES + 1 :], False).over(
+        cover.basement(normal[:, NUISANCES])
+    )
+
+
+def fit_sediment(fit: CoverFit, rng: np.random.Generator) -> SedimentDraws:
+    covered = sample_tempered(
+        lambda x: fit.log_likelihood(_covered(x), x),
+        NUISANCES + 1 + SEDIMENT_PARAMETERS,
+        rng,
+        count=_PARTICLES,
+        moves=_MOVES,
+    )
+    bare = sample_tempered(
+        lambda x: fit.log_likelihood(cover.basement(x[:, NUISANCES]), x),
+        NUISANCES + 1,
+        rng,
+        count=200,
+        moves=4,
+    )
+    return SedimentDraws(
+        fit,
+        _covered(covered.points),
+        cover.nuisances(covered.points, fit.component),
+        (covered.log_evidence - bare.log_evidence) / math.log(10),
+    )
+
+
+def beneath(rfs: ReceiverFunctions, draws: SedimentDraws, index: int) -> list[PhaseView]:
+    """For Ps and each multiple, the traces without the sediment of one draw."""
+    gaussian, errors = draws.fit.gaussian, draws.errors.rows(index)
+    model = draws.models.rows(index)
+    delta = 0.25 / gaussian
+    time = np.arange(-10, min(rfs.time[-1], 90), delta)
+    size = fft.next_fast_len(time.size + int(40 / delta), real=True)
+    omega = 2 * np.pi * fft.rfftfreq(size, delta)
+    omega = omega[omega < 5.5 * gaussian]
+    ends = np.array(
+        [cosine_window(time, first, min(last, time[-1]), 1) for first, last in rfs.span]
+    )
+    spectra = fft.rfft(sample(rfs, time)[0] * ends, size)[:, : omega.size] / errors.gain
+    pulse = np.exp(-(1 + errors.blur) * (omega / (2 * gaussian)) ** 2)
+    direct = pulse * np.exp(1j * omega * time[0]) * math.sqrt(math.pi) / (gaussian * delta)
+
+    def response(layers: slice, p: float, turn: float) -> Complexes:
+        return cover_response(
+            *model.rows(layers), 0.0, p, math.asin(p * turn), 0j, omega[1], omega.size
+        )
+
+    covered = np.stack([response(slice(None), p, float(errors.turn)) for p in rfs.slowness], axis=1)
+    bare = np.stack([response(slice(-1, None), p, 0) for p in rfs.slowness], axis=1)
+    rising = (spectra - covered[0] * direct) * bare[1] / covered[1]
+    views = []
+    # The multiples set out as the reverberating P and S that the sediment sends back down.
+    for wavelet in (np.ones_like(rising), *(covered[2:] / bare[2:])):
+        power = np.abs(wavelet) ** 2
+        matched = wavelet.conj() / np.sqrt(power + _WAVELET_FLOOR)
+        matched /= np.sqrt(np.average(np.abs(matched) ** 2, axis=1, weights=pulse))[:, None]
+        strength = np.average((matched * wavelet).real.mean(axis=0), weights=pulse)
+        data = fft.irfft(rising * matched, size)[:, : time.size]
+        views.append(
+            PhaseView(replace(rfs, data=data, start=time[0], delta=delta), float(strength))
+        )
+    return views
+
+
+def weigh_beneath(rfs: ReceiverFunctions, gaussian: float) -> Weighting:
+    """For traces from `beneath`, whose gain is already that of a direct P on hard rock."""
+    gain = direct_amplitude(NOMINAL_VS, rfs.slowness)
+    traces, recorded = sample(rfs, np.arange(1, 30, 0.4 / gaussian))
+    return Weighting(gain, scatter_weights(traces / gain[:, None], recorded), 0.0, False, math.nan)

@@ -1,0 +1,1 @@
+"""The lithosphere-asthenosphere boundary under one station."""

@@ -1,0 +1,36 @@
+"""Settings of `lab`, checked when they are made."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from rfinvert.core.checks import check_choice, check_number, check_range, check_seed
+from rfinvert.imaging.settings import VP_LIMITS
+from rfinvert.inversion.settings import SAMPLERS, VP_PRIOR
+from rfinvert.stats.priors import Normal
+
+
+@dataclass(frozen=True)
+class LabSettings:
+    """Uniform priors on the LAB: km below the station, a share of Vs, and km.
+
+    `vp` is the crust's prior in km/s, for when no posterior of it is given.
+    `model` names the mantle.
+    """
+
+    depth_range: tuple[float, float] = (40.0, 130.0)
+    drop_range: tuple[float, float] = (0.02, 0.12)
+    width_range: tuple[float, float] = (0.0, 40.0)
+    vp: Normal = VP_PRIOR
+    model: str = "ak135"
+    sampler: str = "emcee"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_range("depth-range", self.depth_range, 10, 400, "km", width=5)
+        check_range("drop-range", self.drop_range, 0, 0.4, "(a share, not per cent)", width=0.005)
+        check_range("width-range", self.width_range, 0, 100, "km", width=1)
+        check_number("vp", self.vp.mean, *VP_LIMITS, "km/s")
+        check_number("vp-sd", self.vp.sd, 0, 1, "km/s")
+        check_choice("sampler", self.sampler, SAMPLERS)
+        check_seed(self.seed)

@@ -1,0 +1,1 @@
+"""The likelihood of one pulse in a stack, which the other inversions share."""

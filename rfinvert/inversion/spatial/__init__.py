@@ -1,0 +1,1 @@
+"""What joins stations: provinces, CCP columns and two-dimensional shapes."""

@@ -1,0 +1,125 @@
+"""The posterior of one interface's depth in each column of a CCP image.
+
+The stack says how probable each pulse is, and the bootstrap replicates say where it lies. They
+carry the errors of the velocities.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage, special
+
+from rfinvert.core.arrays import Booleans, Floats
+from rfinvert.imaging.ccp import NOISE_REPLICATES
+from rfinvert.inversion.status import judge
+
+# The prior on the smoothed pulse's height is normal with this sd, as a share of its mean, and > 0.
+_SCATTER = 0.6
+# Other layering leaves pulses of at least this share of that mean, which no stacking removes.
+_CLUTTER = 0.08
+# An imperfect filter puts lobes beside the Moho: this share or more, within so many pulse widths.
+# They are symmetric, so a trough above the Moho warns of one below it.
+_LOBES, _LOBE_REACH = 0.05, 4.0
+_TAILS = 10.0  # noise is heavy-tailed, like Student's t with twice as many degrees of freedom
+_UNSEEN_ODDS = 0.03
+
+
+class Search(NamedTuple):
+    """A pulse of about `height`, signed, with an sd of `width` km, between `limits` km."""
+
+    height: float
+    width: float
+    limits: tuple[float, float]
+
+
+def _log_ratios(signal: Floats, sd: Floats, mean: float) -> Floats:
+    """Of a pulse against none, where `signal` estimates its height with the error `sd`."""
+    prior = (_SCATTER * mean) ** 2
+    centre = (signal * prior + mean * sd**2) / (prior + sd**2)
+    spread = np.sqrt(prior * sd**2 / (prior + sd**2))
+    ratio = 0.5 * ((centre / spread) ** 2 - mean**2 / prior) + np.log(spread / (_SCATTER * mean))
+    return ratio + special.log_ndtr(centre / spread) - special.log_ndtr(1 / _SCATTER)
+
+
+def _rival_share(mass: Floats, near: Booleans, width: int) -> Floats:
+    """The probability of the largest separate peak."""
+    summed = ndimage.uniform_filter1d(mass * ~near, 2 * width + 1, mode="constant")
+    return summed.max(axis=1) * (2 * width + 1)
+
+
+def column_posteriors(
+    depth: Floats,
+    profiles: Floats,
+    search: Search,
+    moho: dict[str, Floats] | None,
+    rng: np.random.Generator,
+) -> dict[str, Any]:
+    """`profiles` is column × replicate × depth, in the order of `imaging.ccp`.
+
+    A LAB lies under the `moho`. Gives each column's statistics, and as `draws` one depth for each
+    replicate.
+    """
+    step, mean = depth[1] - depth[0], abs(search.height)
+    inside = (depth >= search.limits[0]) & (depth <= search.limits[1])
+    signal = np.nan_to_num(profiles) * np.float32(np.sign(search.height))
+    smooth = ndimage.gaussian_filter1d(signal, 0.7 * search.width / step)
+    whole, depth = depth, depth[inside]
+    signal, known = smooth[..., inside], np.isfinite(profiles[..., inside])
+    fixed = slice(-NOISE_REPLICATES, None)
+    count = known[:, fixed].sum(axis=1)
+    noise = np.sum(((signal[:, fixed] - signal[:, :1]) * known[:, fixed]) ** 2, axis=1)
+    signal, known = signal[:, :-NOISE_REPLICATES], known[:, :-NOISE_REPLICATES]
+    # A node that few traces reach is the same in every replicate that reaches it.
+    missed = 1 - known[:, 1:].mean(axis=1)
+    variance = noise / np.maximum(count, 1) + missed * (3 * mean) ** 2 + (_CLUTTER * mean) ** 2
+    prior = np.ones_like(variance)
+    if moho:
+        below = depth - np.nan_to_num(moho["pick"], nan=-1e3)[:, None]
+        mirrored = np.clip(np.rint((depth - 2 * below - whole[0]) / step), 0, smooth.shape[2] - 1)
+        lobes = np.maximum(np.take_along_axis(smooth[:, 0], mirrored.astype(int), axis=1), 0)
+        lobes += _LOBES * np.nan_to_num(moho["amplitude"])[:, None]
+        variance += lobes**2 * np.exp(-((below / (_LOBE_REACH * search.width)) ** 4) / 4)
+        prior = (below > 5) + 1e-9
+    # The rest of the clutter shows in how far the column strays from zero, away from its pulses.
+    best = depth[np.argmax(signal[:, 0] * prior, axis=1)]
+    clear = np.isfinite(profiles[:, 0]) & (np.abs(whole - best[:, None]) > 3 * search.width)
+    clear &= whole > (np.nan_to_num(moho["pick"])[:, None] if moho else 0) + 3 * search.width
+    excess = np.ma.masked_where(~clear, smooth[:, 0] ** 2)
+    usual = 2.2 * np.ma.median(excess, axis=1).filled(0) - np.median(variance, axis=1)
+    variance += np.maximum(usual, 0)[:, None]
+    prior /= prior.sum(axis=1, keepdims=True)
+
+    # One sd for all depths near a pulse, or the estimate would be drawn to where the sd is least.
+    sd = np.sqrt(ndimage.gaussian_filter1d(variance, 1.5 * search.width / step)).astype("f4")
+    reach = max(2.5 * search.width, 0.12 * float(depth.mean()))
+    local = ndimage.maximum_filter1d(signal, 2 * round(reach / step) + 1)
+    peak = _log_ratios(local, sd[:, None], mean)
+    # Heavy tails lower each peak as a whole, and leave its shape.
+    tempered = np.minimum(peak[:, :1], _TAILS * np.log1p(np.maximum(peak[:, :1], 0) / _TAILS))
+    ratios = np.exp((_log_ratios(signal, sd[:, None], mean) - peak + tempered) * known)
+    evidence = np.sum(ratios[:, 0] * prior, axis=1)
+    masses = (ratios[:, 1:] + _UNSEEN_ODDS) * prior[:, None]
+    masses /= masses.sum(axis=2, keepdims=True)
+    cells = np.sum(np.cumsum(masses, axis=2) < rng.random((*masses.shape[:2], 1)), axis=2)
+
+    mass = masses.mean(axis=1)
+    edges, cumulative = np.append(depth - step / 2, depth[-1] + step / 2), np.cumsum(mass, axis=1)
+    quantiles = [np.interp([0.5, 0.05, 0.95], np.append(0, row), edges) for row in cumulative]
+    median, low, high = np.reshape(quantiles, (-1, 3)).T
+    own = (ratios[:, 0] + _UNSEEN_ODDS) * prior  # modes are judged unblurred by the velocities
+    own /= own.sum(axis=1, keepdims=True)
+    centre = depth[ndimage.gaussian_filter1d(own, search.width / step).argmax(axis=1)]
+    near = np.abs(depth - centre[:, None]) <= reach
+    shares = np.sum(own * near, axis=1), _rival_share(own, near, round(search.width / step))
+    log10_bayes_factor = np.log10(evidence + 1e-99)
+    return {
+        "status": np.array([judge(*x) for x in zip(log10_bayes_factor, *shares, strict=True)]),
+        "log10_bayes_factor": log10_bayes_factor,
+        "depth": median,
+        "depth_q05": low,
+        "depth_q95": high,
+        "depth_sd": np.sqrt(np.maximum(mass @ depth**2 - (mass @ depth) ** 2, 0)),
+        "draws": depth[np.minimum(cells, depth.size - 1)],
+    }

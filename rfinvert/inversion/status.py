@@ -1,0 +1,40 @@
+"""The status of a posterior, and warnings that any inversion may give."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rfinvert.core.arrays import Floats, Integers
+from rfinvert.stats.posterior import mode_probabilities
+
+_STRONG_EVIDENCE = 1.0  # log10 of the Bayes factor
+_RIVAL_MODE = 0.1
+_DOMINANT_MODE = 0.75
+# The widest 90 % range of ln depth that still counts as a measurement.
+_WIDEST_RANGE = 0.35
+
+
+def judge(log10_bayes_factor: float, compact: float, rival: float) -> str:
+    """From the probabilities of the main mode, where that is compact, and of the next."""
+    if log10_bayes_factor < _STRONG_EVIDENCE:
+        return "unresolved"
+    if rival >= _RIVAL_MODE:
+        return "multimodal"
+    return "resolved" if compact >= _DOMINANT_MODE else "unresolved"
+
+
+def status_of(log10_bayes_factor: float, mode: Integers, log_depth: Floats) -> str:
+    """`resolved` needs strong evidence, and one compact mode that holds most of the draws."""
+    main, rival = np.append(mode_probabilities(mode), 0)[:2]
+    low, high = np.quantile(log_depth[mode == 0], [0.05, 0.95])
+    return judge(log10_bayes_factor, main * (high - low <= _WIDEST_RANGE), rival)
+
+
+def edge_warnings(name: str, draws: Floats, bounds: tuple[float, float]) -> list[str]:
+    """Warn where the density in the outer 2 % of a uniform prior is several times the prior's."""
+    strip = 0.02 * (bounds[1] - bounds[0])
+    return [
+        f"{name} presses on the {side} edge of its prior ({edge:g}); widen the range"
+        for side, edge in zip(("lower", "upper"), bounds, strict=True)
+        if np.mean(np.abs(draws - edge) < strip) > 0.06
+    ]

@@ -1,0 +1,1 @@
+"""Seismograms, station metadata and FDSN data centres."""

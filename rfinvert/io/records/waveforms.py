@@ -1,0 +1,161 @@
+"""Reading seismograms in any format that ObsPy knows, except its pickles."""
+
+from __future__ import annotations
+
+import datetime
+import functools
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rfinvert.core.arrays import Floats
+from rfinvert.core.errors import InputError
+from rfinvert.core.station import station_code
+from rfinvert.io.traces import sac
+from rfinvert.io.traces.formats import read_with_obspy
+
+_SDS_NAME = re.compile(r"([^.]*)\.([^.]+)\.([^.]*)\.([^.]{3})\.D\.([12]\d{3})\.(\d{3})")
+_ARCHIVES = (".gz", ".tgz", ".bz2", ".zip", ".tar")
+# A smaller miniSEED file is decoded whole, and kept for the next window.
+_CACHED_BYTES = 2**20
+# rf's headers, under the names that SAC has for them.
+_RF_HEADERS = {
+    "station_latitude": "stla",
+    "station_longitude": "stlo",
+    "station_elevation": "stel",
+    "event_latitude": "evla",
+    "event_longitude": "evlo",
+    "event_depth": "evdp",
+    "event_magnitude": "mag",
+}
+
+
+class Piece(NamedTuple):
+    """A gapless run of one channel, LOC.CHA, from `start` in POSIX seconds.
+
+    `header` uses SAC's names, with `reference` for its time 0. `data` is None in an index.
+    """
+
+    station: str
+    channel: str
+    start: float
+    end: float
+    delta: float
+    header: Mapping[str, Any]
+    data: Floats | None
+
+
+def _channel_name(location: str, channel: str, path: Path) -> str:
+    """Zhu's files have no channel header, and end in .z, .r and .t."""
+    return f"{location.strip('-')}.{(channel.split('_')[0] or path.suffix[1:]).upper()}"
+
+
+def _read_sac(path: Path, head: bytes, *, with_data: bool) -> Piece:
+    header, data = sac.read_sac(path, head, with_data=with_data)
+    reference, delta = sac.reference_time(header), sac.number(header, "delta")
+    start = reference + sac.number(header, "b")
+    if sac.is_labelled_receiver_function(header):
+        raise InputError("not a seismogram: it is already a receiver function")
+    if not (abs(start) < 1e11 and 0 < delta < math.inf):
+        raise InputError("no reference time or sampling interval in the SAC header")
+    delta = float(f"{delta:.7g}")
+    return Piece(
+        station_code(sac.text(header, "knetwk"), sac.text(header, "kstnm")),
+        _channel_name(sac.text(header, "khole"), sac.text(header, "kcmpnm"), path),
+        start,
+        start + (header["npts"] - 1) * delta,
+        delta,
+        {**header, "reference": reference},
+        data if with_data else None,
+    )
+
+
+def _from_trace(trace: Any, path: Path, *, with_data: bool) -> Piece:
+    stats = trace.stats
+    header = {new: stats[old] for old, new in _RF_HEADERS.items() if old in stats}
+    if stats.get("type") == "rf" or sac.is_labelled_receiver_function(stats.get("sac", {})):
+        raise InputError("not a seismogram: it is already a receiver function")
+    if "sac" in stats:
+        header = {**stats.sac, "reference": sac.reference_time(stats.sac)}
+    elif "event_time" in stats:
+        header |= {"reference": stats.event_time.timestamp, "o": 0.0}
+    return Piece(
+        station_code(stats.network, stats.station),
+        _channel_name(stats.location, stats.channel, path),
+        stats.starttime.timestamp,
+        stats.endtime.timestamp,
+        stats.delta,
+        header,
+        np.ma.filled(np.ma.asarray(trace.data, float), math.nan) if with_data else None,
+    )
+
+
+def _obspy_format(path: Path) -> str:
+    from obspy.core.util.base import ENTRY_POINTS, buffered_load_entry_point
+
+    for name, entry in ENTRY_POINTS["waveform"].items():
+        if name != "PICKLE":
+            group = f"obspy.plugin.waveform.{name}"
+            try:
+                if buffered_load_entry_point(entry.dist.name, group, "isFormat")(str(path)):
+                    return str(name)
+            except Exception:  # a test for one format may trip over any other
+                continue
+    raise InputError("not a seismogram, catalogue or station list in any known format")
+
+
+def _read_stream(path: Path, form: str, **arguments: Any) -> Any:
+    if form != "archive":
+        return read_with_obspy(path, form, **arguments)
+    from obspy import Stream
+    from obspy.core.util.decorator import uncompress_file
+
+    def read_member(name: str) -> Any:
+        try:
+            return read_with_obspy(Path(name), _obspy_format(Path(name)))
+        except InputError:  # notes and metadata, which must be unpacked to count
+            return Stream()
+
+    return uncompress_file(read_member)(str(path))
+
+
+def index_file(path: Path, head: bytes) -> tuple[str, list[Piece]]:
+    """A file's format and its pieces, without their samples."""
+    if sac.byte_order(head) and path.suffix not in _ARCHIVES:
+        return "SAC", [_read_sac(path, head, with_data=False)]
+    if named := _SDS_NAME.fullmatch(path.name):
+        # Its name says enough, which spares reading a whole archive. Records may overhang the day.
+        year = datetime.datetime(int(named[5]), 1, 1, tzinfo=datetime.UTC).timestamp()
+        day = year + (int(named[6]) - 1) * 86_400
+        channel = _channel_name(named[3], named[4], path)
+        span = day - 600, day + 87_000
+        return "MSEED", [Piece(station_code(named[1], named[2]), channel, *span, 1, {}, None)]
+    form = "archive" if path.suffix in _ARCHIVES else _obspy_format(path)
+    stream = _read_stream(path, form, headonly=form in ("MSEED", "H5"))
+    pieces = [_from_trace(trace, path, with_data=False) for trace in stream if trace.stats.npts]
+    if not pieces:
+        raise InputError("empty: the file holds no seismograms")
+    return form, pieces
+
+
+@functools.lru_cache(maxsize=3)
+def _whole_file(path: Path, form: str, modified: int) -> list[Piece]:
+    return [_from_trace(trace, path, with_data=True) for trace in _read_stream(path, form)]
+
+
+def read_pieces(path: Path, form: str, start: float, end: float) -> list[Piece]:
+    """At least the samples of a file between two times, in POSIX seconds."""
+    if form == "SAC":
+        with path.open("rb") as file:
+            return [_read_sac(path, file.read(sac.HEADER_BYTES), with_data=True)]
+    status = path.stat()
+    if form != "MSEED" or status.st_size < _CACHED_BYTES:
+        return _whole_file(path, form, status.st_mtime_ns)
+    from obspy import UTCDateTime
+
+    stream = _read_stream(path, form, starttime=UTCDateTime(start), endtime=UTCDateTime(end))
+    return [_from_trace(trace, path, with_data=True) for trace in stream]

@@ -1,0 +1,201 @@
+"""Joining one station's traces into a block with one time axis and one pulse width."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rfinvert.core.arrays import Floats
+from rfinvert.core.errors import InputError
+from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.core.station import Station, plausible
+from rfinvert.io.traces.headers import RawTrace
+from rfinvert.io.traces.options import ReadOptions
+from rfinvert.processing.pulse import broaden, choose_gaussian, filtered_gaussian
+from rfinvert.processing.resample import interpolate
+
+MAX_BLOCK_SAMPLES = 250_000_000
+
+# Pulses whose a differs by less than this factor count as one width.
+_SAME_WIDTH = 1.25
+
+
+@dataclass
+class Assembly:
+    """The block, if any trace remains; the traces left out, with reasons; and what was done."""
+
+    block: ReceiverFunctions | None = None
+    left_out: list[tuple[RawTrace, str]] = field(default_factory=list)
+    notes: Counter[str] = field(default_factory=Counter)
+    warnings: set[str] = field(default_factory=set)
+
+
+def _spans(traces: list[RawTrace]) -> Floats:
+    return np.array([(t.start, t.start + (len(t.data) - 1) * t.delta) for t in traces])
+
+
+def _on_axis(traces: list[RawTrace], start: float, end: float, delta: float) -> Floats:
+    time = start + delta * np.arange(int((end - start) / delta + 1.01))
+    if len(traces) * time.size > MAX_BLOCK_SAMPLES:
+        raise InputError(f"too large: the limit is {MAX_BLOCK_SAMPLES:,} samples a station")
+    data = np.zeros((len(traces), time.size))
+    for row, trace in zip(data, traces, strict=True):
+        offset = (trace.start - start) / delta
+        if trace.delta == delta and abs(offset - round(offset)) < 0.01:
+            part = trace.data[max(-round(offset), 0) :][: time.size - max(round(offset), 0)]
+            row[max(round(offset), 0) :][: part.size] = part
+        else:
+            row[:] = interpolate(trace.data, trace.start, trace.delta, time)[0]
+    return data
+
+
+def _settle_width(batch: list[RawTrace], options: ReadOptions) -> None:
+    """Give traces that were made together their true a, at unit peak."""
+    first = batch[0]
+    if options.gaussian:
+        gaussian, how = options.gaussian, "from --gaussian"
+    else:
+        # The cut end of a short trace would look like high frequencies.
+        spans = _spans(batch)
+        start, end = np.sort(spans[:, 0])[-1], np.sort(spans[:, 1])[len(batch) // 2]
+        whole = [trace for trace, span in zip(batch, spans, strict=True) if span[1] >= end]
+        stated = first.gaussian if 0 < first.gaussian < math.inf else None
+        data = _on_axis(whole[:: max(len(whole) // 200, 1)], start, end, first.delta)
+        gaussian, how = choose_gaussian(data, start, first.delta, stated)
+        if first.producer == "rfinvert" and stated and gaussian > stated:  # only noise is sharper
+            gaussian, how = stated, "from the header"
+    for trace in batch:
+        trace.gaussian = gaussian
+        if math.isinf(gaussian):
+            trace.gaussian = filtered_gaussian(trace.delta)
+            trace.data = broaden(trace.data, trace.delta, gaussian, trace.gaussian)
+            trace.notes.append(f"{how}; low-passed to a = {trace.gaussian:.2g}")
+            continue
+        trace.notes.append(f"pulse width {how}")
+        if trace.unit_area:
+            trace.data *= math.sqrt(math.pi) / gaussian
+            trace.notes.append("amplitudes from unit area to unit peak")
+
+
+def _stated(trace: RawTrace) -> str:
+    return f"{trace.gaussian:.3g}"
+
+
+def _forget_erratic_widths(traces: list[RawTrace]) -> None:
+    """A header that differs from trace to trace is something else, such as a slowness in s/deg."""
+    if len({_stated(trace) for trace in traces}) > max(len(traces) / 2, 4):
+        for trace in traces:
+            trace.gaussian = math.nan
+
+
+def _unify_widths(traces: list[RawTrace], options: ReadOptions, result: Assembly) -> float:
+    """Bring the traces to the median a, in place, and take out those that are wider."""
+    _forget_erratic_widths(traces)
+    batches = defaultdict(list)
+    for trace in traces:
+        batches[trace.producer, _stated(trace), trace.delta, trace.container].append(trace)
+    for batch in batches.values():
+        _settle_width(batch, options)
+    target = sorted(trace.gaussian for trace in traces)[(len(traces) - 1) // 2]
+    seen: dict[tuple[int, float], tuple[int, str]] = {}
+    for number, batch in enumerate(
+        sorted(batches.values(), key=lambda batch: abs(math.log(batch[0].gaussian / target)))
+    ):
+        for trace in batch:
+            twin = (number, trace.source)
+            if math.isfinite(trace.event_time):
+                twin = seen.setdefault((round(trace.event_time), round(trace.slowness, 3)), twin)
+            if trace.gaussian < target / _SAME_WIDTH:
+                trace.fault = (
+                    f"wider pulse than the station's other traces: a = {trace.gaussian:.2g} "
+                    f"against {target:.2g}"
+                )
+            elif twin[0] != number:
+                trace.fault = f"duplicate: the same event as {twin[1]}"
+            elif trace.gaussian > target * _SAME_WIDTH:
+                trace.data = broaden(trace.data, trace.delta, trace.gaussian, target)
+                trace.notes.append("low-passed to the pulse of the station's other traces")
+    _take_out_faulty(traces, result)
+    return target
+
+
+def _take_out_faulty(traces: list[RawTrace], result: Assembly) -> None:
+    result.left_out += [(trace, trace.fault) for trace in traces if trace.fault]
+    traces[:] = [trace for trace in traces if not trace.fault]
+
+
+def _mark_copies(traces: list[RawTrace]) -> None:
+    seen: dict[tuple[bytes, float, float], RawTrace] = {}
+    for trace in traces:
+        digest = hashlib.blake2b(trace.data.tobytes(), digest_size=16).digest()
+        key = digest, trace.slowness, float(np.nan_to_num(trace.back_azimuth))
+        if (twin := seen.setdefault(key, trace)) is not trace:
+            trace.fault = f"duplicate: the same samples as {twin.source}"
+
+
+def _mark_unlabelled_moveout(traces: list[RawTrace], options: ReadOptions) -> None:
+    distances = [trace.distance for trace in traces if trace.distance < 97 and not trace.moveout]
+    one_slowness = len({round(trace.slowness, 5) for trace in traces}) == 1
+    if one_slowness and not options.slowness and len(distances) > 2 and np.ptp(distances) > 10:
+        for trace in traces:
+            trace.fault = "moveout-corrected: one slowness for events at very different distances"
+
+
+def _station(code: str, traces: list[RawTrace], warnings: set[str]) -> Station:
+    known = [
+        [value for trace in traces if math.isfinite(value := plausible(name, getattr(trace, name)))]
+        for name in ("latitude", "longitude", "elevation")
+    ]
+    if any(values and np.ptp(values) > 0.1 for values in known):
+        warnings.add("the headers disagree about where the station is, so it may be two stations")
+    middles = [sorted(values)[len(values) // 2] if values else math.nan for values in known]
+    return Station(code, *middles)
+
+
+def assemble(code: str, traces: list[RawTrace], options: ReadOptions) -> Assembly:
+    """Join interpreted traces of one station, phase and component. They are changed in place."""
+    result, traces = Assembly(), list(traces)
+    _mark_copies(traces)
+    _mark_unlabelled_moveout(traces, options)
+    _take_out_faulty(traces, result)
+    if not traces:
+        return result
+    try:
+        gaussian = _unify_widths(traces, options, result)
+        spans, steps = _spans(traces), {trace.delta for trace in traces}
+        # Sampling much finer than the pulse only costs memory.
+        delta = min([step for step in steps if step * gaussian > 0.04] or [max(steps)])
+        start = spans[:, 0].min()
+        if len(steps) > 1:
+            result.notes[f"resampled to {delta:g} s"] = sum(t.delta != delta for t in traces)
+        result.block = ReceiverFunctions(
+            _on_axis(traces, start, spans[:, 1].max(), delta),
+            delta=delta,
+            start=float(start),
+            gaussian=float(gaussian),
+            station=_station(code, traces, result.warnings),
+            phase=traces[0].phase,
+            component=traces[0].component,
+            span=spans,
+            moveout=any(trace.moveout for trace in traces),
+            slowness=np.array([trace.slowness for trace in traces]),
+            back_azimuth=np.array([trace.back_azimuth % 360 for trace in traces]),
+            distance=np.array([trace.distance for trace in traces]),
+            event_time=np.array([trace.event_time for trace in traces]),
+            fit=np.array([trace.fit for trace in traces]),
+            source=np.array([trace.source for trace in traces]),
+        )
+    except InputError as error:
+        result.left_out += [(trace, str(error)) for trace in traces]
+        return result
+    result.warnings.update(warning for trace in traces for warning in trace.warnings)
+    rays = [(t.slowness, t.back_azimuth) for t in traces if math.isfinite(t.back_azimuth)]
+    assumed = any(note.startswith("component") for trace in traces for note in trace.notes)
+    if assumed and len(set(rays)) < len(rays):
+        result.warnings.add("nothing names the component, and events repeat: are some transverse?")
+    result.notes.update(note for trace in traces for note in trace.notes)
+    return result

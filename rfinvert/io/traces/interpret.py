@@ -1,0 +1,209 @@
+"""Checking a raw trace, and bringing it to the package's one convention."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from rfinvert.core.errors import InputError
+from rfinvert.core.receiver_functions import CONVERTED_COMPONENTS
+from rfinvert.core.units import NOMINAL_CRUST, NOMINAL_S_SLOWNESS, SLOWNESS_LIMITS, SLOWNESS_UNITS
+from rfinvert.io.traces.headers import RawTrace
+from rfinvert.io.traces.options import ReadOptions
+from rfinvert.physics.reference import first_arrival, reference_model
+from rfinvert.processing.moveout import delay_curves, stretch
+from rfinvert.processing.resample import interpolate
+
+# Lags outside this window, in s, are not kept.
+WINDOW = (-60.0, 200.0)
+
+_SHORTEST = 3.0  # s after the direct wave
+# No teleseismic P is slower than this, in s/km, and no S is faster before 87°.
+_P_OR_S = 0.086
+# Between these distances, in degrees, each direct wave has a single branch.
+_SIMPLE_DISTANCES = (28, 97)
+_SLOWNESS_TOLERANCE = 0.25
+_ALIASES = {"V": "Q", "H": "T", "P": "L"}
+_MOVEOUT_PHASES = {"ps": "Ps", "sp": "Ps", "ppps": "PpPs", "ppss": "PpSs", "psps": "PpSs"}
+
+
+def _check_samples(trace: RawTrace) -> None:
+    if trace.data.size == 0:
+        raise InputError("empty: no samples")
+    if not np.isfinite(trace.data).all():
+        raise InputError("NaN or infinite samples")
+    if trace.data.min() == trace.data.max():
+        raise InputError("all zero" if trace.data[0] == 0 else "constant: every sample is the same")
+    if not 1e-4 <= trace.delta <= 2:
+        raise InputError(f"impossible sampling interval: {trace.delta:g} s")
+    size = np.abs(trace.data).max()
+    if not trace.labelled and not 1e-4 < size < 100:
+        raise InputError(
+            f"not a receiver function: a peak of {size:.2g} is that of a seismogram; see --producer"
+        )
+
+
+def _check_onset(trace: RawTrace, options: ReadOptions) -> None:
+    end = trace.start + (len(trace.data) - 1) * trace.delta
+    declared = trace.producer != "unlabelled" or options.onset is not None
+    if not (trace.start < (trace.delta if declared else -trace.delta) / 2 and end > 0):
+        raise InputError(
+            f"not a receiver function: lags {trace.start:g} to {end:g} s do not surround the "
+            "direct wave at 0; see --onset"
+        )
+
+
+def _predicted_slowness(trace: RawTrace, phase: str) -> float:
+    depth = trace.event_depth if math.isfinite(trace.event_depth) else 0
+    return first_arrival(phase, trace.distance, depth).slowness
+
+
+def _settle_slowness(trace: RawTrace, options: ReadOptions) -> None:
+    """Set the slowness in s/km, and the phase as P or S."""
+    if options.slowness is not None:
+        trace.slowness, trace.slowness_unit = options.slowness, "s/km"
+        trace.slowness_origin = "--slowness"
+    unit = options.slowness_unit or trace.slowness_unit
+    stored, trace.slowness = trace.slowness, trace.slowness * SLOWNESS_UNITS[unit]
+    full_name = options.phase or trace.phase.upper()
+    trace.phase = full_name[-1:] if full_name[-1:] in CONVERTED_COMPONENTS else ""
+    if not trace.phase:
+        limit = _P_OR_S if not trace.distance > 70 else 0.075  # distant S is faster still
+        trace.phase = full_name = (
+            "S" if limit < trace.slowness < 0.15 and not trace.distance < 30 else "P"
+        )
+        trace.notes.append(f"phase {trace.phase}, as no header names it and the slowness allows it")
+    if math.isnan(stored):
+        trace.slowness = _predicted_slowness(trace, full_name) if len(full_name) == 1 else math.nan
+        if math.isnan(trace.slowness):
+            cause = (
+                "no distance" if math.isnan(trace.distance) else "no direct wave at its distance"
+            )
+            raise InputError(f"no slowness, and {cause}; see --slowness-header and --slowness")
+        with_depth = "and depth" if math.isfinite(trace.event_depth) else "of a surface source"
+        trace.notes.append(f"slowness from the distance {with_depth}, in iasp91")
+        return
+    trace.notes.append(f"slowness from {trace.slowness_origin}, in {unit}")
+    low, high = SLOWNESS_LIMITS[trace.phase]
+    if not low <= trace.slowness <= high:
+        raise InputError(
+            f"impossible slowness: {trace.slowness_origin} = {stored:g} {unit} for {trace.phase}; "
+            "see --slowness-unit"
+        )
+    near, far = _SIMPLE_DISTANCES
+    vouched = options.slowness_header or options.slowness or len(full_name) > 1 or trace.moveout
+    if not vouched and near <= trace.distance <= far:
+        expected = _predicted_slowness(trace, trace.phase)
+        if abs(trace.slowness / expected - 1) > _SLOWNESS_TOLERANCE:
+            raise InputError(
+                f"slowness contradicts the distance: {trace.slowness:.4f} s/km, where "
+                f"{trace.phase} at {trace.distance:.0f}° has {expected:.4f}; --slowness-header "
+                "accepts it"
+            )
+
+
+def _settle_component(trace: RawTrace, options: ReadOptions) -> None:
+    letter = options.component or _ALIASES.get(trace.component, trace.component)
+    if trace.component and letter != _ALIASES.get(trace.component, trace.component):
+        trace.warnings.append(f"--component overrode a header or name that says {trace.component}")
+    if not letter:
+        letter = CONVERTED_COMPONENTS[trace.phase][0]
+        trace.notes.append(f"component {letter} assumed, as nothing names it")
+    if trace.phase == "S" and letter == "R" and trace.producer == "funclab":
+        letter = "L"  # FuncLab names Sp files .eqr too
+    if letter not in (*CONVERTED_COMPONENTS[trace.phase], "T"):
+        raise InputError(
+            f"component {letter} carries no conversions of {trace.phase}; see --component"
+        )
+    trace.component = letter
+
+
+def _settle_time(trace: RawTrace, options: ReadOptions) -> None:
+    if trace.phase == "S" and trace.sp_form == "raw":
+        trace.start = -(trace.start + (len(trace.data) - 1) * trace.delta)
+        trace.data = trace.data[::-1]
+        trace.notes.append("Sp reversed in time")
+    negate = trace.phase == "S" and trace.sp_form != "upright"
+    if negate != options.flip_polarity:
+        trace.data = -trace.data
+        trace.notes.append("polarity flipped")
+    end = trace.start + (len(trace.data) - 1) * trace.delta
+    if end < _SHORTEST or len(trace.data) < 16:
+        raise InputError(f"too short: it ends {end:.1f} s after the direct wave")
+    first = max(math.ceil((WINDOW[0] - trace.start) / trace.delta), 0)
+    last = math.floor((WINDOW[1] - trace.start) / trace.delta)
+    trace.data = np.array(trace.data[first : last + 1], float)
+    trace.start += first * trace.delta
+    if not trace.data.any():
+        raise InputError(f"all zero: between {WINDOW[0]:g} and {WINDOW[1]:g} s")
+
+
+def _undo_moveout(trace: RawTrace) -> None:
+    phase = _MOVEOUT_PHASES[trace.moveout.lower()]
+    slownesses, depth = np.array([trace.moveout_slowness, trace.slowness]), np.arange(1500.0)
+    model = reference_model("iasp91")
+    corrected, original = delay_curves(model, slownesses, depth, phase, spherical=False)
+    trace.data = stretch(trace.data, trace.start, trace.delta, corrected, original)
+    trace.notes.append(f"{trace.moveout} moveout undone, in iasp91")
+    trace.moveout = ""
+
+
+def _depth_to_time(trace: RawTrace) -> None:
+    """Depth traces become Sp at one slowness, so that migrating them gives their depths back."""
+    recorded = np.flatnonzero(np.isfinite(trace.data))
+    if recorded.size < 16 or not (trace.delta > 0 and abs(trace.start) < 1e4):
+        raise InputError("too short: it has hardly any samples in depth")
+    run = np.split(recorded, np.flatnonzero(np.diff(recorded) > 1) + 1)[0]
+    depth = np.minimum(trace.start + trace.delta * run, 1000)
+    model = reference_model("ak135").with_crust(*NOMINAL_CRUST)
+    delay = delay_curves(model, NOMINAL_S_SLOWNESS, np.abs(depth))[0] * np.sign(depth)
+    reached = np.isfinite(delay)
+    trace.start, trace.delta = math.ceil(delay[0] / 0.1) * 0.1, 0.1
+    time = np.arange(trace.start, np.nanmax(delay), trace.delta)
+    position = np.interp(time, delay[reached], np.flatnonzero(reached))
+    trace.data = interpolate(trace.data[run], 0, 1, position)[0]
+    trace.slowness, trace.slowness_unit, trace.slowness_origin = (
+        NOMINAL_S_SLOWNESS,
+        "s/km",
+        "a usual S",
+    )
+    trace.phase, trace.moveout, trace.distance = "S", "Sp", math.nan
+    trace.sp_form = "reversed" if trace.sp_form == "reversed" else "upright"
+    trace.notes.append("already in depth")
+
+
+def name_station(trace: RawTrace) -> None:
+    if not trace.name:
+        trace.name = Path(trace.source).absolute().parent.name or "unnamed"
+        trace.notes.append("station named after its folder")
+
+
+def interpret(trace: RawTrace, options: ReadOptions) -> None:
+    """Check and convert `trace` in place. Raises InputError with the reason to leave it out."""
+    name_station(trace)
+    if isinstance(options.onset, int | float):
+        trace.start = -options.onset
+        trace.fault = "" if trace.fault.startswith("no onset") else trace.fault
+        trace.notes = [note for note in trace.notes if not note.startswith("direct wave")]
+        trace.notes.append("direct wave where --onset puts it")
+    if trace.component in ("N", "E", "1", "2") and not options.component:
+        raise InputError(
+            f"not a receiver function: unrotated component {trace.component}; see --component"
+        )
+    if trace.in_depth or options.in_depth:
+        _depth_to_time(trace)
+    _check_samples(trace)
+    if trace.fault:
+        raise InputError(trace.fault)
+    _check_onset(trace, options)
+    undoable = trace.moveout_slowness >= 0 and trace.moveout.lower() in _MOVEOUT_PHASES
+    # Sp has no multiples to misplace, so it is of use even so.
+    if trace.moveout and not undoable and trace.moveout.lower() != "sp":
+        raise InputError(f"moveout-corrected: for {trace.moveout}, and its own slowness is lost")
+    _settle_slowness(trace, options)
+    _settle_component(trace, options)
+    _settle_time(trace, options)
+    if trace.moveout and undoable:
+        _undo_moveout(trace)

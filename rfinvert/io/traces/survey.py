@@ -1,0 +1,184 @@
+"""Reading any mixture of files and Streams into blocks of receiver functions."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from rfinvert.core.errors import InputError
+from rfinvert.core.receiver_functions import CONVERTED_COMPONENTS, ReceiverFunctions
+from rfinvert.core.rejections import Rejection
+from rfinvert.core.station import station_code
+from rfinvert.io.paths import find_files
+from rfinvert.io.traces import columns
+from rfinvert.io.traces.assemble import assemble
+from rfinvert.io.traces.formats import read_traces, unreadable
+from rfinvert.io.traces.headers import RawTrace
+from rfinvert.io.traces.interpret import interpret
+from rfinvert.io.traces.options import ReadOptions
+from rfinvert.io.traces.streams import describe_trace
+from rfinvert.processing.quality import judge, precursor_ratio
+from rfinvert.processing.settings import QualitySettings
+
+# Wraps a long loop, given its items, their number and a label.
+Progress = Callable[[Iterable[Any], int, str], Iterable[Any]]
+
+
+def no_progress(items: Iterable[Any], total: int, label: str) -> Iterable[Any]:
+    return items
+
+
+@dataclass
+class Survey:
+    """A block for each station, phase and component; what was left out; and how headers were read.
+
+    `notes` counts, for each station, the traces to which each remark applies. `warnings`
+    lists what is doubtful about each.
+    """
+
+    blocks: list[ReceiverFunctions] = field(default_factory=list)
+    rejected: list[Rejection] = field(default_factory=list)
+    notes: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+
+    warnings: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+
+    def screen(self, settings: QualitySettings) -> None:
+        """Move the traces that fail quality control from the blocks to `rejected`."""
+        transverse = {(b.station.code, b.phase): b for b in self.blocks if b.component == "T"}
+        passed = list(transverse.values())
+        for block in (block for block in self.blocks if block.component != "T"):
+            code = block.station.code
+            partner = transverse.get((code, block.phase))
+            _, reasons = judge(block, partner, precursor_ratio(block), settings)
+            pairs = zip(block.source, reasons, strict=True)
+            self.rejected += [Rejection(str(source), why, code) for source, why in pairs if why]
+            if kept := [i for i, reason in enumerate(reasons) if not reason]:
+                passed.append(block[kept])
+        self.blocks = passed
+
+    def fullest(self, phase: str) -> dict[str, ReceiverFunctions]:
+        """Each station's block with the most traces of the conversions of `phase`."""
+        components = CONVERTED_COMPONENTS[phase]
+        chosen: dict[str, ReceiverFunctions] = {}
+        fitting = [b for b in self.blocks if b.phase == phase and b.component in components]
+        for block in sorted(fitting, key=lambda b: (-len(b), components.index(b.component))):
+            chosen.setdefault(block.station.code, block)
+        return dict(sorted(chosen.items()))
+
+    def converted(
+        self, phase: str, also: Iterable[ReceiverFunctions] = ()
+    ) -> tuple[dict[str, ReceiverFunctions], list[Rejection]]:
+        """`fullest`, and everything that is neither that nor used `also`."""
+        chosen = self.fullest(phase)
+        every = [*chosen.values(), *also]
+        used = {(b.station.code, b.phase): b for b in every if b.component != "T"}
+        kept = set(map(id, every))
+        rejected = list(self.rejected)
+        names = {"P": "Ps", "S": "Sp"}
+        for block in self.blocks:
+            code = block.station.code
+            if id(block) in kept:
+                continue
+            if block.component == "T":
+                reason = "transverse component"
+            elif rival := used.get((code, block.phase)):
+                reason = f"second component: {block.component}, beside {rival.component}"
+            else:
+                reason = f"wrong phase: {names[block.phase]}, where {names[phase]} is needed"
+            rejected += [Rejection(str(source), reason, code) for source in block.source]
+        return chosen, rejected
+
+
+def _unlisted(folder: Path) -> Callable[[str], str]:
+    """For a seispy file's name, the reason why the folder's list rules it out, or ""."""
+    lists = list(filter(columns.is_event_list, folder.iterdir()))
+    kept: set[str] = set()
+    for path in lists:
+        try:
+            kept |= columns.read_event_list(path)
+        except (InputError, OSError) as error:
+            fault = f"seispy's list is unusable: {path.name}: {unreadable(error)}"
+            return lambda _: fault
+    missing = "not listed in seispy's finallist.dat" + ("" if kept else ", which is empty")
+    return lambda name: missing if lists and name.rpartition("_")[0] not in kept else ""
+
+
+def companions(paths: Sequence[Path]) -> list[Path]:
+    """The files that are read only along with others: Q data, and seispy's lists."""
+    q_data = {path.with_suffix(".QBN") for path in paths if path.name.endswith(".QHD")}
+    return [path for path in paths if (q_data and path in q_data) or columns.is_event_list(path)]
+
+
+def _file_traces(
+    paths: list[Path], options: ReadOptions, rejected: list[Rejection], progress: Progress
+) -> Iterator[RawTrace]:
+    unlisted = functools.cache(_unlisted)
+    beside = set(companions(paths))
+    for path in progress(paths, len(paths), "Reading"):
+        if path in beside:
+            continue
+        try:
+            traces = read_traces(path, options)
+        except InputError as error:
+            rejected.append(Rejection(str(path), str(error)))
+            continue
+        for trace in traces:
+            if trace.producer == "seispy":
+                trace.fault = trace.fault or unlisted(path.parent)(path.name)
+            yield trace
+
+
+def _raw_traces(
+    inputs: Any, options: ReadOptions, survey: Survey, skip: Path | None, progress: Progress
+) -> Iterator[RawTrace]:
+    single = isinstance(inputs, str | os.PathLike) or hasattr(inputs, "stats")
+    single |= isinstance(inputs, ReceiverFunctions)
+    paths = []
+    for i, entry in enumerate([inputs] if single or not isinstance(inputs, Iterable) else inputs):
+        if isinstance(entry, str | os.PathLike):
+            paths.append(entry)
+        elif isinstance(entry, ReceiverFunctions):
+            survey.blocks.append(entry)
+        elif hasattr(entry, "stats"):
+            yield describe_trace(entry, f"trace {i} ({entry.id})", options)
+        elif hasattr(entry, "traces"):
+            for j, trace in enumerate(entry):
+                yield describe_trace(trace, f"stream {i} trace {j} ({trace.id})", options)
+        else:
+            raise InputError(
+                f"cannot read a {type(entry).__name__}: give paths or ObsPy Streams, "
+                "or pass arrays to ReceiverFunctions"
+            )
+    files = find_files(paths, survey.rejected, skip)
+    yield from _file_traces(files, options, survey.rejected, progress)
+
+
+def read_survey(
+    inputs: Any, options: ReadOptions, skip: Path | None = None, progress: Progress = no_progress
+) -> Survey:
+    """Read paths, folders, globs, Streams and blocks. The folder `skip` is not searched."""
+    survey = Survey()
+    groups: dict[tuple[str, str, str], list[RawTrace]] = defaultdict(list)
+    for trace in _raw_traces(inputs, options, survey, skip, progress):
+        try:
+            interpret(trace, options)
+        except InputError as error:
+            code = station_code(trace.network, trace.name)
+            survey.rejected.append(Rejection(trace.source, str(error), code))
+        else:
+            code = station_code(trace.network, trace.name)
+            groups[code, trace.phase, trace.component].append(trace)
+    for key in sorted(groups):
+        code = key[0]
+        result = assemble(code, groups.pop(key), options)
+        survey.rejected += [Rejection(trace.source, why, code) for trace, why in result.left_out]
+        if result.block is not None:
+            survey.blocks.append(result.block)
+            survey.notes[code] += result.notes
+            survey.warnings[code] += sorted(result.warnings - set(survey.warnings[code]))
+    return survey

@@ -1,0 +1,40 @@
+"""One station's survey as an npz, so that a study reads its input files only once."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import astuple
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rfinvert.core.files import atomic_path
+from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.core.rejections import Rejection
+from rfinvert.core.station import Station
+from rfinvert.io.traces.survey import Survey
+
+
+def write_survey(survey: Survey, path: Path) -> None:
+    arrays, blocks = dict[str, Any](), []
+    for i, block in enumerate(survey.blocks):
+        parts = vars(block) | {"station": astuple(block.station)}
+        arrays |= {f"{i} {name}": x for name, x in parts.items() if isinstance(x, np.ndarray)}
+        blocks.append({name: x for name, x in parts.items() if not isinstance(x, np.ndarray)})
+    rest = blocks, list(map(astuple, survey.rejected)), survey.warnings
+    with atomic_path(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, allow_pickle=False, rest=json.dumps(rest).encode(), **arrays)
+
+
+def add_survey(survey: Survey, path: Path) -> Survey:
+    """Add what `write_survey` stored to `survey`, and return it."""
+    with np.load(path) as file:
+        blocks, rejected, warnings = json.loads(file["rest"].item())
+        for key in set(file) - {"rest"}:
+            index, name = key.split()
+            blocks[int(index)][name] = file[key]
+    survey.blocks += [ReceiverFunctions(**x | {"station": Station(*x["station"])}) for x in blocks]
+    survey.rejected += [Rejection(*row) for row in rejected]
+    survey.warnings.update(warnings)
+    return survey

@@ -1,0 +1,110 @@
+"""A study's report.html."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rfinvert.core.files import atomic_path
+from rfinvert.core.text import printable
+from rfinvert.plotting.report.page import Cell, Picture, inlined, render
+from rfinvert.study.holdings import relative
+from rfinvert.study.report import methods
+from rfinvert.study.report.parts import INVERSIONS, Results, Table, cell, heading, number
+from rfinvert.study.study_file import Study
+
+# Of figures inside the page, so that it can go by mail.
+_MOST_BYTES = 15 * 2**20
+
+
+def _embed(pictures: Sequence[Picture], study: Study) -> int:
+    """The first go inside the page, and the rest are linked. Returns how many those are."""
+    shown, used, inside = [x for x in pictures if x.path.suffix != ".pdf"], 0, 0
+    for picture in shown:
+        picture.source = picture.link
+    sources: Any = study.output.spread(inlined, [picture.path for picture in shown])
+    with contextlib.closing(sources):
+        for picture, source in zip(shown, sources, strict=True):
+            if (used := used + len(source)) > _MOST_BYTES:
+                break
+            picture.source, inside = source, inside + 1
+    return len(pictures) - inside
+
+
+def _map(results: Results) -> dict[str, Any] | None:
+    from rfinvert.plotting.report.station_map import station_map
+
+    stage = next((x for x in INVERSIONS if x in results.folders), "")
+    name, stations, values = "lab_depth" if stage == "lab" else "H", [], []
+    for code, own in results.stations.items():
+        placed = (x for x in own.values() if x.get("latitude") and x.get("longitude"))
+        if where := next(placed, None):
+            row = own.get(stage, {})
+            tip = f"{printable(code)} {row.get('status', '')} {cell(row, name).text}"
+            sure = row.get("status") == "resolved" or not stage
+            stations.append({"anchor": results.anchors[code], "tip": tip, "sure": sure})
+            values.append(
+                [number(where, "latitude"), number(where, "longitude"), number(row, name)]
+            )
+    if not stations:
+        return None
+    (north, east, value), shown = np.array(values).T, np.array([x["sure"] for x in stations])
+    about = {"label": heading(name), "unplaced": len(results.stations) - len(stations)}
+    return station_map(north, east, value, shown) | about | {"stations": stations}
+
+
+def _settings(study: Study) -> Table:
+    rows = []
+    for stage in study.options:
+        common = methods.settings_text(study.settings[stage])
+        rows.append((stage, common))
+        for code, settings in study.overrides.get(stage, {}).items():
+            own = methods.settings_text(settings).items()
+            rows.append((f"{stage} at {code}", {k: x for k, x in own if x != common.get(k)}))
+    texts = [(name, "; ".join(f"{k} = {x}" for k, x in found.items())) for name, found in rows]
+    cells = [[Cell(printable(relative(x, study.path.parent))) for x in row] for row in texts]
+    return Table(["Stage", "Settings"], cells)
+
+
+def write_report(
+    study: Study,
+    folders: Mapping[str, Path],
+    failures: Mapping[str, str],
+    notes: Sequence[str],
+    path: Path,
+) -> list[str]:
+    """`folders` are those of the stages that ran. Returns the report's headlines."""
+    results = Results(study, folders)
+    joint = [results.stage(x) for x in folders if x not in (*INVERSIONS, "rf.P", "rf.S")]
+    parts = [results.attention(), results.overview()] if results.stations else []
+    parts += [results.beside_reference()] if study.reference else []
+    stations = {code: results.station(code) for code in results.stations}
+    by_need = [stations[code] for code in dict.fromkeys([*results.needy(), *stations])]
+    # Every station's posteriors come before any station's traces.
+    ranked = [(i, x) for part in by_need for i, x in enumerate(part.pictures)]
+    pictures = [x for part in joint for x in part.pictures]
+    pictures += [x for _, x in sorted(ranked, key=lambda pair: pair[0])]
+    paragraphs = [methods.paragraph(stage, study.settings[stage]) for stage in folders]
+    problems = [f"The stage {stage} failed: {cause}" for stage, cause in failures.items()]
+    headlines = results.counts() + [f"{x.title}: {x.lead}" for x in joint if x.lead]
+    content = {
+        "title": printable(study.title),
+        "problems": [printable(x) for x in (*problems, *(f"Note: {note}." for note in notes))],
+        "headlines": headlines,
+        "linked": _embed(pictures, study),
+        "parts": [*parts, *joint, results.rejected()],
+        "map": _map(results),
+        "stations": stations.values(),
+        "methods": paragraphs,
+        "citations": methods.citations(paragraphs),
+        "settings": _settings(study),
+        "study_text": study.text,
+        "versions": methods.versions(),
+    }
+    with atomic_path(path) as scratch:
+        scratch.write_text(render(content), "utf-8", "backslashreplace", newline="\n")
+    return headlines

@@ -1,0 +1,1 @@
+"""Every maker of made-up data."""

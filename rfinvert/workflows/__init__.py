@@ -1,0 +1,1 @@
+"""One module for each method: objects in, a result out."""

@@ -1,0 +1,1 @@
+"""Where work runs: here, in worker processes, or on a Dask cluster."""

@@ -1,0 +1,1 @@
+"""How a method is declared, and what all methods share."""

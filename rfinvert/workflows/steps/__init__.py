@@ -1,0 +1,1 @@
+"""Steps of the longer workflows, and those that several share."""
