@@ -6,8 +6,8 @@ from scipy import stats
 
 import rfinvert as ri
 from rfinvert.inversion.crust.density import MohoDensity
+from rfinvert.inversion.crust.hard_rock import crust_likelihood
 from rfinvert.inversion.crust.likelihood import PhaseView
-from rfinvert.inversion.crust.posterior import crust_likelihood
 from rfinvert.inversion.crust.settings import HKSettings
 from rfinvert.processing.weights import weigh_traces
 from rfinvert.stats import samplers

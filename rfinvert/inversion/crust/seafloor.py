@@ -13,10 +13,17 @@ import numpy as np
 from rfinvert.core.arrays import Floats
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.imaging.settings import VP_LIMITS
-from rfinvert.inversion.crust import waveform_fit as cover
 from rfinvert.inversion.crust.result import PREDICTIONS, CrustResult, covered_draws
 from rfinvert.inversion.crust.settings import HKSettings
-from rfinvert.inversion.crust.waveform_fit import NUISANCES, SEDIMENT_PARAMETERS, Columns, CoverFit
+from rfinvert.inversion.crust.waveform_fit import (
+    NUISANCES,
+    SEDIMENT_PARAMETERS,
+    Columns,
+    CoverFit,
+    nuisances,
+    rock,
+    sediment,
+)
 from rfinvert.inversion.pulse.sp_moho import sp_moho
 from rfinvert.inversion.status import status_of
 from rfinvert.physics.rays import delays_per_km
@@ -44,7 +51,7 @@ class _Earths:
 
     def sediment(self, normal: Floats) -> Columns:
         if self.covered:
-            return cover.sediment(normal[:, _CRUST.stop :], at_sea=True)
+            return sediment(normal[:, _CRUST.stop :], at_sea=True)
         return self.mantle(normal).rows(np.s_[:, :0])
 
     def crust(self, normal: Floats, above: Columns) -> Columns:
@@ -55,16 +62,16 @@ class _Earths:
         upper = 1 - uniform(slower, 0, 0.3)
         vp = np.clip(given.vp.mean + given.vp.sd * vp, *VP_LIMITS)
         vp = np.minimum(vp * (_UPPER_CRUST / upper + 1 - _UPPER_CRUST), self._fastest)
-        top = cover.rock(_UPPER_CRUST * h, upper * vp, upper * vp / kappa)
-        return top.over(cover.rock((1 - _UPPER_CRUST) * h, vp, vp / kappa))
+        top = rock(_UPPER_CRUST * h, upper * vp, upper * vp / kappa)
+        return top.over(rock((1 - _UPPER_CRUST) * h, vp, vp / kappa))
 
     def mantle(self, normal: Floats) -> Columns:
         vp = np.minimum(8.0 + 0.25 * normal[:, _CRUST.stop - 1], self._fastest)
-        return cover.rock(0, vp, vp / 1.77)
+        return rock(0, vp, vp / 1.77)
 
     def whole(self, normal: Floats, *, moho: bool = True) -> Columns:
-        sediment = self.sediment(normal)
-        layers = sediment.over(self.crust(normal, sediment))
+        above = self.sediment(normal)
+        layers = above.over(self.crust(normal, above))
         return layers.over(self.mantle(normal)) if moho else layers
 
 
@@ -97,12 +104,12 @@ def seafloor_crust(
     )
     null = sample_tempered(without, earths.size, rng, count=1000, moves=8).log_evidence
     normal, shape = chains.draws.reshape(-1, earths.size), chains.draws.shape[:2]
-    sediment = earths.sediment(normal)
-    crust = earths.crust(normal, sediment)
+    above = earths.sediment(normal)
+    crust = earths.crust(normal, above)
     h, vp, vs = (x.reshape(shape) for x in crust.means())
     draws = {"H": h, "kappa": vp / vs, "vp": vp}
     if earths.covered:
-        draws = covered_draws(sediment, crust, shape)
+        draws = covered_draws(above, crust, shape)
     log_time = np.log(h / vp)
     mode = ranked_modes(modes_of_draws(log_time, 0.03))
     log10_bayes_factor = (evidence - null) / math.log(10)
@@ -114,5 +121,5 @@ def seafloor_crust(
         log10_bayes_factor,
         chains.diagnostics,
         samplers.convergence_warnings(chains, "the waveform fit", "compare another seed"),
-        fit=fit.predict(earths.whole(shown), cover.nuisances(shown, rfs.component)),
+        fit=fit.predict(earths.whole(shown), nuisances(shown, rfs.component)),
     )

@@ -10,9 +10,17 @@ from scipy import fft
 
 from rfinvert.core.arrays import Complexes, Floats, Integers
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.inversion.crust import waveform_fit as cover
 from rfinvert.inversion.crust.likelihood import PhaseView
-from rfinvert.inversion.crust.waveform_fit import NUISANCES, SEDIMENT_PARAMETERS, Columns, CoverFit
+from rfinvert.inversion.crust.waveform_fit import (
+    NUISANCES,
+    SEDIMENT_PARAMETERS,
+    Columns,
+    CoverFit,
+    Nuisances,
+    basement,
+    nuisances,
+    sediment,
+)
 from rfinvert.physics.continuation import cover_response
 from rfinvert.physics.rays import delays_per_km, direct_amplitude
 from rfinvert.processing.filters import cosine_window
@@ -31,7 +39,7 @@ class SedimentDraws:
 
     fit: CoverFit
     models: Columns
-    errors: cover.Nuisances
+    errors: Nuisances
     log10_bayes_factor: float
 
     @property
@@ -51,9 +59,7 @@ class SedimentDraws:
 
 
 def _covered(normal: Floats) -> Columns:
-    return cover.sediment(normal[:, NUISANCES + 1 :], False).over(
-        cover.basement(normal[:, NUISANCES])
-    )
+    return sediment(normal[:, NUISANCES + 1 :], False).over(basement(normal[:, NUISANCES]))
 
 
 def fit_sediment(fit: CoverFit, rng: np.random.Generator) -> SedimentDraws:
@@ -65,7 +71,7 @@ def fit_sediment(fit: CoverFit, rng: np.random.Generator) -> SedimentDraws:
         moves=_MOVES,
     )
     bare = sample_tempered(
-        lambda x: fit.log_likelihood(cover.basement(x[:, NUISANCES]), x),
+        lambda x: fit.log_likelihood(basement(x[:, NUISANCES]), x),
         NUISANCES + 1,
         rng,
         count=200,
@@ -74,7 +80,7 @@ def fit_sediment(fit: CoverFit, rng: np.random.Generator) -> SedimentDraws:
     return SedimentDraws(
         fit,
         _covered(covered.points),
-        cover.nuisances(covered.points, fit.component),
+        nuisances(covered.points, fit.component),
         (covered.log_evidence - bare.log_evidence) / math.log(10),
     )
 
