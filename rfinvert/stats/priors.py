@@ -1,20 +1,34 @@
-"""Prior distributions."""
+"""Prior distributions of one parameter, each in that parameter's own unit."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
+from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import special
 
 from rfinvert.core.arrays import Floats
-from rfinvert.core.errors import SettingsError
+from rfinvert.core.errors import InputError, SettingsError
+
+# Where a prior needs ends, they are this many standard deviations out, or as improbable.
+_REACH = 4
 
 
 @dataclass(frozen=True)
 class Normal:
-    """A normal prior, in the parameter's own unit. An `sd` of 0 fixes the parameter at `mean`."""
+    """A normal prior, in the parameter's own unit. An `sd` of 0 fixes the parameter at `mean`.
+
+    Args:
+        mean: The most probable value.
+        sd: The standard deviation.
+
+    Example:
+        >>> print(Normal(6.3, 0.15))
+        6.3 ± 0.15
+    """
 
     mean: float
     sd: float
@@ -26,6 +40,124 @@ class Normal:
                 f"a prior needs a finite mean and an sd of 0 or more, not {self.mean} ± {self.sd}"
             )
 
+    def __str__(self) -> str:
+        return f"{self.mean:g} ± {self.sd:g}"
+
+    def _log_density(self, values: Floats) -> Floats:
+        return -0.5 * ((values - self.mean) / self.sd) ** 2
+
+    def _share_below(self, values: Floats) -> Floats:
+        return special.ndtr((values - self.mean) / self.sd)
+
+    def _at_score(self, score: Floats) -> Floats:
+        return self.mean + self.sd * score
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """A prior that holds every value from `low` to `high` equally probable.
+
+    Args:
+        low: The lowest value, in the parameter's own unit.
+        high: The highest.
+
+    Example:
+        >>> Uniform(30, 50).mean
+        40.0
+    """
+
+    low: float
+    high: float
+    mean: float = field(init=False, repr=False)
+    sd: float = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        numbers = isinstance(self.low, Real) and isinstance(self.high, Real)
+        if not (numbers and -math.inf < self.low < self.high < math.inf):
+            raise SettingsError(
+                f"a uniform prior goes from low to high, not from {self.low} to {self.high}"
+            )
+        low, high = float(self.low), float(self.high)
+        vars(self).update(low=low, high=high, mean=(low + high) / 2, sd=(high - low) / 12**0.5)
+
+    def __str__(self) -> str:
+        return f"uniform from {self.low:g} to {self.high:g}"
+
+    def _log_density(self, values: Floats) -> Floats:
+        return np.where((values >= self.low) & (values <= self.high), 0.0, -np.inf)
+
+    def _share_below(self, values: Floats) -> Floats:
+        return np.clip((values - self.low) / (self.high - self.low), 0, 1)
+
+    def _at_score(self, score: Floats) -> Floats:
+        return self.low + (self.high - self.low) * special.ndtr(score)
+
+
+@dataclass(frozen=True)
+class ScipyPrior:
+    """A distribution of scipy.stats, held by name so that it can be stored and compared."""
+
+    name: str
+    parameters: tuple[tuple[str, float], ...]
+    mean: float = field(init=False, repr=False)
+    sd: float = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        mean, variance = self._family().stats(**dict(self.parameters))
+        if not (math.isfinite(mean) and 0 < variance < math.inf):
+            raise SettingsError(f"a prior needs a finite mean and sd, which {self} lacks")
+        vars(self).update(mean=float(mean), sd=math.sqrt(variance))
+
+    def __str__(self) -> str:
+        return f"{self.name}({', '.join(f'{key}={x:g}' for key, x in self.parameters)})"
+
+    def _family(self) -> Any:
+        from scipy import stats
+
+        return getattr(stats, self.name)
+
+    def _log_density(self, values: Floats) -> Floats:
+        return self._family().logpdf(values, **dict(self.parameters))
+
+    def _share_below(self, values: Floats) -> Floats:
+        return self._family().cdf(values, **dict(self.parameters))
+
+    def _at_score(self, score: Floats) -> Floats:
+        return self._family().ppf(special.ndtr(score), **dict(self.parameters))
+
+
+Prior: TypeAlias = Normal | Uniform | ScipyPrior
+
+
+def _from_scipy(frozen: Any) -> ScipyPrior | None:
+    """None unless `frozen` is one of SciPy's own continuous distributions, of one variable."""
+    from scipy import stats
+
+    family: Any = getattr(frozen, "dist", None)
+    if not isinstance(family, stats.rv_continuous):
+        return None
+    if type(family) is not type(getattr(stats, family.name, None)):
+        return None
+    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    given = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+    if not all(isinstance(value, Real) for value in given.values()):
+        return None
+    return ScipyPrior(family.name, tuple((key, float(given[key])) for key in names if key in given))
+
+
+def as_prior(value: object, name: str) -> Prior:
+    """The prior that `value` stands for. A bare number fixes the parameter called `name`."""
+    if isinstance(value, Normal | Uniform | ScipyPrior):
+        return value
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return Normal(float(value), 0)
+    if prior := _from_scipy(value):
+        return prior
+    raise InputError(
+        f"{name} must be Normal(mean, sd), Uniform(low, high), or one of the continuous "
+        f"distributions of scipy.stats frozen as in lognorm(0.1, scale=35), not {value!r}"
+    )
+
 
 def as_normal(prior: Normal | float) -> Normal:
     """A bare number fixes the parameter."""
@@ -34,35 +166,79 @@ def as_normal(prior: Normal | float) -> Normal:
     return prior if isinstance(prior, Normal) else Normal(prior, 0)
 
 
-@dataclass(frozen=True)
-class TruncatedNormal:
-    """A normal prior cut at four standard deviations, and at physical limits."""
+def from_normal(prior: Prior, score: Floats) -> Floats:
+    """Standard normal values, mapped to values that follow `prior`."""
+    return prior._at_score(score)
 
-    normal: Normal
-    lowest: float = -math.inf
-    highest: float = math.inf
+
+def likely_range(prior: Prior) -> tuple[float, float]:
+    """The ends of a uniform prior, and all but 0.006 % of any other."""
+    if isinstance(prior, Uniform):
+        return prior.low, prior.high
+    low, high = from_normal(prior, np.array([-_REACH, _REACH]))
+    return float(low), float(high)
+
+
+@dataclass(frozen=True)
+class Bounded:
+    """What lies within `bounds` of a prior that has been moved up by `shift`."""
+
+    prior: Prior
+    bounds: tuple[float, float]
+    shift: float = 0.0
+
+    @classmethod
+    def within(cls, prior: Prior | None, bounds: tuple[float, float]) -> Bounded:
+        """Uniform over `bounds` where there is no `prior`."""
+        return cls(prior or Uniform(*bounds), bounds)
+
+    @classmethod
+    def likely(cls, prior: Prior, lowest: float, highest: float) -> Bounded:
+        """Cut to its likely range, and at physical limits."""
+        low, high = likely_range(prior)
+        return cls(prior, (max(low, lowest), min(high, highest)))
 
     @property
     def fixed(self) -> bool:
-        return self.normal.sd < 1e-9 * abs(self.normal.mean)
+        return self.prior.sd < 1e-9 * abs(self.prior.mean)
 
     @property
-    def bounds(self) -> tuple[float, float]:
-        mean, reach = self.normal.mean, 4 * self.normal.sd
-        return max(mean - reach, self.lowest), min(mean + reach, self.highest)
+    def flat(self) -> bool:
+        """Whether every value within the bounds is equally probable."""
+        low, high = self.bounds[0] - self.shift, self.bounds[1] - self.shift
+        prior = self.prior
+        return isinstance(prior, Uniform) and prior.low - 1e-9 <= low and high <= prior.high + 1e-9
+
+    @property
+    def kept(self) -> float:
+        """The share of the whole prior that lies within the bounds."""
+        return float(np.ptp(self.prior._share_below(np.subtract(self.bounds, self.shift))))
 
     def log_density(self, values: Floats) -> Floats:
         """Up to a constant."""
         if self.fixed:
             return np.zeros_like(values)
-        low, high = self.bounds
-        inside = (values >= low) & (values <= high)
-        return np.where(inside, -0.5 * ((values - self.normal.mean) / self.normal.sd) ** 2, -np.inf)
+        inside = (values >= self.bounds[0]) & (values <= self.bounds[1])
+        return np.where(inside, self.prior._log_density(values - self.shift), -np.inf)
+
+    def share_between(self, low: Floats, high: Floats) -> Floats:
+        """The probability of each interval from `low` to `high`."""
+        ends = np.clip([low, high], *self.bounds) - self.shift
+        below, above = self.prior._share_below(ends)
+        return (above - below) / self.kept
+
+    def from_normal(self, score: Floats) -> Floats:
+        """Standard normal values, mapped to values that follow this prior."""
+        if self.flat:
+            return Uniform(*self.bounds)._at_score(score)
+        below = self.prior._share_below(np.array(self.bounds[0] - self.shift))
+        values = self.prior._at_score(special.ndtri(below + self.kept * special.ndtr(score)))
+        return np.clip(values + self.shift, *self.bounds)
 
     def cells(self, count: int) -> tuple[Floats, Floats, float]:
-        """Centres, probabilities and width of equal cells that span the prior."""
+        """Centres, probabilities and width of equal cells that span the bounds."""
         if self.fixed:
-            return np.array([float(self.normal.mean)]), np.ones(1), 0.0
+            return np.array([float(self.prior.mean)]), np.ones(1), 0.0
         low, high = self.bounds
         width = (high - low) / count
         centres = low + width * (np.arange(count) + 0.5)

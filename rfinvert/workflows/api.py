@@ -19,6 +19,7 @@ from rfinvert.imaging.settings import StackSettings
 from rfinvert.inversion.crust.settings import HKSettings
 from rfinvert.inversion.lab.settings import LabSettings
 from rfinvert.inversion.layered.settings import LayerSettings
+from rfinvert.inversion.settings import VP_PRIOR
 from rfinvert.io.tables.dispersion import read_dispersion
 from rfinvert.io.tables.models import load_model
 from rfinvert.io.traces.options import ReadOptions
@@ -103,7 +104,7 @@ def invert_hk(
     rfs: ReceiverFunctions,
     *,
     sp: ReceiverFunctions | None = None,
-    vp: Normal | float = HKSettings.vp,
+    vp: Normal | float = VP_PRIOR,
     h_range: tuple[float, float] | None = HKSettings.h_range,
     kappa_range: tuple[float, float] = HKSettings.kappa_range,
     sediment: str = HKSettings.sediment,
@@ -168,7 +169,7 @@ def invert_lab(
     rfs: ReceiverFunctions,
     *,
     crust: Posterior | None = None,
-    vp: Normal | float = LabSettings.vp,
+    vp: Normal | float = VP_PRIOR,
     depth_range: tuple[float, float] = LabSettings.depth_range,
     drop_range: tuple[float, float] = LabSettings.drop_range,
     width_range: tuple[float, float] = LabSettings.width_range,

@@ -12,7 +12,7 @@ from rfinvert.core.arrays import Booleans, Floats, Integers
 from rfinvert.inversion.crust.likelihood import CELL, MohoLikelihood
 from rfinvert.physics.rays import vertical_slowness
 from rfinvert.stats.modes import label_modes
-from rfinvert.stats.priors import TruncatedNormal
+from rfinvert.stats.priors import Bounded
 
 # Without a Moho, the chance that a weak interface lies in the range searched.
 _WEAK_INTERFACE = 0.7
@@ -28,18 +28,18 @@ _BLOCK = 4
 
 @dataclass(frozen=True)
 class CrustPrior:
-    """Uniform H in km and κ, and a normal Vp in km/s."""
+    """Independent priors on H in km, κ, and Vp in km/s."""
 
-    h_range: tuple[float, float]
-    kappa_range: tuple[float, float]
-    vp: TruncatedNormal
+    h: Bounded
+    kappa: Bounded
+    vp: Bounded
 
     def delay_ranges(self, slowness: float) -> tuple[tuple[float, float], tuple[float, float]]:
         """The ranges of τ in s, and of ρ, that the prior reaches at `slowness` s/km."""
         vp = np.array(self.vp.bounds)
         qp = vertical_slowness(vp, slowness)
-        tau = np.multiply(self.h_range, qp[::-1])
-        rho = vertical_slowness(vp / self.kappa_range, slowness) / qp
+        tau = np.multiply(self.h.bounds, qp[::-1])
+        rho = vertical_slowness(vp / self.kappa.bounds, slowness) / qp
         return (tau[0], tau[1]), (rho[0], rho[1])
 
 
@@ -90,23 +90,27 @@ class MohoDensity:
     prior is a product of one factor for each of the others.
     """
 
-    corrections = 2
-
     def __init__(self, likelihood: MohoLikelihood, prior: CrustPrior) -> None:
         self.prior, self._likelihood = prior, likelihood
+        # A prior may change within a cell, which takes more steps to make up for.
+        self.corrections = 2 if prior.h.flat and prior.kappa.flat else 10
         p = likelihood.slowness
         self._vp, vp_prior, self._vp_step = prior.vp.cells(_VP_CELLS)
         vp, qp = self._vp, vertical_slowness(self._vp, p)
         log_h = likelihood.log_tau[:, None] - np.log(qp)
         extent = CELL + 1.1 * self._vp_step / (vp**3 * qp**2)
-        self._tau_prior = _share_inside(log_h, extent, np.log(prior.h_range)) * vp_prior
-        self._tau_prior *= np.exp(log_h) * CELL / np.ptp(prior.h_range)
+        if prior.h.flat:
+            self._tau_prior = _share_inside(log_h, extent, np.log(prior.h.bounds)) * vp_prior
+            self._tau_prior *= np.exp(log_h) * CELL / np.ptp(prior.h.bounds)
+        else:
+            share = prior.h.share_between(np.exp(log_h - extent / 2), np.exp(log_h + extent / 2))
+            self._tau_prior = share * CELL / extent * vp_prior
         rho = likelihood.rho[:, None]
         kappa = vp * np.hypot(rho * qp, p)
         height = (vp * qp) ** 2 * rho / kappa * CELL
         extent = height + 1.1 * self._vp_step * vp * p**2 * (rho**2 - 1) / kappa
-        self._rho_prior = _share_inside(kappa, extent, np.array(prior.kappa_range))
-        self._rho_prior *= height / np.ptp(prior.kappa_range)
+        share = prior.kappa.share_between(kappa - extent / 2, kappa + extent / 2)
+        self._rho_prior = share * height / extent
 
         prior_mass = self._tau_prior @ self._rho_prior.T
         prior_mass /= prior_mass.sum()
@@ -141,9 +145,8 @@ class MohoDensity:
     def log_density(self, points: Floats) -> Floats:
         h, kappa, vp = self.parameters(points)
         row, column, inside, _ = self._locate(points)
-        for values, (low, high) in ((h, self.prior.h_range), (kappa, self.prior.kappa_range)):
-            inside &= (values >= low) & (values <= high)
         log_density = self._log_ratio[row, column] + self.prior.vp.log_density(vp)
+        log_density += self.prior.h.log_density(h) + self.prior.kappa.log_density(kappa)
         return np.where(inside, log_density, -np.inf)
 
     def propose(self, count: int, rng: np.random.Generator) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from rfinvert.core.errors import InputError
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.inversion.crust.density import CrustPrior
-from rfinvert.inversion.crust.interface import Interface, crust_prior, sample_interface
+from rfinvert.inversion.crust.interface import Interface, moho_prior, sample_interface
 from rfinvert.inversion.crust.likelihood import (
     MohoLikelihood,
     PhaseView,
@@ -29,17 +29,13 @@ def crust_likelihood(
     sediment: tuple[float, float] = (0.0, 0.0),
 ) -> tuple[MohoLikelihood, CrustPrior]:
     """For the rock under `sediment`, which is a thickness in km and a Ps delay in s."""
-    rfs, (low, high), vp = (
-        views[0].rfs,
-        np.subtract(settings.h_range or (), sediment[0]),
-        settings.vp,
-    )
-    if sediment[0] and high < 2:
+    rfs, vp = views[0].rfs, settings.vp
+    if sediment[0] and settings.h_prior.bounds[1] - sediment[0] < 2:
         raise InputError(
             f"{rfs.station.code}: h-range ends within {sediment[0]:.0f} km of sediment"
         )
     slowness = reference_slowness(rfs, weighting)
-    prior = crust_prior((max(low, 1), high), settings.kappa_range, vp, slowness)
+    prior = moho_prior(settings, slowness, cover=sediment[0])
     ranges = prior.delay_ranges(slowness)
     likelihood = moho_likelihood(views, rfs.gaussian or 1.0, weighting, vp.mean, *ranges)
     return (with_sp(likelihood, sp, vp.mean, sediment[1]) if sp else likelihood), prior

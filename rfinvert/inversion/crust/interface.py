@@ -13,9 +13,10 @@ from rfinvert.core.arrays import Floats, Integers
 from rfinvert.imaging.settings import VP_LIMITS
 from rfinvert.inversion.crust.density import UNSEEN_ODDS, CrustPrior, MohoDensity
 from rfinvert.inversion.crust.likelihood import MohoLikelihood
+from rfinvert.inversion.crust.settings import HKSettings
 from rfinvert.inversion.status import status_of
 from rfinvert.stats import samplers
-from rfinvert.stats.priors import Normal, TruncatedNormal
+from rfinvert.stats.priors import Bounded, Prior
 
 
 class Interface(NamedTuple):
@@ -35,11 +36,20 @@ class Interface(NamedTuple):
 
 
 def crust_prior(
-    h_range: tuple[float, float], kappa_range: tuple[float, float], vp: Normal, slowness: float
+    h_range: tuple[float, float], kappa_range: tuple[float, float], vp: Prior, slowness: float
 ) -> CrustPrior:
-    """With Vp kept to where P of `slowness` s/km can travel."""
+    """Uniform in H and κ, with Vp kept to where P of `slowness` s/km can travel."""
     limits = VP_LIMITS[0], min(VP_LIMITS[1], 0.9 / slowness)
-    return CrustPrior(h_range, kappa_range, TruncatedNormal(vp, *limits))
+    h, kappa = Bounded.within(None, h_range), Bounded.within(None, kappa_range)
+    return CrustPrior(h, kappa, Bounded.likely(vp, *limits))
+
+
+def moho_prior(settings: HKSettings, slowness: float, cover: float = 0.0) -> CrustPrior:
+    """The priors of `settings`, for the rock under `cover` km of sediment."""
+    low, high = np.subtract(settings.h_prior.bounds, cover)
+    h = Bounded(settings.h_prior.prior, (max(low, 1), high), shift=-cover)
+    vp = crust_prior(h.bounds, settings.kappa_range, settings.vp, slowness).vp
+    return CrustPrior(h, settings.kappa_prior, vp)
 
 
 def sample_interface(

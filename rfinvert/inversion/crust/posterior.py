@@ -43,6 +43,7 @@ def moho_posterior(
         draws["moho_depth"] = draws["H"] - rfs.station.elevation
     if settings.mid_crust:
         add_mid_crust(crust, settings, rng)
+    warnings += settings.prior_warnings()
     warnings += _length_warnings(rfs, settings, h_range[1])
     warnings += edge_warnings("H", draws["H"], h_range)
     kappa = draws.get("basement_kappa", draws["kappa"])

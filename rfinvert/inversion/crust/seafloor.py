@@ -12,7 +12,6 @@ import numpy as np
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.imaging.settings import VP_LIMITS
 from rfinvert.inversion.crust.result import PREDICTIONS, CrustResult, covered_draws
 from rfinvert.inversion.crust.settings import HKSettings
 from rfinvert.inversion.crust.waveform_fit import (
@@ -56,11 +55,10 @@ class _Earths:
 
     def crust(self, normal: Floats, above: Columns) -> Columns:
         """Two layers, the upper one slower, with the travel-time means of the priors."""
-        given, (depth, kappa, vp, slower, _) = self._settings, normal[:, _CRUST].T
-        h = np.maximum(uniform(depth, *given.h_range) - above.thickness.real.sum(axis=1), 0.5)  # type: ignore[misc]
-        kappa = uniform(kappa, *given.kappa_range)
+        depth, kappa, vp, slower, _ = normal[:, _CRUST].T
+        depth, kappa, vp = self._settings.crust_from_normal(depth, kappa, vp)
+        h = np.maximum(depth - above.thickness.real.sum(axis=1), 0.5)
         upper = 1 - uniform(slower, 0, 0.3)
-        vp = np.clip(given.vp.mean + given.vp.sd * vp, *VP_LIMITS)
         vp = np.minimum(vp * (_UPPER_CRUST / upper + 1 - _UPPER_CRUST), self._fastest)
         top = rock(_UPPER_CRUST * h, upper * vp, upper * vp / kappa)
         return top.over(rock((1 - _UPPER_CRUST) * h, vp, vp / kappa))

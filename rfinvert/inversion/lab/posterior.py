@@ -29,6 +29,7 @@ from rfinvert.processing.resample import sample
 from rfinvert.processing.weights import scatter_weights
 from rfinvert.stats import samplers
 from rfinvert.stats.posterior import Posterior
+from rfinvert.stats.priors import from_normal
 from rfinvert.stats.random import named_generator
 
 _KAPPA_SD = 0.06
@@ -49,7 +50,7 @@ def _crust_from_sp(
     """Rows of (H, κ, Vp), weighted by the Moho's Sp pulse."""
     count = 50 * _CRUST_DRAWS
     fastest = min(VP_LIMITS[1], 0.95 / rfs.slowness.max())
-    vp = np.clip(rng.normal(settings.vp.mean, settings.vp.sd, count), VP_LIMITS[0], fastest)
+    vp = np.clip(from_normal(settings.vp, rng.normal(size=count)), VP_LIMITS[0], fastest)
     kappa = rng.normal(NOMINAL_CRUST[1], _KAPPA_SD, count)
     h = rng.uniform(*default_h_range(water_over(rfs.station)), count)
     seen = sp_moho(rfs, settings.vp.mean, 20)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from rfinvert.core.checks import check_choice, check_number, check_range, check_seed
 from rfinvert.imaging.settings import VP_LIMITS
 from rfinvert.inversion.settings import SAMPLERS, VP_PRIOR
-from rfinvert.stats.priors import Normal
+from rfinvert.stats.priors import Prior, as_prior
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class LabSettings:
     depth_range: tuple[float, float] = (40.0, 130.0)
     drop_range: tuple[float, float] = (0.02, 0.12)
     width_range: tuple[float, float] = (0.0, 40.0)
-    vp: Normal = VP_PRIOR
+    vp: Prior = VP_PRIOR
     model: str = "ak135"
     sampler: str = "emcee"
     seed: int = 0
@@ -30,6 +30,7 @@ class LabSettings:
         check_range("depth-range", self.depth_range, 10, 400, "km", width=5)
         check_range("drop-range", self.drop_range, 0, 0.4, "(a share, not per cent)", width=0.005)
         check_range("width-range", self.width_range, 0, 100, "km", width=1)
+        object.__setattr__(self, "vp", as_prior(self.vp, "vp"))
         check_number("vp", self.vp.mean, *VP_LIMITS, "km/s")
         check_number("vp-sd", self.vp.sd, 0, 1, "km/s")
         check_choice("sampler", self.sampler, SAMPLERS)
