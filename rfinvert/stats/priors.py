@@ -133,9 +133,9 @@ def _from_scipy(frozen: Any) -> ScipyPrior | None:
     """None unless `frozen` is one of SciPy's own continuous distributions, of one variable."""
     from scipy import stats
 
-    family: Any = getattr(frozen, "dist", None)
-    if not isinstance(family, stats.rv_continuous):
+    if not isinstance(getattr(frozen, "dist", None), stats.rv_continuous):
         return None
+    family = frozen.dist
     if type(family) is not type(getattr(stats, family.name, None)):
         return None
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
