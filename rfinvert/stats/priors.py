@@ -136,7 +136,7 @@ def _from_scipy(frozen: Any) -> ScipyPrior | None:
     if not isinstance(getattr(frozen, "dist", None), stats.rv_continuous):
         return None
     family = frozen.dist
-    if type(family) is not type(getattr(stats, family.name, None)):
+    if not isinstance(getattr(stats, family.name, None), type(family)):
         return None
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
