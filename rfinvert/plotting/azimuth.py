@@ -6,11 +6,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rfinvert.core.text import printable
 from rfinvert.imaging.harmonics import Harmonics
-from rfinvert.plotting.style import BLUE, GREY, SKY, styled
+from rfinvert.plotting.style import BLUE, GREY, SKY, StyledFigure, figure_of, styled
 
 _TERMS = ("constant", "cos φ", "sin φ", "cos 2φ", "sin 2φ")
 
@@ -23,27 +24,42 @@ def _angle(findings: Mapping[str, Any], name: str) -> str:
     )
 
 
-@styled
-def azimuth_figure(
-    code: str, groups: Sequence[Mapping[str, Any]], waves: Harmonics, findings: Mapping[str, Any]
-) -> Figure:
-    figure = Figure(figsize=(8.5, 3.9), layout="constrained")
-    left, right = figure.subplots(1, 2)
+def _draw_groups(
+    axes: Axes, code: str, groups: Sequence[Mapping[str, Any]], findings: Mapping[str, Any]
+) -> None:
     for row in groups:
         errors = [[row["H"] - row["H_q05"]], [row["H_q95"] - row["H"]]]
         colour = BLUE if row["status"] == "resolved" else GREY
         face = colour if row["status"] == "resolved" else "w"
-        left.errorbar(row["back_azimuth"], row["H"], errors, fmt="o", color=colour, mfc=face)
-        left.annotate(f"  {row['n_traces']} traces", (row["back_azimuth"], row["H"]), size=6)
-    left.set(xlim=(-10, 400), xticks=range(0, 361, 90), xlabel="Back azimuth φ (°)")
-    left.set_ylabel("H (km), 90 %; open where not resolved")
-    left.yaxis.set_inverted(True)
+        axes.errorbar(row["back_azimuth"], row["H"], errors, fmt="o", color=colour, mfc=face)
+        axes.annotate(f"  {row['n_traces']} traces", (row["back_azimuth"], row["H"]), size=6)
+    axes.set(xlim=(-10, 400), xticks=range(0, 361, 90), xlabel="Back azimuth φ (°)")
+    axes.set_ylabel("H (km), 90 %; open where not resolved")
+    axes.yaxis.set_inverted(True)
     step = "too few groups to test for a step"
     if "p_moho_step" in findings:
         step = "P(step) = {p_moho_step:.2f}".format(**findings)
         size = ", of {moho_step:.1f} [{moho_step_q05:.1f}, {moho_step_q95:.1f}] km"
         step += size.format(**findings) * (findings["p_moho_step"] > 0.5)
-    left.set_title(f"{printable(code)}\n{step}", loc="left")
+    axes.set_title(f"{printable(code)}\n{step}", loc="left")
+
+
+@styled
+def azimuth_figure(
+    code: str,
+    groups: Sequence[Mapping[str, Any]],
+    waves: Harmonics,
+    findings: Mapping[str, Any],
+    ax: Axes | None = None,
+) -> Figure:
+    """H in each group of back azimuths, and the harmonics. `ax` gets the groups alone."""
+    if ax is not None:
+        figure = figure_of(ax)
+        _draw_groups(ax, code, groups, findings)
+        return figure
+    figure = StyledFigure(figsize=(8.5, 3.9), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    _draw_groups(left, code, groups, findings)
     if waves.terms is not None:
         time, (low, high) = waves.time, np.quantile(waves.terms[1:], [0.05, 0.95], axis=0)
         gap = float(

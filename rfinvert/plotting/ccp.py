@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from rfinvert.core.points import Points
 from rfinvert.imaging.sections import Section
-from rfinvert.plotting.style import GREY, styled
+from rfinvert.plotting.style import GREY, StyledFigure, figure_of, legend_inside, styled
 
 _NEAR = 50.0  # km
 
@@ -46,8 +46,18 @@ def draw_image(axes: Axes, section: Section) -> None:
 
 
 @styled
-def section_figure(section: Section, stations: Points, title: str) -> Figure:
-    figure = Figure(figsize=(9, 4.8), layout="constrained")
+def section_figure(
+    section: Section, stations: Points, title: str, ax: Axes | None = None
+) -> Figure:
+    """The image under the stations' elevations. `ax` gets the image alone."""
+    if ax is not None:
+        figure = figure_of(ax)
+        draw_image(ax, section)
+        ax.set_title(f"{title}, {section.line.describe()}", loc="left")
+        if ax.get_legend_handles_labels()[0]:
+            legend_inside(ax, ncols=2)
+        return figure
+    figure = StyledFigure(figsize=(9, 4.8), layout="constrained")
     top, main = figure.subplots(2, sharex=True, height_ratios=[1, 6])
     along, off = section.line.project(stations.latitude, stations.longitude)
     near = np.flatnonzero(off <= _NEAR)[np.argsort(along[off <= _NEAR])]

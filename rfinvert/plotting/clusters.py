@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from scipy.cluster import hierarchy
@@ -15,7 +16,19 @@ from rfinvert.core.geodesy import unbroken
 from rfinvert.core.text import printable
 from rfinvert.imaging.cluster_items import POSTERIOR_SCALE, Item
 from rfinvert.plotting.maps import map_axes
-from rfinvert.plotting.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, styled
+from rfinvert.plotting.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    StyledFigure,
+    legend_inside,
+    one_panel,
+    styled,
+)
 from rfinvert.stats.clusters import Clusters
 
 _COLOURS, _MARKERS = (BLUE, ORANGE, GREEN, PURPLE, VERMILION, SKY), "o^sDvP*"
@@ -36,9 +49,11 @@ def _height(count: int) -> float:
 
 
 @styled
-def tree_figure(found: Clusters, names: Sequence[str], metric: str) -> Figure:
-    figure = Figure(figsize=(6.5, _height(len(names))), layout="constrained")
-    axes, order = figure.subplots(), hierarchy.leaves_list(found.tree)
+def tree_figure(
+    found: Clusters, names: Sequence[str], metric: str, ax: Axes | None = None
+) -> Figure:
+    figure, axes = one_panel(ax, (6.5, _height(len(names))))
+    order = hierarchy.leaves_list(found.tree)
     rows, heights, labels = np.argsort(order).tolist(), [0.0] * len(names), found.labels.tolist()
     lines, colours = [], []
     for (*children, height, size), support in zip(found.tree, found.support, strict=True):
@@ -63,7 +78,7 @@ def tree_figure(found: Clusters, names: Sequence[str], metric: str) -> Figure:
 @styled
 def together_figure(found: Clusters, names: Sequence[str]) -> Figure:
     side = max(_height(len(names)), 5)
-    figure = Figure(figsize=(side + 0.8, side), layout="constrained")
+    figure = StyledFigure(figsize=(side + 0.8, side), layout="constrained")
     axes, order = figure.subplots(), hierarchy.leaves_list(found.tree)
     image = axes.imshow(found.together[np.ix_(order, order)], "Blues", vmin=0, vmax=1)
     figure.colorbar(image, label="Probability of sharing a cluster", shrink=0.7)
@@ -74,10 +89,10 @@ def together_figure(found: Clusters, names: Sequence[str]) -> Figure:
 
 
 @styled
-def map_figure(found: Clusters, items: Sequence[Item]) -> Figure:
-    figure = Figure(figsize=(6.5, 5), layout="constrained")
+def map_figure(found: Clusters, items: Sequence[Item], ax: Axes | None = None) -> Figure:
+    figure, axes = one_panel(ax, (6.5, 5))
     places = np.array([(item.station.latitude, item.station.longitude) for item in items])
-    axes, known = figure.subplots(), np.isfinite(places).all(axis=1)
+    known = np.isfinite(places).all(axis=1)
     north, east, labels = places[known, 0], unbroken(places[known, 1]), found.labels[known]
     sure = ~(found.probability[known] < 0.8)
     for label in np.unique(labels).tolist():
@@ -92,14 +107,17 @@ def map_figure(found: Clusters, items: Sequence[Item]) -> Figure:
     axes.margins(0.1)
     axes.set_adjustable("datalim")
     axes.set_title("Open symbols have a probability under 0.8", loc="left")
-    figure.legend(loc="outside right upper")
+    if ax is None:
+        figure.legend(loc="outside right upper")
+    else:
+        legend_inside(ax)
     return figure
 
 
 @styled
 def traces_figure(found: Clusters, items: Sequence[Item], label: int, time: Floats) -> Figure:
     members = [items[i] for i in hierarchy.leaves_list(found.tree) if found.labels[i] == label]
-    figure = Figure(figsize=(6.5, _height(len(members) * 2)), layout="constrained")
+    figure = StyledFigure(figsize=(6.5, _height(len(members) * 2)), layout="constrained")
     axes, stacks = figure.subplots(), np.array([item.features for item in members])
     stacks = stacks / np.abs(stacks).max(axis=1, keepdims=True)
     if len(members) > _MOST_NAMES:
@@ -124,7 +142,7 @@ def traces_figure(found: Clusters, items: Sequence[Item], label: int, time: Floa
 
 @styled
 def posteriors_figure(found: Clusters, items: Sequence[Item]) -> Figure:
-    figure = Figure(figsize=(6, 4.5), layout="constrained")
+    figure = StyledFigure(figsize=(6, 4.5), layout="constrained")
     axes = figure.subplots()
     centres = np.array([item.features for item in items]) * POSTERIOR_SCALE
     for label in range(found.labels.max() + 1):

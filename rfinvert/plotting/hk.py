@@ -16,11 +16,20 @@ from rfinvert.inversion.crust.waveform_fit import WaveformFit
 from rfinvert.physics.rays import delays_per_km
 from rfinvert.plotting import joint
 from rfinvert.plotting.section import binned, draw_wiggles
-from rfinvert.plotting.style import BLUE, ORANGE, styled
+from rfinvert.plotting.style import (
+    BLUE,
+    ORANGE,
+    StyledFigure,
+    figure_of,
+    legend_inside,
+    one_panel,
+    styled,
+)
 from rfinvert.processing.resample import sample
 from rfinvert.stats.posterior import Posterior
 
 _BINS = 14
+_H_LABEL, _KAPPA_LABEL = "Crustal thickness H (km)", "Vp/Vs κ"
 _PHASE_LABELS = ("Ps", "PpPs", "PpSs+PsPs")
 _FURTHER = (
     ("sediment_thickness", "sediment", 2, "km"),
@@ -88,16 +97,53 @@ def _draw_classical(axes: Axes, stack: HKStack) -> list[Artist]:
     return [pick, Line2D([], [], color=ORANGE, label="its 95 % contour")]
 
 
+def _draw_posterior(main: Axes, posterior: Posterior, stack: HKStack | None) -> None:
+    h, kappa, settings = posterior.draws["H"], posterior.draws["kappa"], posterior.settings
+    h_view = joint.view_limits(h, settings["h_range"], *([stack.H] if stack else []))
+    # Sediment raises the mean of the whole crust above the prior of the rock.
+    bounds = settings["kappa_range"][0], max(settings["kappa_range"][1], kappa.max())
+    kappa_view = joint.view_limits(kappa, bounds, *([stack.kappa] if stack else []))
+    handles: list[Artist] = [*joint.draw_joint(main, h, kappa, h_view, kappa_view)]
+    if stack:
+        handles += _draw_classical(main, stack)
+    main.set(xlim=h_view, ylim=kappa_view, xlabel=_H_LABEL, ylabel=_KAPPA_LABEL)
+    main.legend(handles=handles, loc="best", frameon=True, edgecolor="none", framealpha=0.5)
+
+
+@styled
+def stack_figure(stack: HKStack, ax: Axes | None = None) -> Figure:
+    """A classical stack, with its maximum."""
+    figure, axes = one_panel(ax, (5.6, 4.0))
+    relative = stack.amplitude / (np.abs(stack.amplitude).max() or 1)
+    image = axes.pcolormesh(
+        stack.h_axis, stack.kappa_axis, relative, cmap="RdBu_r", vmin=-1, vmax=1, rasterized=True
+    )
+    axes.figure.colorbar(image, ax=axes, label="Stack, over its largest size")
+    legend_inside(axes, handles=_draw_classical(axes, stack))
+    axes.set(xlabel=_H_LABEL, ylabel=_KAPPA_LABEL)
+    axes.set_title(f"H-κ stack at Vp = {stack.summary['vp']:g} km/s", loc="left")
+    return figure
+
+
 @styled
 def hk_figure(
     posterior: Posterior,
     stack: HKStack | None = None,
     sp: ReceiverFunctions | None = None,
     crust: CrustResult | None = None,
+    ax: Axes | None = None,
 ) -> Figure:
-    """The traces with the main mode's arrivals, and the posterior beside the classical pick."""
+    """The traces with the main mode's arrivals, and the posterior beside the classical pick.
+
+    `ax` gets the posterior alone.
+    """
+    if ax is not None:
+        figure = figure_of(ax)
+        _draw_posterior(ax, posterior, stack)
+        ax.set_title(joint.short_title(posterior), loc="left")
+        return figure
     panels = int(bool(crust and crust.fit)) + int(bool(crust and crust.views))
-    figure = Figure(figsize=(7.2 if panels else 6.0, 5.4 if panels == 2 else 4.3))
+    figure = StyledFigure(figsize=(7.2 if panels else 6.0, 5.4 if panels == 2 else 4.3))
     top, bottom = 0.82, 0.16 if posterior.warnings else 0.11
     if crust:
         left = figure.add_gridspec(
@@ -109,22 +155,14 @@ def hk_figure(
         if crust.views:
             _draw_traces(figure.add_subplot(left[-1]), crust, posterior)
     box = (0.565 if panels else 0.12, bottom, 0.985, top)
-    main, above, beside = joint.joint_axes(figure, box, "Crustal thickness H (km)", "Vp/Vs κ")
+    main, above, beside = joint.joint_axes(figure, box, _H_LABEL, _KAPPA_LABEL)
     title = f"({'abc'[panels]}) Posterior" + (f", with {len(sp)} Sp traces" if sp else "")
     above.set_title(title if panels else "", loc="left")
 
-    h, kappa, settings = posterior.draws["H"], posterior.draws["kappa"], posterior.settings
-    h_view = joint.view_limits(h, settings["h_range"], *([stack.H] if stack else []))
-    # Sediment raises the mean of the whole crust above the prior of the rock.
-    bounds = settings["kappa_range"][0], max(settings["kappa_range"][1], kappa.max())
-    kappa_view = joint.view_limits(kappa, bounds, *([stack.kappa] if stack else []))
-    handles: list[Artist] = [*joint.draw_joint(main, h, kappa, h_view, kappa_view)]
-    joint.draw_marginal(above, h, h_view)
-    joint.draw_marginal(beside, kappa, kappa_view, sideways=True)
-    if stack:
-        handles += _draw_classical(main, stack)
-    main.set(xlim=h_view, ylim=kappa_view)
-    main.legend(handles=handles, loc="best", frameon=True, edgecolor="none", framealpha=0.5)
+    _draw_posterior(main, posterior, stack)
+    h, kappa = posterior.draws["H"], posterior.draws["kappa"]
+    joint.draw_marginal(above, h, main.get_xlim())
+    joint.draw_marginal(beside, kappa, main.get_ylim(), sideways=True)
     estimates = [
         joint.interval_text("H", h, 1, "km"),
         joint.interval_text("κ", kappa, 3),

@@ -83,13 +83,18 @@ def interval_text(label: str, draws: Floats, digits: int, unit: str = "") -> str
     return f"{label} = {median}{interval} {unit}".strip()
 
 
+def short_title(posterior: Posterior) -> str:
+    """For a panel that stands alone."""
+    name = textwrap.shorten(printable(posterior.station.code), 60, placeholder="…")
+    return f"{name}: {posterior.status}"
+
+
 def draw_heading(
     figure: Figure, posterior: Posterior, estimates: Sequence[str], further: Sequence[str] = ()
 ) -> None:
     """The station, its status and estimates above the panels, and its warnings below."""
-    name = textwrap.shorten(printable(posterior.station.code), 60, placeholder="…")
-    verdict = f"{posterior.status}, log₁₀ Bayes factor {posterior.log10_bayes_factor:.1f}"
-    figure.text(0.085, 0.985, f"{name}: {verdict}", weight="bold", size=9, va="top")
+    verdict = f"{short_title(posterior)}, log₁₀ Bayes factor {posterior.log10_bayes_factor:.1f}"
+    figure.text(0.085, 0.985, verdict, weight="bold", size=9, va="top")
     figure.text(
         0.085, 0.945, "    ".join(estimates) + "    (90 %)\n" + "    ".join(further), va="top"
     )

@@ -8,7 +8,18 @@ from matplotlib.figure import Figure
 
 from rfinvert.imaging.lab_pick import DROPS, LabStack
 from rfinvert.plotting import joint
-from rfinvert.plotting.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, styled
+from rfinvert.plotting.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    VERMILION,
+    StyledFigure,
+    figure_of,
+    legend_inside,
+    styled,
+)
 from rfinvert.stats.posterior import Posterior
 
 _DEPTH_LABEL = "Depth below the station (km)"
@@ -43,10 +54,29 @@ def _draw_stack(axes: Axes, stack: LabStack, posterior: Posterior) -> None:
     axes.set_title(f"(a) Stack of {posterior.n_traces} traces", loc="left")
 
 
+def _draw_depth_and_drop(axes: Axes, posterior: Posterior) -> None:
+    depth, drop = posterior.draws["lab_depth"], 100 * posterior.draws["vs_drop"]
+    view = joint.view_limits(depth, posterior.settings["depth_range"])
+    least, most = posterior.settings["drop_range"]
+    handles = joint.draw_joint(axes, drop, depth, (100 * least, 100 * most), view)
+    axes.set(xlabel="Drop in Vs (%)", ylabel="LAB depth (km)", ylim=view[::-1])
+    axes.set_title(joint.short_title(posterior), loc="left")
+    legend_inside(axes, handles=handles)
+
+
 @styled
-def lab_figure(posterior: Posterior, stack: LabStack | None = None) -> Figure:
-    """The stack with the papers' synthetics, and depth against drop and against width."""
-    figure = Figure(figsize=(7.8 if stack else 6.6, 4.3))
+def lab_figure(
+    posterior: Posterior, stack: LabStack | None = None, ax: Axes | None = None
+) -> Figure:
+    """The stack with the papers' synthetics, and depth against drop and against width.
+
+    `ax` gets depth against drop alone.
+    """
+    if ax is not None:
+        figure = figure_of(ax)
+        _draw_depth_and_drop(ax, posterior)
+        return figure
+    figure = StyledFigure(figsize=(7.8 if stack else 6.6, 4.3))
     top, bottom, left = 0.85, 0.16 if posterior.warnings else 0.11, 0.48 if stack else 0.1
     if stack:
         _draw_stack(figure.add_axes((0.075, bottom, 0.32, top - bottom)), stack, posterior)

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
+from rfinvert.core.arrays import Floats
 from rfinvert.core.dispersion import Dispersion
 from rfinvert.inversion.layered.posterior import Fit
 from rfinvert.inversion.layered.profile import profile_columns, vs_at
 from rfinvert.plotting import joint
-from rfinvert.plotting.style import BLUE, GREY, SKY, VERMILION, styled
+from rfinvert.plotting.style import BLUE, GREY, SKY, VERMILION, StyledFigure, figure_of, styled
 from rfinvert.stats.posterior import Posterior
 
 
@@ -36,10 +37,41 @@ def _draw_fit(axes: Axes, fit: Fit) -> None:
     axes.legend(loc="lower right")
 
 
+def _draw_profile(axes: Axes, posterior: Posterior, profile: Mapping[str, Floats]) -> None:
+    depth, vs = profile["depth"], vs_at(posterior.layers, profile["depth"])
+    edges = np.linspace(min(profile["vs_q05"].min() - 0.2, 2.5), 5, 100)
+    density = np.array([np.histogram(column, edges)[0] for column in vs.T]) / len(vs)
+    box = edges[0], edges[-1], depth[-1] + depth[0], 0
+    image = axes.imshow(
+        density / np.diff(edges), "Blues", PowerNorm(0.7), aspect="auto", extent=box
+    )
+    # Only a layout engine makes room for the axis' label by itself.
+    pad = 0.01 if axes.figure.get_constrained_layout() else 0.15
+    axes.figure.colorbar(
+        image, ax=axes, location="bottom", label="Density (s/km)", aspect=35, pad=pad
+    )
+    for i, run in enumerate(vs.reshape(len(posterior.mode), -1, depth.size)):
+        label = None if i else "median of each run"
+        axes.plot(np.median(run, axis=0), depth, color=VERMILION, lw=0.5, label=label)
+    axes.plot(profile["vs"], depth, "k", label="median")
+    axes.plot(profile["vs_q05"], depth, "k:", label="90 %")
+    axes.plot(profile["vs_q95"], depth, "k:")
+    axes.set(xlabel="Vs (km/s)", ylabel="Depth below the station (km)", ylim=box[2:])
+    axes.legend(loc="lower left")
+
+
 @styled
-def layers_figure(posterior: Posterior, fits: Sequence[Fit]) -> Figure:
-    """The density of Vs, the interfaces, the fit to the data, and each run's number of layers."""
-    figure = Figure(figsize=(8.4, 5.4), layout="constrained")
+def layers_figure(posterior: Posterior, fits: Sequence[Fit] = (), ax: Axes | None = None) -> Figure:
+    """The density of Vs, the interfaces, the fit to the data, and each run's number of layers.
+
+    `ax` gets the density of Vs alone.
+    """
+    if ax is not None:
+        figure = figure_of(ax)
+        _draw_profile(ax, posterior, profile_columns(posterior))
+        ax.set_title(joint.short_title(posterior), loc="left")
+        return figure
+    figure = StyledFigure(figsize=(8.4, 5.4), layout="constrained")
     figure.get_layout_engine().set(rect=(0, 0.04, 1, 0.88))  # type: ignore[union-attr, call-arg]
     grid = figure.add_gridspec(1, 2, width_ratios=[1.15, 1])
     left, right = grid[0], grid[1]
@@ -47,23 +79,8 @@ def layers_figure(posterior: Posterior, fits: Sequence[Fit]) -> Figure:
         0
     ]
     profile, draws = profile_columns(posterior), posterior.draws
-    depth, vs = profile["depth"], vs_at(posterior.layers, profile["depth"])
-    edges = np.linspace(min(profile["vs_q05"].min() - 0.2, 2.5), 5, 100)
-    density = np.array([np.histogram(column, edges)[0] for column in vs.T]) / len(vs)
-    box = edges[0], edges[-1], depth[-1] + depth[0], 0
-    image = main.imshow(
-        density / np.diff(edges), "Blues", PowerNorm(0.7), aspect="auto", extent=box
-    )
-    figure.colorbar(image, ax=main, location="bottom", label="Density (s/km)", aspect=35, pad=0.01)
-    for i, run in enumerate(vs.reshape(len(posterior.mode), -1, depth.size)):
-        label = None if i else "median of each run"
-        main.plot(np.median(run, axis=0), depth, color=VERMILION, lw=0.5, label=label)
-    main.plot(profile["vs"], depth, "k", label="median")
-    main.plot(profile["vs_q05"], depth, "k:", label="90 %")
-    main.plot(profile["vs_q95"], depth, "k:")
-    main.set(xlabel="Vs (km/s)", ylabel="Depth below the station (km)", ylim=box[2:])
-    main.legend(loc="lower left")
-    beside.fill_betweenx(depth, profile["p_interface"], color=BLUE, lw=0, step="mid")
+    _draw_profile(main, posterior, profile)
+    beside.fill_betweenx(profile["depth"], profile["p_interface"], color=BLUE, lw=0, step="mid")
     beside.set(xlabel="P(interface)\nin 0.5 km", xlim=(0, None))
 
     *panels, counts = right.subgridspec(len(fits) + 1, 1).subplots(squeeze=False)[:, 0]

@@ -14,7 +14,17 @@ from rfinvert.core.arrays import Floats
 from rfinvert.core.geodesy import GreatCircle, wrapped
 from rfinvert.core.points import Points
 from rfinvert.imaging.grid import MapGrid
-from rfinvert.plotting.style import BLUE, ORANGE, SKY, VERMILION, styled
+from rfinvert.plotting.style import (
+    BLUE,
+    ORANGE,
+    SKY,
+    VERMILION,
+    StyledFigure,
+    figure_of,
+    legend_inside,
+    one_panel,
+    styled,
+)
 
 
 def map_axes(axes: Axes, latitude: float) -> None:
@@ -30,10 +40,15 @@ def map_axes(axes: Axes, latitude: float) -> None:
 def _panels(grid: MapGrid, count: int) -> tuple[Figure, Any]:
     shape = grid.rows / (grid.columns * max(math.cos(math.radians(grid.latitude.mean())), 0.05))
     width = 10 / count
-    figure = Figure(
+    figure = StyledFigure(
         figsize=(10, np.clip(shape, 0.3, 1.5) * (width - 0.5) + 1.4), layout="compressed"
     )
     return figure, figure.subplots(1, count, sharex=True, sharey=True)
+
+
+def _label_outer(every: Sequence[Axes]) -> None:
+    for axes in every:
+        axes.label_outer()
 
 
 def _draw_field(
@@ -57,7 +72,6 @@ def _draw_field(
         axes.annotate(f"{n} ", (east[0], north[0]), color=VERMILION, weight="bold", ha="right")
     map_axes(axes, float(grid.latitude.mean()))
     axes.set(xlim=box[:2], ylim=box[2:])
-    axes.label_outer()
     return image
 
 
@@ -70,16 +84,22 @@ def depth_map_figure(
     name: str,
     stations: Points,
     lines: Sequence[GreatCircle],
+    ax: Axes | None = None,
 ) -> Figure:
-    """An interface where it is resolved, and the width of its interval."""
-    figure, (left, right) = _panels(grid, 2)
-    _draw_field(left, grid, median, f"{name} below sea level (km)", lines, cmap="viridis_r")
-    _draw_field(
-        right, grid, high - low, "Width of the 90 % interval (km)", lines, cmap="magma_r", vmin=0
-    )
-    for axes in (left, right):
-        east = wrapped(stations.longitude, grid.middle)
+    """An interface where it is resolved, and the width of its interval. `ax` gets the first."""
+    figure, every = _panels(grid, 2) if ax is None else (figure_of(ax), [ax])
+    fields: list[tuple[Floats, str, dict[str, Any]]] = [
+        (median, f"{name} below sea level (km)", {"cmap": "viridis_r"}),
+        (high - low, "Width of the 90 % interval (km)", {"cmap": "magma_r", "vmin": 0}),
+    ]
+    east = wrapped(stations.longitude, grid.middle)
+    for axes, (values, label, style) in zip(every, fields, strict=False):
+        _draw_field(axes, grid, values, label, lines, **style)
         axes.plot(east, stations.latitude, "w^", mec="k", mew=0.5, ms=4)
+    if ax is not None:
+        ax.set_title(f"{name} where it is resolved", loc="left")
+        return figure
+    _label_outer(every)
     figure.suptitle(f"{name} where it is resolved. Triangles are stations, and lines are sections.")
     return figure
 
@@ -91,20 +111,23 @@ def surface_figure(
     points: Points,
     lines: Sequence[GreatCircle],
     label: str,
+    ax: Axes | None = None,
 ) -> Figure:
-    """`panels` are the Gaussian process, its sd, and the inverse-distance map."""
-    figure, every = _panels(grid, 3)
+    """`panels` are the Gaussian process, which alone goes on `ax`, its sd, and inverse distance."""
+    figure, every = _panels(grid, 3) if ax is None else (figure_of(ax), [ax])
     scale = {"cmap": "viridis_r", "vmin": points.value.min(), "vmax": points.value.max()}
     titles = "Gaussian process", "Its standard deviation", "Inverse distance"
     east = wrapped(points.longitude, grid.middle)
-    for axes, values, title in zip(every, panels, titles, strict=True):
-        if axes is every[1]:
+    for axes, values, title in zip(every, panels, titles, strict=False):
+        if title == titles[1]:
             _draw_field(axes, grid, values, f"sd of {label}", lines, cmap="magma_r", vmin=0)
             axes.plot(east, points.latitude, "k.", ms=1.5)
         else:
             _draw_field(axes, grid, values, label, lines, **scale)
             axes.scatter(east, points.latitude, 8, points.value, ec="k", lw=0.3, **scale)
         axes.set_title(title, loc="left")
+    if ax is None:
+        _label_outer(every)
     return figure
 
 
@@ -116,10 +139,10 @@ def profile_figure(
     points: Points,
     radius: float,
     label: str,
+    ax: Axes | None = None,
 ) -> Figure:
     """`curves` are the mean, its 5 % and 95 % quantiles, its sd, and the inverse-distance mean."""
-    figure = Figure(figsize=(8, 3.2), layout="constrained")
-    axes = figure.subplots()
+    figure, axes = one_panel(ax, (8, 3.2))
     axes.fill_between(distance, curves[1], curves[2], color=SKY, alpha=0.5, lw=0, label="90 %")
     axes.plot(distance, curves[0], color=BLUE, label="Gaussian process")
     axes.plot(distance, curves[4], "--", color=ORANGE, label="inverse distance")
@@ -131,5 +154,8 @@ def profile_figure(
     axes.set(xlabel="Distance (km)", ylabel=label, xlim=(0, line.length))
     axes.yaxis.set_inverted(label.endswith("(km)"))
     axes.set_title(f"Profile {line.describe()}", loc="left")
-    figure.legend(loc="outside lower center", ncols=4)
+    if ax is None:
+        figure.legend(loc="outside lower center", ncols=4)
+    else:
+        legend_inside(ax)
     return figure

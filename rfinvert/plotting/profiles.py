@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rfinvert.core.arrays import Floats
@@ -15,7 +16,18 @@ from rfinvert.core.text import printable
 from rfinvert.imaging.sections import Section
 from rfinvert.inversion.spatial.geometry import Gather
 from rfinvert.plotting.ccp import draw_image
-from rfinvert.plotting.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, styled
+from rfinvert.plotting.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    VERMILION,
+    StyledFigure,
+    legend_inside,
+    one_panel,
+    styled,
+)
 
 _LINES = ((BLUE, "-"), (VERMILION, "--"), (GREEN, "-."), (PURPLE, ":"), (ORANGE, "-"))
 
@@ -27,10 +39,10 @@ def _outline(line: Floats, ends: Sequence[float]) -> Floats:
 
 @styled
 def resolution_figure(
-    section: Section, model: SectionModel, positions: Floats, kind: str
+    section: Section, model: SectionModel, positions: Floats, kind: str, ax: Axes | None = None
 ) -> Figure:
-    figure = Figure(figsize=(9, 4.4), layout="constrained")
-    axes, middle = figure.subplots(), section.line.length / 2
+    figure, axes = one_panel(ax, (9, 4.4))
+    middle = section.line.length / 2
     draw_image(axes, section)
     for i, line in enumerate(model.interfaces):
         x, depth = _outline(line, (-middle, middle))
@@ -38,7 +50,10 @@ def resolution_figure(
     axes.plot(positions + middle, 0 * positions, "kv", ms=5, clip_on=False, label="stations")
     axes.set_xlabel(f"Distance (km); the model's x = 0 is at {middle:.0f}")
     axes.set_title(f"{kind} resolution test, {section.line.describe()}", loc="left")
-    figure.legend(loc="outside lower center", ncols=6)
+    if ax is None:
+        figure.legend(loc="outside lower center", ncols=6)
+    else:
+        legend_inside(ax)
     return figure
 
 
@@ -47,9 +62,9 @@ def candidates_figure(
     models: Mapping[str, SectionModel],
     rows: Sequence[Mapping[str, Any]],
     stations: Mapping[str, float],
+    ax: Axes | None = None,
 ) -> Figure:
-    figure = Figure(figsize=(7.5, 3.8), layout="constrained")
-    axes = figure.subplots()
+    figure, axes = one_panel(ax, (7.5, 3.8))
     held = [*stations.values(), *(x for model in models.values() for x in model.extent)]
     ends = min(held) - 15, max(held) + 15
     for row, (colour, dash) in zip(rows, itertools.cycle(_LINES)):
@@ -73,14 +88,17 @@ def candidates_figure(
         )
     axes.set(xlim=ends, ylim=(axes.get_ylim()[1], 0), xlabel="x (km)", ylabel="Depth (km)")
     axes.set_title("Each candidate at its best fit", loc="left")
-    figure.legend(loc="outside lower center", ncols=2)
+    if ax is None:
+        figure.legend(loc="outside lower center", ncols=2)
+    else:
+        legend_inside(ax)
     return figure
 
 
 @styled
 def gather_figure(own: Gather, fits: Mapping[str, Floats]) -> Figure:
     sides = [sign for sign in (1, -1) if np.any(sign * own.slowness > 0)]
-    figure = Figure(figsize=(1 + 3.6 * len(sides), 5), layout="constrained")
+    figure = StyledFigure(figsize=(1 + 3.6 * len(sides), 5), layout="constrained")
     scale = 0.004 / np.quantile(np.abs(own.stacks), 0.99)
     for axes, sign in zip(
         figure.subplots(1, len(sides), sharey=True, squeeze=False)[0], sides, strict=True

@@ -3,19 +3,51 @@
 from __future__ import annotations
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.first_breaks import FirstBreaks
 from rfinvert.inversion.refraction.model import Structure
-from rfinvert.plotting.style import BLUE, GREY, ORANGE, VERMILION, styled
+from rfinvert.plotting.style import BLUE, GREY, ORANGE, VERMILION, StyledFigure, figure_of, styled
 
 _MOST_SHOTS = 9
 
 
+def _draw_structure(axes: Axes, picks: FirstBreaks, draws: Structure) -> None:
+    x, shots = picks.receiver[:, 0], np.unique(picks.source, axis=0)
+    ground, lines = np.unique(picks.receiver, axis=0), draws.lines
+    for line in lines.reshape(-1, *lines.shape[2:]):
+        axes.plot(*line.T, color=BLUE, alpha=0.08, lw=0.8)
+    axes.plot([], [], color=BLUE, alpha=0.4, label="draws of the boundaries")
+    axes.plot(*ground.T, "k", lw=0.8)
+    axes.plot(*shots.T, "*", color=VERMILION, ms=6, label="shots", clip_on=False)
+    ends = min(x.min(), shots[0, 0]), max(x.max(), shots[-1, 0])
+    high, low = ground[:, 1].min(), float(np.quantile(draws.depth.max(axis=(1, 2)), 0.95))
+    low += 0.35 * (low - high)
+    levels = np.concatenate([ground[:1, 1], np.median(draws.depth[:, :, 0], axis=0), [low]])
+    for velocity, depth in zip(draws.velocity.T, (levels[1:] + levels[:-1]) / 2, strict=True):
+        text = "{:.2f} [{:.2f}, {:.2f}] km/s".format(*np.quantile(velocity, [0.5, 0.05, 0.95]))
+        axes.text(ends[0] + 0.02 * np.ptp(ends), depth, text, va="center")
+    axes.set(xlim=ends, ylim=(low, high - 0.08 * (low - high)))
+    axes.set(xlabel="x (km)", ylabel="Depth below sea level (km)")
+    if np.ptp(ends) < 1:  # an engineering survey
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter(lambda value, _: f"{1000 * value:zg}")
+            axis.set_label_text(axis.get_label_text().replace("(km)", "(m)"))
+
+
 @styled
-def refraction_figure(picks: FirstBreaks, predicted: Floats, draws: Structure) -> Figure:
-    figure = Figure(figsize=(8.5, 7), layout="constrained")
+def refraction_figure(
+    picks: FirstBreaks, predicted: Floats, draws: Structure, ax: Axes | None = None
+) -> Figure:
+    """The picks, their residuals and the layers. `ax` gets the layers alone."""
+    if ax is not None:
+        figure = figure_of(ax)
+        _draw_structure(ax, picks, draws)
+        ax.legend(loc="lower right")
+        return figure
+    figure = StyledFigure(figsize=(8.5, 7), layout="constrained")
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[4, 1.3, 2.5])
     x, shots = picks.receiver[:, 0], np.unique(picks.source, axis=0)
     speed = float(np.median(draws.velocity[:, -1]))
@@ -34,24 +66,6 @@ def refraction_figure(picks: FirstBreaks, predicted: Floats, draws: Structure) -
     middle.axhline(0, color=BLUE, lw=0.6)
     middle.set_ylabel("Residual (ms)")
 
-    ground, lines = np.unique(picks.receiver, axis=0), draws.lines
-    for line in lines.reshape(-1, *lines.shape[2:]):
-        bottom.plot(*line.T, color=BLUE, alpha=0.08, lw=0.8)
-    bottom.plot([], [], color=BLUE, alpha=0.4, label="draws of the boundaries")
-    bottom.plot(*ground.T, "k", lw=0.8)
-    bottom.plot(*shots.T, "*", color=VERMILION, ms=6, label="shots", clip_on=False)
-    ends = min(x.min(), shots[0, 0]), max(x.max(), shots[-1, 0])
-    high, low = ground[:, 1].min(), float(np.quantile(draws.depth.max(axis=(1, 2)), 0.95))
-    low += 0.35 * (low - high)
-    levels = np.concatenate([ground[:1, 1], np.median(draws.depth[:, :, 0], axis=0), [low]])
-    for velocity, depth in zip(draws.velocity.T, (levels[1:] + levels[:-1]) / 2, strict=True):
-        text = "{:.2f} [{:.2f}, {:.2f}] km/s".format(*np.quantile(velocity, [0.5, 0.05, 0.95]))
-        bottom.text(ends[0] + 0.02 * np.ptp(ends), depth, text, va="center")
-    bottom.set(xlim=ends, ylim=(low, high - 0.08 * (low - high)))
-    bottom.set(xlabel="x (km)", ylabel="Depth below sea level (km)")
-    if np.ptp(ends) < 1:  # an engineering survey
-        for axis in (bottom.xaxis, bottom.yaxis):
-            axis.set_major_formatter(lambda value, _: f"{1000 * value:zg}")
-            axis.set_label_text(axis.get_label_text().replace("(km)", "(m)"))
+    _draw_structure(bottom, picks, draws)
     figure.legend(loc="outside lower center", ncols=4)
     return figure

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from rfinvert.core.arrays import Floats
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.text import printable
-from rfinvert.plotting.style import SKY, VERMILION, styled
+from rfinvert.plotting.style import SKY, VERMILION, StyledFigure, one_panel, styled
 from rfinvert.processing.resample import sample
 
 
@@ -39,28 +39,71 @@ def draw_wiggles(axes: Axes, time: Floats, traces: Floats, position: Floats, sca
     axes.set_xlabel("Lag after the direct wave (s)")
 
 
+def _draw_panel(axes: Axes, rfs: ReceiverFunctions, key: str, time: Floats, size: float) -> None:
+    """Traces over `size`, in bins of the attribute `key`, or of their order if that is ""."""
+    position = getattr(rfs, key) if key else np.arange(len(rfs), dtype=float)
+    known = np.isfinite(position)
+    traces, position = sample(rfs, time)[0][known] / size, position[known]
+    if known.any():
+        means, position, width = binned(traces, position, np.ones(known.sum()), 24)
+        step = {"slowness": width, "back_azimuth": 15, "": max(width, 1)}[key]
+        draw_wiggles(axes, time, np.clip(means, -9, 9), position, 0.3 * step)
+    if key == "back_azimuth":
+        axes.set(ylabel="Back azimuth (°)", ylim=(-20, 400), yticks=range(0, 361, 90))
+    else:
+        axes.set_ylabel("Slowness (s/km)" if key else "Trace")
+    side = "after P" if rfs.phase == "P" else "before S"
+    axes.set(xlabel=f"Time {side} (s)", xlim=(time[0], time[-1]))
+
+
+def _draw_one_trace(axes: Axes, rfs: ReceiverFunctions, time: Floats) -> None:
+    draw_wiggles(axes, time, sample(rfs, time)[0], np.zeros(1), 1)
+    axes.set(xlabel=f"Time {'after P' if rfs.phase == 'P' else 'before S'} (s)", ylabel="Amplitude")
+
+
+def _lags_and_size(rfs: ReceiverFunctions) -> tuple[Floats, float]:
+    """The lags to show in s, and the usual amplitude after the direct wave."""
+    time = np.arange(-5, 30, rfs.delta)
+    late = sample(rfs, time[time > 1.5])[0]
+    return time, float(np.sqrt(np.median(np.mean(late**2, axis=1)))) + 1e-12
+
+
 @styled
-def section_figure(rfs: ReceiverFunctions, transverse: ReceiverFunctions | None = None) -> Figure:
-    """Traces by slowness and by back azimuth, and the transverse at the same scale."""
+def traces_figure(rfs: ReceiverFunctions, ax: Axes | None = None) -> Figure:
+    """One panel of traces: by slowness, or where they share one by back azimuth or in order."""
+    time, size = _lags_and_size(rfs)
+    figure, axes = one_panel(ax, (5.6, 2.8) if len(rfs) == 1 else (5.6, 4.6))
+    title = (
+        f"{printable(rfs.station.code)}: {'Ps' if rfs.phase == 'P' else 'Sp'} on {rfs.component}"
+    )
+    if len(rfs) == 1:
+        _draw_one_trace(axes, rfs, time)
+    else:
+        # The range is NaN where any value is unknown.
+        key = next((x for x in ("slowness", "back_azimuth") if np.ptp(getattr(rfs, x)) > 1e-9), "")
+        _draw_panel(axes, rfs, key, time, size)
+        title += f", {len(rfs)} traces averaged in bins"
+    axes.set_title(title, loc="left")
+    return figure
+
+
+@styled
+def section_figure(
+    rfs: ReceiverFunctions, transverse: ReceiverFunctions | None = None, *, ax: Axes | None = None
+) -> Figure:
+    """Traces by slowness and by back azimuth, and the transverse at the same scale.
+
+    `ax` gets the one panel of `traces_figure`.
+    """
+    if ax is not None:
+        return traces_figure(rfs, ax)
     panels = [(rfs, "slowness"), (rfs, "back_azimuth"), (transverse, "back_azimuth")]
     shown = [(block, key) for block, key in panels if block]
-    figure = Figure(figsize=(2.9 * len(shown), 4.6))
+    figure = StyledFigure(figsize=(2.9 * len(shown), 4.6))
     figure.subplots_adjust(0.08, 0.1, 0.985, 0.88, wspace=0.3)
-    time = np.arange(-5, 30, rfs.delta)
-    size = np.sqrt(np.median(np.mean(sample(rfs, time[time > 1.5])[0] ** 2, axis=1))) + 1e-12
+    time, size = _lags_and_size(rfs)
     for axes, (block, key) in zip(figure.subplots(1, len(shown)), shown, strict=True):
-        known = np.isfinite(getattr(block, key))
-        traces, position = sample(block, time)[0][known] / size, getattr(block, key)[known]
-        if known.any():
-            means, position, width = binned(traces, position, np.ones(known.sum()), 24)
-            step = width if key == "slowness" else 15
-            draw_wiggles(axes, time, np.clip(means, -9, 9), position, 0.3 * step)
-        if key == "slowness":
-            axes.set_ylabel("Slowness (s/km)")
-        else:
-            axes.set(ylabel="Back azimuth (°)", ylim=(-20, 400), yticks=range(0, 361, 90))
-        side = "after P" if rfs.phase == "P" else "before S"
-        axes.set(xlabel=f"Time {side} (s)", xlim=(time[0], time[-1]))
+        _draw_panel(axes, block, key, time, size)
         axes.set_title(f"Component {block.component}", loc="left")
     kind = "Ps" if rfs.phase == "P" else "Sp"
     title = f"{printable(rfs.station.code)}: {len(rfs)} {kind} traces, averaged in bins"

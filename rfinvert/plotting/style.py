@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import functools
+import io
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from rfinvert.core.errors import InputError
 from rfinvert.core.files import atomic_path
 
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -29,6 +32,39 @@ _STYLE: dict[Any, Any] = {
 }
 
 Arguments = ParamSpec("Arguments")
+
+
+class StyledFigure(Figure):
+    """A Figure that pyplot does not know of, and that a notebook shows all the same."""
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        # Ticks are made only now, and fonts embedded.
+        with mpl.rc_context(_STYLE):
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := io.BytesIO(), format="png", dpi=110)
+        return image.getvalue()
+
+
+def figure_of(ax: Axes) -> Figure:
+    """The whole Figure around a user's Axes, which may lie in a subfigure."""
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}")
+    return ax.figure.figure
+
+
+def one_panel(ax: Axes | None, size: tuple[float, float]) -> tuple[Figure, Axes]:
+    """The user's Axes and their Figure, or new ones of `size` inches."""
+    if ax is not None:
+        return figure_of(ax), ax
+    figure = StyledFigure(figsize=size, layout="constrained")
+    return figure, figure.subplots()
+
+
+def legend_inside(axes: Axes, **options: Any) -> None:
+    """A legend that stays within its panel, and can be read over the data."""
+    axes.legend(loc="best", frameon=True, edgecolor="none", framealpha=0.7, **options)
 
 
 def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:

@@ -11,13 +11,26 @@ from matplotlib.figure import Figure
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.observations import Observations
-from rfinvert.plotting.style import BLUE, GREY, SKY, VERMILION, styled
+from rfinvert.plotting.style import (
+    BLUE,
+    GREY,
+    SKY,
+    VERMILION,
+    StyledFigure,
+    figure_of,
+    legend_inside,
+    one_panel,
+    styled,
+)
 from rfinvert.tectonics import cooling, flexure, stretching
 from rfinvert.tectonics.hypotheses import Weighed
 from rfinvert.tectonics.loads import Responses
 from rfinvert.tectonics.settings import StretchSettings
 
 _LABELS = {"moho_depth": "Moho (km)", "lab_depth": "LAB (km)", "basement_depth": "Basement (km)"}
+
+# Along a line: x and elevation in km, and the responses to the loads.
+Profile = tuple[Floats, Floats, Responses]
 
 
 def _title(result: Weighed) -> str:
@@ -47,9 +60,8 @@ def _draw_curve(axes: Axes, x: Floats, curves: Floats) -> None:
 
 
 @styled
-def factors_figure(summary: Sequence[Mapping[str, Any]]) -> Figure:
-    figure = Figure(figsize=(4.6, 4.4), layout="constrained")
-    axes = figure.subplots()
+def factors_figure(summary: Sequence[Mapping[str, Any]], ax: Axes | None = None) -> Figure:
+    figure, axes = one_panel(ax, (4.6, 4.4))
     beta, delta = (
         np.array([[row[name + end] for row in summary] for end in ("", "_q05", "_q95")])
         for name in ("beta", "delta")
@@ -77,7 +89,9 @@ def factors_figure(summary: Sequence[Mapping[str, Any]]) -> Figure:
 def stretch_check_figure(seen: Observations, results: Sequence[Weighed]) -> Figure:
     """The data over data sets that each model simulates, against the Moho."""
     names = [name for name in _LABELS if name in seen.value]
-    figure = Figure(figsize=(2.5 * len(results), 2.2 * len(names) - 1.4), layout="constrained")
+    figure = StyledFigure(
+        figsize=(2.5 * len(results), 2.2 * len(names) - 1.4), layout="constrained"
+    )
     grid = figure.subplots(len(names) - 1, len(results), sharex=True, sharey="row", squeeze=False)
     for column, result in zip(grid.T, results, strict=True):
         cloud = result.simulated.reshape(-1, len(names))
@@ -103,7 +117,7 @@ def misfit_figure(
     wanted = "sediment" if settings.extra_sediment else "uniform"
     draws = _some(next(x for x in results if x.hypothesis.name == wanted))
     base, fill = draws["crust_thickness"] + draws["mantle_thickness"], draws["fill_density"]
-    figure = Figure(figsize=(8, 3.6), layout="constrained")
+    figure = StyledFigure(figsize=(8, 3.6), layout="constrained")
     left, right = figure.subplots(1, 2, sharex=True)
     crusts, usual = np.linspace(2.6, 3.1, 60), (np.median(fill), np.median(base))
     fills = np.linspace(1.5, 2.7, 60)[:, None]
@@ -146,12 +160,29 @@ def misfit_figure(
     return figure
 
 
+def _most_probable(results: Sequence[Weighed]) -> Weighed:
+    return max(results, key=lambda result: result.row["log10_bayes_factor"])
+
+
+def _draw_flexure(axes: Axes, seen: Observations, result: Weighed, line: Profile | None) -> None:
+    if line:
+        _draw_curve(axes, line[0], flexure.moho_at(_some(result), line[2]))
+    x = seen.x if line else np.median(result.simulated[..., 0], axis=0)
+    _draw_check(axes, x, seen, "moho_depth", result)
+    axes.set(xlabel="x (km)" if line else "Predicted Moho (km)", ylabel=_LABELS["moho_depth"])
+
+
 @styled
 def flexure_figure(
-    seen: Observations, results: Sequence[Weighed], line: tuple[Floats, Floats, Responses] | None
+    seen: Observations, results: Sequence[Weighed], line: Profile | None, ax: Axes | None = None
 ) -> Figure:
-    """`line` is x, elevation and responses along a profile, or None for a map."""
-    figure = Figure(figsize=(9, 6), layout="constrained")
+    """Each hypothesis' Moho, or on `ax` the most probable one's. `line` is None for a map."""
+    if ax is not None:
+        figure = figure_of(ax)
+        _draw_flexure(ax, seen, _most_probable(results), line)
+        legend_inside(ax)
+        return figure
+    figure = StyledFigure(figsize=(9, 6), layout="constrained")
     grid = figure.subplots(3, 2, sharex=True, sharey="row", height_ratios=[1, 3, 3])
     for axes in grid[0]:
         axes.set_visible(bool(line))
@@ -159,25 +190,31 @@ def flexure_figure(
             axes.plot(line[0], line[1], color=GREY)
     grid[0, 0].set_ylabel("Elevation\n(km)")
     for axes, result in zip(grid[1:].flat, results, strict=True):
-        if line:
-            _draw_curve(axes, line[0], flexure.moho_at(_some(result), line[2]))
-        x = seen.x if line else np.median(result.simulated[..., 0], axis=0)
-        _draw_check(axes, x, seen, "moho_depth", result)
-        axes.set(xlabel="x (km)" if line else "Predicted Moho (km)", ylabel=_LABELS["moho_depth"])
+        _draw_flexure(axes, seen, result, line)
         axes.label_outer()
     _legend(figure, grid[1, 0])
     return figure
 
 
-@styled
-def age_figure(seen: Observations, results: Sequence[Weighed]) -> Figure:
-    figure = Figure(figsize=(9, 3.4), layout="constrained")
-    every = figure.subplots(1, len(results), sharey=True)
+def _draw_cooling(axes: Axes, seen: Observations, result: Weighed) -> None:
     ages = np.linspace(0, 1.5 * seen.value["age"].max() + 1, 150)
+    _draw_curve(axes, ages, cooling.depth_at(_some(result), ages))
+    _draw_check(axes, seen.value["age"], seen, "lab_depth", result)
+    axes.set(xlabel="Age (Myr)", ylabel="LAB below the sea floor (km)")
+
+
+@styled
+def age_figure(seen: Observations, results: Sequence[Weighed], ax: Axes | None = None) -> Figure:
+    """Each hypothesis' LAB against age, or on `ax` the most probable one's."""
+    if ax is not None:
+        figure = figure_of(ax)
+        _draw_cooling(ax, seen, _most_probable(results))
+        legend_inside(ax)
+        return figure
+    figure = StyledFigure(figsize=(9, 3.4), layout="constrained")
+    every = figure.subplots(1, len(results), sharey=True)
     for axes, result in zip(every, results, strict=True):
-        _draw_curve(axes, ages, cooling.depth_at(_some(result), ages))
-        _draw_check(axes, seen.value["age"], seen, "lab_depth", result)
-        axes.set_xlabel("Age (Myr)")
-    every[0].set_ylabel("LAB below the sea floor (km)")
+        _draw_cooling(axes, seen, result)
+        axes.label_outer()
     _legend(figure, every[0])
     return figure
