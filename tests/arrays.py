@@ -11,7 +11,7 @@ from rfinvert.inversion.crust.moho_step import by_back_azimuth
 from rfinvert.inversion.crust.settings import HKSettings
 from rfinvert.inversion.spatial.pooling import pool
 from rfinvert.physics.synthetics import Synthesiser
-from rfinvert.synthetics.random_crusts import Crust, record
+from tests.random_crusts import Crust, record
 
 KM = 111.195
 

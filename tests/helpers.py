@@ -10,7 +10,8 @@ from scipy import ndimage
 import rfinvert as ri
 from rfinvert.core.earth_model import EarthModel
 from rfinvert.physics.synthetics import Synthesiser
-from rfinvert.synthetics.random_crusts import Crust, record
+from rfinvert.synthetics.flat_layers import synthetic_station
+from tests.random_crusts import Crust, record
 
 KM_PER_DEGREE = 111.19492664
 
@@ -19,6 +20,10 @@ def station(seed=0, code="XX.SYN", count=30, **crust):
     crust = Crust(**{"thickness": 35, "kappa": 1.75, "vp": 6.3} | crust)
     where = ri.Station(code, 34.0, -117.0, 1.2)
     return record(crust, np.random.default_rng(seed), count=count, station=where)
+
+
+def synthetic_rfs(layers, settings):
+    return synthetic_station(layers, settings).rfs
 
 
 def delays(h, kappa, vp, p):

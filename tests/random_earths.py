@@ -7,8 +7,8 @@ import rfinvert as ri
 from rfinvert.core.earth_model import Layers, density_from_vp
 from rfinvert.inversion.layered.profile import profile_columns
 from rfinvert.physics.settings import SynthSettings
-from rfinvert.synthetics.flat_layers import synthetic_rfs
-from rfinvert.synthetics.random_crusts import Crust, record
+from tests.helpers import synthetic_rfs
+from tests.random_crusts import Crust, record
 
 
 def invert_random_earth(rng, vp_sd=0.15, gaussian=2.5, count=30, noise=0.04, has_moho=True):

@@ -4,7 +4,7 @@ import numpy as np
 
 import rfinvert as ri
 from rfinvert.io.traces.sac_writer import write_sac
-from rfinvert.synthetics.random_crusts import Crust, record
+from tests.random_crusts import Crust, record
 
 QUICK = """no_plots = true
 [read]

@@ -34,7 +34,8 @@ def demo(**given: Any) -> None:
     display.say(
         "Nine stations over a synthetic rift. A first run also compiles, for a minute or so."
     )
-    study = write_demo(output, given["seed"], display.progress)
+    output.prepare()
+    study = write_demo(output.folder, given["seed"], display.progress)
     outcome = run_study(study, given, None, display.progress, display.say)
     outcome.check()
     found = {

@@ -46,8 +46,8 @@ def synth(model: str, **given: Any) -> None:
     """
     from rfinvert.cli import display
     from rfinvert.io.tables.section_models import is_section_model, load_section_model
-    from rfinvert.synthetics.flat_layers import run_synth
-    from rfinvert.synthetics.sections import run_section_synth
+    from rfinvert.synthetics.flat_layers import synthetic_station
+    from rfinvert.synthetics.sections import synthetic_line
     from rfinvert.workflows.framework.results import Output
 
     settings, output = (
@@ -55,7 +55,12 @@ def synth(model: str, **given: Any) -> None:
         Output(given["out"], None, given["jobs"]),
     )
     if is_section_model(model):
-        count = run_section_synth(load_section_model(model), settings, output, display.progress)
+        section = load_section_model(model)
+        output.prepare()
+        line = synthetic_line(section, settings, output.threads, display.progress)
+        count = sum(x.write(output.folder) for x in display.progress(line, len(line), "Writing"))
     else:
-        count = run_synth(model, settings, output, display.progress)
+        made = synthetic_station(model, settings, progress=display.progress)
+        output.prepare()
+        count = made.write(output.folder)
     display.say(f"{count} files are in {given['out']}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,10 @@ from rfinvert.core.errors import InputError
 from rfinvert.core.files import atomic_path
 from rfinvert.core.station import Station
 from rfinvert.io.results.tables import write_rows
-from rfinvert.io.traces.survey import Progress
+from rfinvert.io.traces.survey import Progress, no_progress
 from rfinvert.physics.subsidence import subsidence_rates
 from rfinvert.stats.random import named_generator
 from rfinvert.synthetics import seismograms
-from rfinvert.workflows.framework.results import Output, Row
 
 _STUDY = """title = "A synthetic rift"
 out = "."
@@ -50,7 +49,7 @@ _CENTRE = Station("", 33.0, -116.0)
 class _Site(NamedTuple):
     station: Station
     layers: Layers
-    truth: Row
+    truth: dict[str, Any]
     basement: float
 
 
@@ -83,28 +82,24 @@ def _record(site: _Site, seed: int, folder: Path) -> None:
             seismograms.write_record(zrt, ray, site.station, phase, folder / phase)
 
 
-def write_demo(output: Output, seed: int, progress: Progress) -> Path:
+def write_demo(folder: Path, seed: int, progress: Progress = no_progress) -> Path:
     """Write the records, the basement's depths and the truth. Returns the study file."""
-    output.prepare()
-    study, names = (
-        output.folder / "study.toml",
-        ("study.toml", "records", "truth.csv", "basement.csv"),
-    )
+    study, names = folder / "study.toml", ("study.toml", "records", "truth.csv", "basement.csv")
     if not (study.is_file() and study.read_bytes() == _STUDY.encode()):
-        for path in (output.folder / name for name in names):
+        for path in (folder / name for name in names):
             if path.exists():
                 raise InputError(f"{path} is not the demo's own; choose another --out")
         with atomic_path(study) as scratch:
             scratch.write_bytes(_STUDY.encode())
     rng = named_generator(seed, "demo")
     sites = [_site(i, rng) for i in range(len(_THINNING))]
-    write_rows(output.folder / "truth.csv", [site.truth for site in sites])
+    write_rows(folder / "truth.csv", [site.truth for site in sites])
     rows = [
         {"longitude": site.station.longitude, "latitude": site.station.latitude}
         | {"basement_depth": max(rng.normal(site.basement, 0.2), 0.0), "basement_depth_sd": 0.2}
         for site in sites
     ]
-    write_rows(output.folder / "basement.csv", rows)
-    task = functools.partial(_record, seed=seed, folder=output.folder / "records")
+    write_rows(folder / "basement.csv", rows)
+    task = functools.partial(_record, seed=seed, folder=folder / "records")
     list(progress(map(task, sites), len(sites), "Making records"))
     return study

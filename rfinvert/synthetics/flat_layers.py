@@ -1,141 +1,132 @@
-"""Synthetic seismograms and receiver functions of one station over flat layers."""
+"""One made-up station over flat layers."""
 
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rfinvert.core.arrays import Floats
-from rfinvert.core.earth_model import Layers
-from rfinvert.core.errors import SettingsError
-from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.core.arrays import Complexes, Floats
+from rfinvert.core.checks import check_integer, check_number
+from rfinvert.core.earth_model import EarthModel, Layers
+from rfinvert.core.errors import InputError, SettingsError
 from rfinvert.core.station import Station
+from rfinvert.core.units import KM_PER_DEGREE, SLOWNESS_LIMITS
+from rfinvert.io.paths import PathLike
 from rfinvert.io.tables.models import load_model
-from rfinvert.io.traces.sac_writer import ray_headers, write_sac
 from rfinvert.io.traces.survey import Progress, no_progress
 from rfinvert.physics.reference import REFERENCE_MODELS
 from rfinvert.physics.settings import SynthSettings
 from rfinvert.physics.synthetics import Synthesiser
-from rfinvert.processing import rotate
-from rfinvert.processing.deconvolve import Deconvolver
-from rfinvert.processing.filters import cosine_window
 from rfinvert.processing.select import Ray
 from rfinvert.processing.settings import RFSettings
 from rfinvert.stats.random import named_generator
-from rfinvert.synthetics.seismograms import (
-    DELTA,
-    KEPT,
-    SIZE,
-    TIME,
-    layered_response,
-    random_ray,
-    random_source,
-    seismogram,
-    write_record,
-)
-from rfinvert.workflows.framework.results import Output
+from rfinvert.synthetics.seismograms import DELTA, SIZE, layered_response, random_ray
+from rfinvert.synthetics.stations import LAGS, Synthetic, processing_of
 
-LAGS = DELTA * np.arange(-400, 1601)  # s
 # A plane wave is no model of what lies deeper than this, in km.
 _REFERENCE_BOTTOM = 150.0
+_GRADIENT_STEP = 0.5  # km
+_MOST_EVENTS = 10_000
 
 
-def _seismogram(
-    layers: Layers, ray: Ray, settings: SynthSettings, rng: np.random.Generator
-) -> Floats:
-    response = layered_response(layers, ray.slowness, settings.phase)
-    return seismogram(
-        response, random_source(settings.phase, rng), settings.phase, settings.snr, rng
-    )
+@dataclass(frozen=True)
+class _FlatGround:
+    layers: Layers
+    rays: Sequence[Ray]
+    processing: RFSettings
+
+    def response(self, event: int) -> Complexes:
+        return layered_response(self.layers, self.rays[event].slowness, self.processing.phase)
+
+    def exact(self, event: int) -> Floats:
+        gaussian = self.processing.value("gaussian", -self.layers.water)
+        phase, rotation = self.processing.phase, self.processing.value("rotation")
+        maker = Synthesiser(SIZE, DELTA, LAGS[0], gaussian)
+        return maker.trace(self.layers, self.rays[event].slowness, phase, rotation)[: LAGS.size]
+
+    def surface(self, event: int) -> tuple[float, float]:
+        return self.layers.vs[0], self.layers.vp[0]
 
 
-def processing_of(settings: SynthSettings) -> RFSettings:
-    names = "phase", "distance", "gaussian", "rotation"
-    return RFSettings(rate=1 / DELTA, **{name: getattr(settings, name) for name in names})
+def _layers_of(model: EarthModel | Layers | PathLike) -> Layers:
+    if isinstance(model, Layers):
+        return model
+    if not isinstance(model, EarthModel | str | os.PathLike):
+        raise InputError(
+            f"model must be an EarthModel, a model file, or {' or '.join(REFERENCE_MODELS)}, "
+            f"not {type(model).__name__}"
+        )
+    bottom = _REFERENCE_BOTTOM if model in REFERENCE_MODELS else math.inf
+    return load_model(model).layers(_GRADIENT_STEP, bottom)
 
 
-def deconvolved(
-    zrt: Floats, surface: Sequence[float], slowness: float, processing: RFSettings, gaussian: float
-) -> Floats:
-    """At LAGS, by water level. `surface` is Vs and Vp in km/s."""
-    phase, rotation = processing.phase, processing.value("rotation")
-    rows = rotate.separate(zrt, phase, rotation, (surface[0], surface[1]), slowness)
-    sign = 1 if phase == "P" else -1
-    rows *= cosine_window(sign * TIME, -40, 100, 5)
-    engine = Deconvolver(KEPT, DELTA, gaussian, sign * np.rint(LAGS / DELTA).astype(int))
-    return sign * engine.water_level(rows[0], rows[1:2], 0.003)[0]
+def _by_event(events: int, **given: ArrayLike | None) -> list[dict[str, float]]:
+    """The values given for each event. A list sets their number, which is otherwise `events`."""
+    columns = {}
+    for name, values in given.items():
+        try:
+            if values is not None:
+                columns[name] = np.asarray(values, float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{name} must be a number or a list of numbers") from error
+    shapes = {values.shape for values in columns.values() if values.ndim} or {(events,)}
+    shape = shapes.pop()
+    if shapes or len(shape) > 1:
+        raise InputError(f"{' and '.join(columns)} must hold one number, or one for each event")
+    check_integer("the number of events", shape[0], 1, _MOST_EVENTS)
+    columns = {name: np.broadcast_to(values, shape) for name, values in columns.items()}
+    return [{name: float(x[i]) for name, x in columns.items()} for i in range(shape[0])]
 
 
-def block_of(
-    traces: Sequence[Floats], rays: Sequence[Ray], station: Station, processing: RFSettings
-) -> ReceiverFunctions:
-    return ReceiverFunctions(
-        np.array(traces),
-        delta=DELTA,
-        start=float(LAGS[0]),
-        slowness=np.array([ray.slowness for ray in rays]),
-        back_azimuth=np.array([ray.back_azimuth for ray in rays]),
-        distance=np.array([ray.distance for ray in rays]),
-        event_time=np.array([ray.event.time for ray in rays]),
-        gaussian=processing.value("gaussian", station.elevation),
-        station=station,
-        phase=processing.phase,
-        component=rotate.DAUGHTERS[processing.phase][processing.value("rotation")],
-    )
+def _check_event(given: dict[str, float], layers: Layers, phase: str) -> None:
+    if "back_azimuth" in given:
+        check_number("back_azimuth", given["back_azimuth"], 0, 360, "degrees")
+    if "slowness" in given:
+        slowness, unit = given["slowness"], f"s/km (s/deg ÷ {KM_PER_DEGREE:.2f})"
+        check_number("slowness", slowness, *SLOWNESS_LIMITS[phase], unit)
+        speed = (layers.vp if phase == "P" else layers.vs)[-1]
+        if slowness * speed >= 1:
+            raise SettingsError(
+                f"{phase} of slowness {slowness:g} s/km cannot travel in a half-space "
+                f"of {speed:g} km/s"
+            )
 
 
-def _receiver_function(
-    layers: Layers, ray: Ray, settings: SynthSettings, rng: np.random.Generator
-) -> Floats:
-    """Exact without noise, and else from a noisy record."""
-    processing = processing_of(settings)
-    gaussian = processing.value("gaussian", -layers.water)
-    if math.isinf(settings.snr):
-        maker, rotation = Synthesiser(SIZE, DELTA, LAGS[0], gaussian), processing.value("rotation")
-        return maker.trace(layers, ray.slowness, settings.phase, rotation)[: LAGS.size]
-    zrt, surface = _seismogram(layers, ray, settings, rng), (layers.vs[0], layers.vp[0])
-    return deconvolved(zrt, surface, ray.slowness, processing, gaussian)
+def synthetic_station(
+    model: EarthModel | Layers | PathLike,
+    settings: SynthSettings,
+    *,
+    slowness: ArrayLike | None = None,
+    back_azimuth: ArrayLike | None = None,
+    progress: Progress = no_progress,
+) -> Synthetic:
+    """Plane waves under one station.
 
-
-def _plan(station: Station, settings: SynthSettings) -> tuple[list[Ray], np.random.Generator]:
-    rng = named_generator(settings.seed, station.code, "synth", settings.phase)
-    distances = processing_of(settings).value("distance", station.elevation)
-    rays = [random_ray(i, station, settings.phase, distances, rng) for i in range(settings.events)]
-    return rays, rng
-
-
-def _station(settings: SynthSettings, layers: Layers) -> Station:
-    return Station(settings.station, *settings.location, -layers.water)
-
-
-def synthetic_rfs(
-    layers: Layers, settings: SynthSettings, progress: Progress = no_progress
-) -> ReceiverFunctions:
-    station = _station(settings, layers)
-    rays, rng = _plan(station, settings)
-    work = progress(rays, len(rays), "Modelling")
-    traces = [_receiver_function(layers, ray, settings, rng) for ray in work]
-    return block_of(traces, rays, station, processing_of(settings))
-
-
-def run_synth(
-    model_name: str, settings: SynthSettings, output: Output, progress: Progress = no_progress
-) -> int:
-    """Write SAC files, and return how many."""
+    `slowness` in s/km and `back_azimuth` in degrees are drawn unless they are given. A list of
+    either sets the number of events.
+    """
     if settings.array or settings.grid_spacing or settings.time_step:
         raise SettingsError("array, grid-spacing and time-step are for two-dimensional models")
-    model = load_model(model_name)
-    layers = model.layers(0.5, _REFERENCE_BOTTOM if model_name in REFERENCE_MODELS else math.inf)
-    station = _station(settings, layers)
-    rays, rng = _plan(station, settings)
-    output.prepare()
-    if settings.kind == "rf":
-        rfs = synthetic_rfs(layers, settings, progress)
-        write_sac(rfs, output.folder, extras=[ray_headers(ray) for ray in rays])
-        return len(rays)
-    for ray in progress(rays, len(rays), "Modelling"):
-        zrt = _seismogram(layers, ray, settings, rng)
-        write_record(zrt, ray, station, settings.phase, output.folder)
-    return 3 * len(rays)
+    if slowness is not None and settings.distance is not None:
+        raise SettingsError("give slowness or distance, not both")
+    layers, processing, phase = _layers_of(model), processing_of(settings), settings.phase
+    station = Station(settings.station, *settings.location, -layers.water)
+    rng = named_generator(settings.seed, station.code, "synth", phase)
+    distances, rays = processing.value("distance", station.elevation), []
+    events = _by_event(settings.events, slowness=slowness, back_azimuth=back_azimuth)
+    for day, given in enumerate(events):
+        _check_event(given, layers, phase)
+        ray = random_ray(day, station, phase, distances, rng, **given)
+        if settings.kind == "records" and math.isnan(ray.distance):
+            raise SettingsError(
+                f"records need an earthquake, and no teleseismic {phase} has a slowness of "
+                f"{ray.slowness:g} s/km"
+            )
+        rays.append(ray)
+    ground = _FlatGround(layers, rays, processing)
+    return Synthetic(station, rays, ground, settings, rng, progress=progress)

@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rfinvert.core.arrays import Floats
+from rfinvert.core.arrays import Complexes, Floats
 from rfinvert.core.event import Event
 from rfinvert.core.geodesy import GreatCircle, destination
 from rfinvert.core.section_model import SectionModel
 from rfinvert.core.station import Station, split_code, station_code
 from rfinvert.core.units import KM_PER_DEGREE
-from rfinvert.io.traces.sac_writer import ray_headers, write_sac
-from rfinvert.io.traces.survey import Progress
+from rfinvert.io.traces.survey import Progress, no_progress
 from rfinvert.physics.settings import SynthSettings
 from rfinvert.physics.waves.grid import make_grid
 from rfinvert.physics.waves.incident import Wave
-from rfinvert.physics.waves.solver import solve
+from rfinvert.physics.waves.solver import Motion, solve
 from rfinvert.stats.random import named_generator
-from rfinvert.synthetics import flat_layers as synth
 from rfinvert.synthetics import seismograms
-from rfinvert.workflows.framework.results import Output
+from rfinvert.synthetics.stations import LAGS, Synthetic, processing_of
 
 # Events repeat this many distances on each side, since each needs a run of its own.
 _DISTANCES = 8
@@ -37,11 +37,36 @@ def _positions(model: SectionModel, settings: SynthSettings) -> Floats:
     return np.linspace(first - margin, last + margin, 13)
 
 
-def run_section_synth(
-    model: SectionModel, settings: SynthSettings, output: Output, progress: Progress
-) -> int:
-    """The line runs east through `location`, and the events lie on it. Returns the files' count."""
-    processing, phase = synth.processing_of(settings), settings.phase
+@dataclass(frozen=True, eq=False)
+class _SectionGround:
+    """Under the station `index`. The events take turns among the `motions`."""
+
+    motions: Sequence[Motion]
+    exact_traces: Sequence[Floats]
+    index: int
+
+    def response(self, event: int) -> Complexes:
+        return _spectra(self, event % len(self.motions))
+
+    def exact(self, event: int) -> Floats:
+        return self.exact_traces[event % len(self.motions)][self.index]
+
+    def surface(self, event: int) -> tuple[float, float]:
+        vs, vp = self.motions[event % len(self.motions)].surface[self.index].tolist()
+        return vs, vp
+
+
+# Room for one station's waves, which its events repeat.
+@functools.lru_cache(maxsize=2 * _DISTANCES)
+def _spectra(ground: _SectionGround, wave: int) -> Complexes:
+    return ground.motions[wave].spectra(ground.index, seismograms.OMEGA)
+
+
+def synthetic_line(
+    model: SectionModel, settings: SynthSettings, threads: int = 1, progress: Progress = no_progress
+) -> list[Synthetic]:
+    """The line runs east through `location`, and the events lie on it."""
+    processing, phase = processing_of(settings), settings.phase
     positions, (network, name) = _positions(model, settings), split_code(settings.station)
     centre = Station("", *settings.location)
     line = GreatCircle([*settings.location[::-1], *destination(*settings.location, 1, 90)[::-1]])
@@ -65,29 +90,16 @@ def run_section_synth(
     gaussian = processing.value("gaussian")
     grid = make_grid(model, positions, gaussian, settings.grid_spacing, settings.time_step)
     length = max(30, 0.62 * model.bottom + 15) if phase == "P" else 35
-    runs = solve(grid, waves, positions, length, output.threads)
-    output.prepare()
+    runs = solve(grid, waves, positions, length, threads)
     motions = list(progress(runs, len(waves), "Modelling"))
-    exact = [x.receiver_functions(processing.value("rotation"), synth.LAGS) for x in motions]
-
-    for i, station in enumerate(progress(stations, len(stations), "Writing")):
-        responses = [motion.spectra(i, seismograms.OMEGA) for motion in motions]
-        noise, rays, traces = named_generator(settings.seed, station.code, "synth", phase), [], []
-        for day, event in enumerate(events):
-            n = day % len(waves)
-            rays.append(replace(seismograms.ray_to(station, event, phase), slowness=slownesses[n]))
-            source = seismograms.random_source(
-                phase, named_generator(settings.seed, str(day), phase)
-            )
-            zrt = seismograms.seismogram(responses[n], source, phase, settings.snr, noise)
-            if settings.kind == "records":
-                seismograms.write_record(zrt, rays[-1], station, phase, output.folder)
-            elif math.isinf(settings.snr):
-                traces.append(exact[n][i])
-            else:
-                surface = motions[n].surface[i].tolist()
-                traces.append(synth.deconvolved(zrt, surface, slownesses[n], processing, gaussian))
-        if traces:
-            rfs = synth.block_of(traces, rays, station, processing)
-            write_sac(rfs, output.folder, extras=[ray_headers(ray) for ray in rays])
-    return len(stations) * len(events) * (3 if settings.kind == "records" else 1)
+    exact = [motion.receiver_functions(processing.value("rotation"), LAGS) for motion in motions]
+    made = []
+    for index, station in enumerate(stations):
+        rays = [
+            replace(seismograms.ray_to(station, event, phase), slowness=slowness)
+            for event, slowness in zip(events, itertools.cycle(slownesses))
+        ]
+        noise = named_generator(settings.seed, station.code, "synth", phase)
+        ground = _SectionGround(motions, exact, index)
+        made.append(Synthetic(station, rays, ground, settings, noise, shared_sources=True))
+    return made

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -19,7 +22,6 @@ from rfinvert.physics.propagator import surface_spectra
 from rfinvert.physics.reference import first_arrival
 from rfinvert.processing import rotate
 from rfinvert.processing.select import Ray
-from rfinvert.synthetics.random_crusts import microseism
 
 # The records are periodic in SIZE samples, and KEPT of them start _LEAD s before the direct wave.
 DELTA, SIZE, KEPT, _LEAD = 0.05, 16_384, 5600, 140.0
@@ -30,6 +32,7 @@ _BAND = np.exp(-((OMEGA / 20) ** 4))
 _AGE = DELTA * np.arange(SIZE)
 FIRST_ORIGIN = 1_577_836_800.0  # 2020-01-01
 _SCATTERING = 0.004
+_USUAL_DEPTH = 30.0  # km
 
 
 def random_ray(
@@ -38,14 +41,39 @@ def random_ray(
     phase: str,
     distances: tuple[float, float],
     rng: np.random.Generator,
+    back_azimuth: float | None = None,
+    slowness: float | None = None,
 ) -> Ray:
-    """From an event on the day `index`."""
+    """From an event on the day `index`. What is not given is drawn.
+
+    A slowness that no direct wave has in iasp91 gives an event without a place.
+    """
     distance = rng.uniform(*distances)
-    back_azimuth, depth = rng.uniform(0, 360), rng.uniform(10, 100)
+    drawn_azimuth, depth = rng.uniform(0, 360), rng.uniform(10, 100)
+    back_azimuth = drawn_azimuth if back_azimuth is None else back_azimuth
+    origin = FIRST_ORIGIN + 86_400 * index
+    if slowness is not None:
+        depth, distance = _USUAL_DEPTH, _distance_at(phase, slowness)
+        if math.isnan(distance):
+            return Ray(Event(origin, math.nan, math.nan), distance, back_azimuth, slowness, origin)
     place = destination(station.latitude, station.longitude, distance, back_azimuth)
-    event = Event(FIRST_ORIGIN + 86_400 * index, *place, depth, 6.5)
-    time, slowness = first_arrival(phase, distance, depth)
-    return Ray(event, distance, back_azimuth, slowness, event.time + time)
+    arrival = first_arrival(phase, distance, depth)
+    slowness = arrival.slowness if slowness is None else slowness
+    event = Event(origin, *place, depth, 6.5)
+    return Ray(event, distance, back_azimuth, slowness, origin + arrival.time)
+
+
+@functools.cache
+def _slowness_curve(phase: str) -> tuple[Floats, Floats]:
+    """Rising slownesses in s/km, and their distances in degrees."""
+    distance = np.arange(100, 15, -0.25)
+    slowness = np.array([first_arrival(phase, x, _USUAL_DEPTH).slowness for x in distance])
+    arrives = np.isfinite(slowness)
+    return np.maximum.accumulate(slowness[arrives]), distance[arrives]
+
+
+def _distance_at(phase: str, slowness: float) -> float:
+    return float(np.interp(slowness, *_slowness_curve(phase), left=math.nan, right=math.nan))
 
 
 def ray_to(station: Station, event: Event, phase: str) -> Ray:
@@ -71,6 +99,14 @@ def random_source(phase: str, rng: np.random.Generator) -> Complexes:
     return np.outer([1, rng.choice([-1, 1]) * rng.uniform(0.5, 1.5) if phase == "S" else 0], source)
 
 
+def microseism(omega: Floats, response: Floats, rng: np.random.Generator) -> Complexes:
+    """Noise of unit variance in time: a peak of random period over a floor, times `response`."""
+    peak = 2 * np.pi * rng.uniform(0.12, 0.3)
+    shape = (0.25 + 1 / (1 + ((omega - peak) / (0.4 * peak)) ** 2)) * response
+    spectrum = fft.rfft(rng.normal(size=2 * omega.size - 2)) * shape
+    return spectrum / fft.irfft(spectrum).std()
+
+
 def seismogram(
     response: Complexes, source: Complexes, phase: str, snr: float, rng: np.random.Generator
 ) -> Floats:
@@ -86,13 +122,20 @@ def seismogram(
     return fft.irfft(motion + level * np.array(noise))[:, :KEPT] / peak
 
 
-def write_record(zrt: Floats, ray: Ray, station: Station, phase: str, folder: Path) -> None:
-    event, stem = ray.event, file_stem(station.code)
+def channels(
+    zrt: Floats, ray: Ray, station: Station, phase: str
+) -> Iterator[tuple[Floats, dict[str, Any]]]:
+    """A record's Z, N and E, each with its SAC headers. Their time 0 is the origin."""
     header = station_headers(station) | {"delta": DELTA, "o": 0.0, "ka": phase}
-    header |= ray_headers(ray) | {"b": ray.arrival - event.time - _LEAD}
+    header |= ray_headers(ray) | {"b": ray.arrival - ray.event.time - _LEAD}
     header |= {"baz": ray.back_azimuth, "gcarc": ray.distance}
     zne = rotate.to_zrt(np.eye(3), ray.back_azimuth).T @ zrt
     for data, letter, azimuth, tilt in zip(zne, "ZNE", (0, 0, 90), (0, 90, 90), strict=True):
-        path = folder / stem / f"{stem}.{event.name}.{phase}.BH{letter}.sac"
-        channel = {"kcmpnm": "BH" + letter, "cmpaz": azimuth, "cmpinc": tilt}
-        write_sac_file(path, data, event.time, header | channel)
+        yield data, header | {"kcmpnm": "BH" + letter, "cmpaz": azimuth, "cmpinc": tilt}
+
+
+def write_record(zrt: Floats, ray: Ray, station: Station, phase: str, folder: Path) -> None:
+    stem = file_stem(station.code)
+    for data, header in channels(zrt, ray, station, phase):
+        path = folder / stem / f"{stem}.{ray.event.name}.{phase}.{header['kcmpnm']}.sac"
+        write_sac_file(path, data, ray.event.time, header)

@@ -1,5 +1,6 @@
 """H-κ speed beside seispy, on one core. See docs/performance.md for the command."""
 
+import sys
 import tempfile
 from pathlib import Path
 
@@ -7,12 +8,14 @@ import numpy as np
 from seispy.hk import hkstack
 from timing import command, report, seconds
 
+sys.path.insert(0, str(Path(__file__).parents[2]))
+
 import rfinvert as ri
 from rfinvert.imaging.hk_stack import HKStacker
 from rfinvert.io.traces.sac_writer import write_sac
 from rfinvert.stats.random import bootstrap_counts
-from rfinvert.synthetics.random_crusts import Crust, record
 from rfinvert.workflows.executors.local import one_thread
+from tests.random_crusts import Crust, record
 
 CRUST = Crust(35, 1.75, 6.3, roughness=0.012, gradient=0.08, transition=2, relief=0.015)
 H, KAPPA, WEIGHTS = np.linspace(15, 60, 450), np.linspace(1.6, 2.0, 80), (0.7, 0.2, 0.1)

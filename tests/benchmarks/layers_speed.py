@@ -18,8 +18,8 @@ from rfinvert.inversion.layered.prior import COUNT
 from rfinvert.inversion.layered.settings import LayerSettings
 from rfinvert.physics.settings import SynthSettings
 from rfinvert.physics.synthetics import Synthesiser
-from rfinvert.synthetics.flat_layers import synthetic_rfs
 from rfinvert.workflows.executors.local import one_thread
+from tests.helpers import synthetic_rfs
 from tests.random_earths import covered_earth
 
 PULSE = np.exp(-((2 * np.pi * np.fft.rfftfreq(512, 0.25) / 4) ** 2))

@@ -11,7 +11,7 @@ import pandas as pd
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 import rfinvert as ri
-from rfinvert.synthetics.random_crusts import Crust, record
+from tests.random_crusts import Crust, record
 from tests.refraction_lines import eikonal_picks, faulted, noisy
 
 

@@ -11,8 +11,7 @@ from rfinvert.imaging.settings import StackSettings
 from rfinvert.physics.continuation import cover_response
 from rfinvert.physics.propagator import surface_spectra
 from rfinvert.physics.settings import SynthSettings
-from rfinvert.synthetics.flat_layers import synthetic_rfs
-from tests.helpers import station
+from tests.helpers import station, synthetic_rfs
 from tests.random_earths import coverage, invert_covered_earth
 
 

@@ -16,9 +16,8 @@ from rfinvert.inversion.layered.settings import LayerSettings
 from rfinvert.inversion.layered.stacks import predict, stack_likelihood
 from rfinvert.io.tables.dispersion import read_dispersion
 from rfinvert.physics.settings import SynthSettings
-from rfinvert.synthetics.flat_layers import synthetic_rfs
 from rfinvert.workflows import layers as study
-from tests.helpers import sp_station
+from tests.helpers import sp_station, synthetic_rfs
 from tests.random_earths import coverage, invert_layered_earth
 
 VS = np.array([3.2, 3.7, 4.5])

@@ -33,7 +33,7 @@ def ray_headers(ray: Ray, delay: float = 0.0) -> dict[str, float]:
     return place | {"mag": event.magnitude, "a": ray.arrival + delay - event.time}
 
 
-def write_sac_file(path: Path, data: Floats, reference: float, header: Mapping[str, Any]) -> None:
+def sac_bytes(data: Floats, reference: float, header: Mapping[str, Any]) -> bytes:
     """`reference` is SAC's time 0 in POSIX seconds, to the ms. NaN and "" leave a header unset."""
     from obspy.io.sac import header as names
 
@@ -48,9 +48,12 @@ def write_sac_file(path: Path, data: Floats, reference: float, header: Mapping[s
     fields |= {key: value for key, value in header.items() if value == value and value != ""}
     numbers = [fields.get(name, -12345) for name in names.FLOATHDRS + names.INTHDRS]
     words = [fields.get(name, "-12345").encode(errors="replace").ljust(8) for name in names.STRHDRS]
-    content = struct.pack("<70f40i" + "8s" * 24, *numbers, *words) + data.astype("<f4").tobytes()
+    return struct.pack("<70f40i" + "8s" * 24, *numbers, *words) + data.astype("<f4").tobytes()
+
+
+def write_sac_file(path: Path, data: Floats, reference: float, header: Mapping[str, Any]) -> None:
     with atomic_path(path) as scratch:
-        scratch.write_bytes(content)
+        scratch.write_bytes(sac_bytes(data, reference, header))
 
 
 def write_sac(

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from rfinvert.core.arrays import Complexes, Floats
 from rfinvert.core.earth_model import Layers, density_from_vp
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.station import Station
 from rfinvert.physics.propagator import surface_spectra
+from rfinvert.synthetics.seismograms import microseism
 
 _DELTA, _SIZE, _START, _KEPT = 0.1, 2048, -10.0, 601
 _OMEGA = 2 * np.pi * fft.rfftfreq(_SIZE, _DELTA)
@@ -49,14 +49,6 @@ class Crust:
         vp, vs = (np.append(v, v[-1] + ramp * (top - v[-1])) for v, top in ((vp, 8.05), (vs, 4.5)))
         thickness = np.concatenate([thickness, np.full(6, transition / 6), [0]])
         return Layers(thickness, vp, vs, density_from_vp(vp))
-
-
-def microseism(omega: Floats, response: Floats, rng: np.random.Generator) -> Complexes:
-    """Noise of unit variance in time: a peak of random period over a floor, times `response`."""
-    peak = 2 * np.pi * rng.uniform(0.12, 0.3)
-    shape = (0.25 + 1 / (1 + ((omega - peak) / (0.4 * peak)) ** 2)) * response
-    spectrum = fft.rfft(rng.normal(size=2 * omega.size - 2)) * shape
-    return spectrum / fft.irfft(spectrum).std()
 
 
 def record(
