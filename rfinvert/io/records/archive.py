@@ -1,10 +1,10 @@
-"""An index of seismograms, which holds where they are but none of their samples."""
+"""An index of seismograms, which holds where they are, and reads no samples."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,26 +14,48 @@ from rfinvert.core.event import Event, depth_in_km
 from rfinvert.core.geodesy import distance_and_back_azimuth
 from rfinvert.core.rejections import Rejection
 from rfinvert.core.station import Station, plausible
+from rfinvert.io.objects import (
+    is_collection,
+    is_data_frame,
+    is_instance,
+    is_path,
+    is_plain_mapping,
+    wrong_type,
+)
 from rfinvert.io.paths import PathLike, find_files
-from rfinvert.io.records.metadata import Metadata, Site, metadata_kind, read_metadata
-from rfinvert.io.records.waveforms import Piece, index_file
+from rfinvert.io.records.metadata import (
+    Metadata,
+    Site,
+    metadata_kind,
+    read_metadata,
+    read_metadata_table,
+    table_kind,
+)
+from rfinvert.io.records.waveforms import Piece, index_file, piece_in_memory
+from rfinvert.io.tables.reader import MemoryTable, as_table
 from rfinvert.io.traces.formats import opening_bytes, unreadable
 from rfinvert.io.traces.sac import number, text
-from rfinvert.io.traces.survey import Progress
+from rfinvert.io.traces.survey import Progress, no_progress
 from rfinvert.physics.reference import first_arrival
 
 # Places this many degrees apart are not one.
 _MOVED = 0.01
+_ACCEPTED = {
+    "inputs": "paths, or ObsPy Streams or Traces",
+    "events": "paths, an ObsPy Catalog or a DataFrame",
+    "stations": "paths, an ObsPy Inventory or a DataFrame",
+}
 
 
 class Entry(NamedTuple):
-    """Where one channel's samples between two POSIX times are."""
+    """Where one channel's samples between two POSIX times are: in a file, or in `piece`."""
 
     start: float
     end: float
     channel: str
     path: str
     form: str
+    piece: Piece | None = None
 
 
 @dataclass
@@ -85,18 +107,61 @@ class _Indexer:
         self._eventless: dict[str, str] = {}
         self._places: dict[str, dict[str, Station]] = defaultdict(dict)
 
-    def add_piece(self, piece: Piece, path: Path, form: str) -> None:
-        code = piece.station or path.absolute().parent.name
+    def _add_piece(self, piece: Piece, code: str, source: str, form: str) -> None:
         holding = self.holdings.setdefault(code, Holding(Site(Station(code))))
         if math.isfinite((place := _header_station(code, piece.header)).latitude):
             holding.site.station = next(iter(self._places[code].values()), place)
             self._places[code].setdefault(repr(place), place)
-        holding.entries.append(Entry(piece.start, piece.end, piece.channel, str(path), form))
+        in_memory = None if piece.data is None else piece
+        holding.entries.append(
+            Entry(piece.start, piece.end, piece.channel, source, form, in_memory)
+        )
         if event := _header_event(piece.header, holding):
             event = self.in_headers.add_event(event)
             self._events[code][event.time] = event
         else:
-            self._eventless[str(path)] = code
+            self._eventless[source] = code
+
+    def _add_trace(self, trace: Any) -> None:
+        source = f"trace {trace.id} at {trace.stats.starttime}"
+        try:
+            piece = piece_in_memory(trace)
+        except InputError as error:
+            self.listed.rejected.append(Rejection(source, str(error)))
+        else:
+            self._add_piece(piece, piece.station or "unnamed", source, "memory")
+
+    def _add_table(self, value: object, argument: str) -> None:
+        table = as_table(value, argument)
+        assert isinstance(table, MemoryTable)
+        kind = table_kind(table) if argument == "inputs" else argument
+        if kind is None:
+            raise wrong_type(argument, value, _ACCEPTED[argument])
+        try:
+            read_metadata_table(table, kind, self.listed)
+        except InputError as error:
+            raise InputError(f"{table}: cannot read its {kind}: {error}") from error
+
+    def add_object(self, value: Any, argument: str) -> None:
+        """Add what was given as "inputs", "events" or "stations". Inputs may hold the other two."""
+        may_be_events, may_be_stations = argument != "stations", argument != "events"
+        if argument == "inputs" and is_instance(value, "obspy", "Stream"):
+            for trace in value:
+                self._add_trace(trace)
+        elif argument == "inputs" and is_instance(value, "obspy", "Trace"):
+            self._add_trace(value)
+        elif may_be_events and is_instance(value, "obspy", "Catalog"):
+            self.listed.add_catalog(value, argument)
+        elif may_be_events and is_instance(value, "obspy.core.event", "Event"):
+            self.listed.add_catalog([value], argument)
+        elif may_be_stations and is_instance(value, "obspy", "Inventory"):
+            self.listed.add_inventory(value)
+        elif may_be_stations and is_instance(value, "obspy.core.inventory", "Network"):
+            self.listed.add_inventory([value])
+        elif isinstance(value, MemoryTable) or is_data_frame(value) or is_plain_mapping(value):
+            self._add_table(value, argument)
+        else:
+            raise wrong_type(argument, value, _ACCEPTED[argument])
 
     def add_file(self, path: Path, kind: str | None = None) -> None:
         """A catalogue or station list that cannot be read stops the run. Other files do not."""
@@ -105,7 +170,8 @@ class _Indexer:
             if not (kind := kind or metadata_kind(head)):
                 form, pieces = index_file(path, head)
                 for piece in pieces:
-                    self.add_piece(piece, path, form)
+                    code = piece.station or path.absolute().parent.name
+                    self._add_piece(piece, code, str(path), form)
                 return
         except Exception as error:
             if kind:
@@ -156,24 +222,50 @@ class _Indexer:
         return [self.holdings[code] for code in sorted(self.holdings)], rejected
 
 
-def index_archive(
-    inputs: Iterable[PathLike],
-    events: Iterable[PathLike],
-    stations: Iterable[PathLike],
-    skip: Path | None,
-    progress: Progress,
-) -> tuple[list[Holding], list[Rejection]]:
-    """Sort files into waveforms, events and stations by their content.
+def _members(value: Any, argument: str) -> Iterator[Any]:
+    """The paths and objects in any nesting of lists. A dict of events or stations is a table."""
+    if is_plain_mapping(value) and argument != "inputs":
+        yield value
+    elif is_collection(value):
+        for member in value.values() if is_plain_mapping(value) else value:
+            yield from _members(member, argument)
+    elif value is not None:
+        yield value
 
-    Listed events and stations take the place of those in the waveforms' headers.
+
+def _add_objects(indexer: _Indexer, value: object, argument: str) -> list[PathLike]:
+    """Index the objects in `value`, and return its paths."""
+    paths = []
+    for member in _members(value, argument):
+        if is_path(member):
+            paths.append(member)
+        else:
+            indexer.add_object(member, argument)
+    return paths
+
+
+def index_archive(
+    inputs: object,
+    events: object = None,
+    stations: object = None,
+    skip: Path | None = None,
+    progress: Progress = no_progress,
+) -> tuple[list[Holding], list[Rejection]]:
+    """Sort files and objects into waveforms, events and stations by their content.
+
+    Beside paths, `inputs` takes Streams and Traces, `events` a Catalog or DataFrame, and
+    `stations` an Inventory or DataFrame, alone or in lists. None of them is changed. Listed
+    events and stations take the place of those in the waveforms' headers. The folder `skip` is
+    not searched.
     """
     indexer = _Indexer()
+    rejected = indexer.listed.rejected
     named = set()
-    for kind, names in (("events", events), ("stations", stations)):
-        for path in find_files(names, indexer.listed.rejected):
+    for kind, given in (("events", events), ("stations", stations)):
+        for path in find_files(_add_objects(indexer, given, kind), rejected):
             indexer.add_file(path, kind)
             named.add(path.resolve())
-    paths = find_files(inputs, indexer.listed.rejected, skip)
+    paths = find_files(_add_objects(indexer, inputs, "inputs"), rejected, skip)
     for path in progress(paths, len(paths), "Indexing"):
         if not named or path.resolve() not in named:
             indexer.add_file(path)

@@ -15,22 +15,31 @@ from rfinvert.core.errors import InputError
 from rfinvert.core.event import Event, depth_in_km
 from rfinvert.core.rejections import Rejection
 from rfinvert.core.station import Station, plausible, split_code, station_code
-from rfinvert.io.tables import reader as tables
-from rfinvert.io.text import decode, split_rows
+from rfinvert.io.tables.reader import (
+    LATITUDE,
+    LONGITUDE,
+    MemoryTable,
+    Record,
+    TableSource,
+    has_columns,
+    possible_headers,
+    read_table,
+)
+from rfinvert.io.text import Row, decode, split_rows
 
 _EVENT_HEADINGS = {
     "time": ("time", "origintime", "datetime", "eventtime", "origin"),
     "date": ("date",),
-    "latitude": (*tables.LATITUDE, "evla"),
-    "longitude": (*tables.LONGITUDE, "evlo"),
+    "latitude": (*LATITUDE, "evla"),
+    "longitude": (*LONGITUDE, "evlo"),
     "depth": ("depth", "dep", "evdp"),
     "magnitude": ("magnitude", "mag", "mw"),
 }
 _STATION_HEADINGS = {
     "network": ("network", "net"),
     "station": ("station", "sta", "code", "name"),
-    "latitude": (*tables.LATITUDE, "stla"),
-    "longitude": (*tables.LONGITUDE, "stlo"),
+    "latitude": (*LATITUDE, "stla"),
+    "longitude": (*LONGITUDE, "stlo"),
     "elevation": ("elevation", "elev", "stel"),
     "orientation": ("orientation", "sensorazimuth"),
     # The rest are those of FDSN's text format.
@@ -42,11 +51,8 @@ _STATION_HEADINGS = {
     "start": ("starttime",),
     "end": ("endtime",),
 }
-_EVENT_NEEDS, _STATION_NEEDS = (
-    ("time", "latitude", "longitude"),
-    ("station", "latitude", "longitude"),
-)
-
+_EVENT_NEEDS = ("time", "latitude", "longitude")
+_STATION_NEEDS = ("station", "latitude", "longitude")
 
 # Origin times of one earthquake differ by less than this, in s.
 _SAME_EVENT = 10.0
@@ -148,7 +154,9 @@ class Metadata:
         if name != code:
             return [key for key in (code, name) if key in self.sites]
         found = [key for key in self.sites if split_code(key)[1] == name]
-        return found if len(found) == 1 else [name] * (name in found)
+        if len(found) == 1:
+            return found
+        return [name] if name in found else []
 
     def site_of(self, code: str) -> Site | None:
         sites = [self.sites[key] for key in self.matching(code)]
@@ -169,25 +177,32 @@ def metadata_kind(head: bytes) -> str | None:
         if "FDSNStationXML" in text or "<Inventory" in text:
             return "stations"
         return "events" if "quakeml" in text or "<EventParameters" in text else None
-    rows = split_rows(text, comments=True)
-    if tables.has_columns(
-        rows, _STATION_HEADINGS | {"station": ("station", "sta")}, _STATION_NEEDS
-    ):
+    return _kind_by_headings(split_rows(text, comments=True))
+
+
+def table_kind(table: MemoryTable) -> str | None:
+    """ "events" or "stations", from the headings."""
+    return _kind_by_headings(possible_headers(table))
+
+
+def _kind_by_headings(rows: list[Row]) -> str | None:
+    """Events have names and codes too, so those headings mean a station only as a last resort."""
+    if has_columns(rows, _STATION_HEADINGS | {"station": ("station", "sta")}, _STATION_NEEDS):
         return "stations"
-    if tables.has_columns(rows, _EVENT_HEADINGS, _EVENT_NEEDS):
+    if has_columns(rows, _EVENT_HEADINGS, _EVENT_NEEDS):
         return "events"
-    return "stations" if tables.has_columns(rows, _STATION_HEADINGS, _STATION_NEEDS) else None
+    return "stations" if has_columns(rows, _STATION_HEADINGS, _STATION_NEEDS) else None
 
 
-def _position(record: tables.Record) -> tuple[float, float]:
+def _position(record: Record) -> tuple[float, float]:
     return (
         record.number("latitude", -90, 90, needed=True),
         record.number("longitude", -360, 360, needed=True),
     )
 
 
-def _read_event_table(path: Path, metadata: Metadata) -> None:
-    records = tables.read_table(path, _EVENT_HEADINGS, _EVENT_NEEDS)
+def _read_event_table(source: TableSource, metadata: Metadata) -> None:
+    records = read_table(source, _EVENT_HEADINGS, _EVENT_NEEDS)
     depths = [record.number("depth") for record in records]
     too_deep = sum(depth_in_km(depth) < depth for depth in depths)
     in_metres = records[0].units.get("depth") == "m" or 2 * too_deep > len(depths)
@@ -195,11 +210,11 @@ def _read_event_table(path: Path, metadata: Metadata) -> None:
     for record in records:
         depth = record.number("depth", -10 * scale, 800 * scale) / scale
         size = record.number("magnitude", -3, 10)
-        metadata.add_event(Event(record.time("time"), *_position(record), depth, size), str(path))
+        metadata.add_event(Event(record.time("time"), *_position(record), depth, size), str(source))
 
 
-def _read_station_table(path: Path, metadata: Metadata) -> None:
-    for record in tables.read_table(path, _STATION_HEADINGS, _STATION_NEEDS):
+def _read_station_table(source: TableSource, metadata: Metadata) -> None:
+    for record in read_table(source, _STATION_HEADINGS, _STATION_NEEDS):
         code = station_code(record.text("network"), record.name("station"))
         scale = 1 if record.units.get("elevation") == "km" else 1000
         elevation = record.number("elevation", -12 * scale, 9 * scale) / scale
@@ -217,13 +232,21 @@ def _read_station_table(path: Path, metadata: Metadata) -> None:
             site.sensors[channel].append(Sensor(*span, *angles, record.number("gain")))
 
 
+def read_metadata_table(source: TableSource, kind: str, metadata: Metadata) -> None:
+    """Add a table of "events" or "stations". Raises InputError, which does not name the table."""
+    if kind == "events":
+        _read_event_table(source, metadata)
+    else:
+        _read_station_table(source, metadata)
+
+
 def read_metadata(path: Path, kind: str, head: bytes, metadata: Metadata) -> None:
     """Add a file of "events" or "stations". Raises InputError, which names the file."""
     import obspy
 
     try:
         if not (decode(head) or "").lstrip().startswith("<"):
-            (_read_event_table if kind == "events" else _read_station_table)(path, metadata)
+            read_metadata_table(path, kind, metadata)
             return
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

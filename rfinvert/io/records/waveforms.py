@@ -37,7 +37,8 @@ _RF_HEADERS = {
 class Piece(NamedTuple):
     """A gapless run of one channel, LOC.CHA, from `start` in POSIX seconds.
 
-    `header` uses SAC's names, with `reference` for its time 0. `data` is None in an index.
+    `header` uses SAC's names, with `reference` for its time 0. `data` is None in the index of a
+    file. For a trace in memory it is the user's own array, of any type and perhaps masked.
     """
 
     station: str
@@ -80,8 +81,8 @@ def _from_trace(trace: Any, path: Path, *, with_data: bool) -> Piece:
     if stats.get("type") == "rf" or sac.is_labelled_receiver_function(stats.get("sac", {})):
         raise InputError("not a seismogram: it is already a receiver function")
     if "sac" in stats:
-        header = {**stats.sac, "reference": sac.reference_time(stats.sac)}
-    elif "event_time" in stats:
+        header |= {**stats.sac, "reference": sac.reference_time(stats.sac)}
+    if "event_time" in stats and "evla" not in stats.get("sac", {}):
         header |= {"reference": stats.event_time.timestamp, "o": 0.0}
     return Piece(
         station_code(stats.network, stats.station),
@@ -90,8 +91,22 @@ def _from_trace(trace: Any, path: Path, *, with_data: bool) -> Piece:
         stats.endtime.timestamp,
         stats.delta,
         header,
-        np.ma.filled(np.ma.asarray(trace.data, float), math.nan) if with_data else None,
+        as_floats(trace.data) if with_data else None,
     )
+
+
+def as_floats(samples: Any) -> Floats:
+    """With NaN where the samples are masked."""
+    return np.ma.filled(np.ma.asarray(samples, float), math.nan)
+
+
+def piece_in_memory(trace: Any) -> Piece:
+    """An ObsPy Trace as a piece that shares its samples, since days of record may be large."""
+    if not trace.data.size:
+        raise InputError("empty: the trace has no samples")
+    if trace.data.dtype.kind not in "iuf":
+        raise InputError("not a seismogram: its samples are not real numbers")
+    return _from_trace(trace, Path(), with_data=False)._replace(data=trace.data)
 
 
 def _obspy_format(path: Path) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import fnmatch
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from rfinvert.core.errors import InputError
 from rfinvert.core.station import split_code
 from rfinvert.io.records.archive import Entry, Holding
 from rfinvert.io.records.metadata import Sensor
-from rfinvert.io.records.waveforms import Piece, read_pieces
+from rfinvert.io.records.waveforms import Piece, as_floats, read_pieces
 from rfinvert.io.traces.formats import unreadable
 from rfinvert.io.traces.sac import number
 from rfinvert.processing.filters import condition
@@ -56,7 +57,7 @@ class _Channel(NamedTuple):
 def window_axis(settings: RFSettings) -> Floats:
     """Times in s from the predicted arrival, with room for the pick to move the window."""
     start, end = settings.value("window")
-    reach = SEARCH[settings.phase] * (settings.picker != "none")
+    reach = 0 if settings.picker == "none" else SEARCH[settings.phase]
     first, last = (round(time * settings.rate) for time in (start - reach, end + reach))
     return np.arange(first, last + 1) / settings.rate
 
@@ -93,7 +94,7 @@ def _join(pieces: list[Piece], start: float, end: float) -> tuple[float, float, 
         if piece.data is not None and abs(piece.delta / delta - 1) < 1e-4:
             offset = round((piece.start - first) / delta)
             part = piece.data[max(-offset, 0) : max(data.size - offset, 0)]
-            data[max(offset, 0) :][: part.size] = part
+            data[max(offset, 0) :][: part.size] = as_floats(part)
     return first, delta, data
 
 
@@ -128,6 +129,17 @@ def _sensor(holding: Holding, piece: Piece, ray: Ray) -> Sensor:
     return holding.site.sensor(piece.channel, ray.arrival) or own
 
 
+def _pieces_of(entries: list[Entry], span: Floats) -> Iterator[Piece]:
+    """Those in memory, and then whatever the entries' files hold within `span`."""
+    yield from (entry.piece for entry in entries if entry.piece is not None)
+    for path, form in sorted({(e.path, e.form) for e in entries if e.piece is None}):
+        try:
+            pieces = read_pieces(Path(path), form, span[0], span[1])
+        except Exception as error:
+            raise InputError(f"{unreadable(error)}, in {path}") from error
+        yield from pieces
+
+
 def _read_channels(
     holding: Holding, entries: list[Entry], ray: Ray, span: Floats, least: tuple[float, float]
 ) -> list[_Channel]:
@@ -141,18 +153,11 @@ def _read_channels(
         fault = "missing channel: only" if len(names) < 3 else "no set of three channels: among"
         raise InputError(f"{fault} {', '.join(names)}")
     found: dict[str, list[Piece]] = {name: [] for name in names}
-    for path, form in sorted({(e.path, e.form) for e in entries if e.channel in names}):
-        try:
-            pieces = read_pieces(Path(path), form, span[0], span[1])
-        except Exception as error:
-            raise InputError(f"{unreadable(error)}, in {path}") from error
-        for piece in pieces:
-            ours = (
-                split_code(piece.station)[1] in ("", split_code(holding.site.station.code)[1])
-                and piece.channel in found
-            )
-            if ours and piece.start < span[1] and piece.end > span[0]:
-                found[piece.channel].append(piece)
+    own_names = "", split_code(holding.site.station.code)[1]
+    for piece in _pieces_of([entry for entry in entries if entry.channel in names], span):
+        is_ours = split_code(piece.station)[1] in own_names and piece.channel in found
+        if is_ours and piece.start < span[1] and piece.end > span[0]:
+            found[piece.channel].append(piece)
     channels = []
     for name, pieces in found.items():
         if not pieces:
@@ -175,15 +180,20 @@ def _directions(channels: list[_Channel], ray: Ray, stated: float) -> tuple[Floa
     letters = [channel.name[-1] for channel in channels]
     azimuth, dip = np.array([(c.sensor.azimuth, c.sensor.dip) for c in channels]).T
     vertical = np.array([letter == "Z" for letter in letters])
-    dip = np.where(np.isnan(dip), -90.0 * vertical, dip)
+    dip = np.where(np.isnan(dip), np.where(vertical, -90.0, 0.0), dip)
     if math.isnan(stated):
         vectors = unit_vectors(np.where(np.abs(dip) == 90, 0, azimuth), dip)
         # Headers that are unset, or all left at zero, do not give three directions.
         if np.isfinite(vectors).all() and abs(np.linalg.det(vectors)) > 0.5:
             return vectors, True
-        lone = [(x, y) for x, y in zip(letters, azimuth, strict=True) if x in "N1E2" and y == y]
-        if len(lone) == 1:
-            stated = lone[0][1] - 90 * (lone[0][0] in "E2")
+        horizontals = [
+            (letter, angle)
+            for letter, angle in zip(letters, azimuth, strict=True)
+            if letter in "N1E2" and not math.isnan(angle)
+        ]
+        if len(horizontals) == 1:  # the other is then taken to be at right angles
+            letter, angle = horizontals[0]
+            stated = angle - 90 if letter in "E2" else angle
     north = 0 if math.isnan(stated) else stated
     by_letter = {"N": north, "1": north, "E": north + 90, "2": north + 90, "Z": 0}
     by_letter |= {"R": ray.back_azimuth + 180, "T": ray.back_azimuth + 270}

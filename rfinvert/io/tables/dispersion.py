@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from pathlib import Path
 
 import numpy as np
 
 from rfinvert.core.dispersion import KINDS, WAVES, Dispersion
-from rfinvert.io.tables.reader import Record, naming, read_table
+from rfinvert.io.tables.reader import Record, TableSource, naming, read_table
 
 _HEADINGS = {
     "station": ("station", "sta"),
@@ -32,11 +31,11 @@ def _choice(record: Record, name: str, choices: tuple[str, ...]) -> str:
     raise record.fault(name, f"must be {' or '.join(choices)}")
 
 
-def read_dispersion(path: Path) -> dict[str, Dispersion]:
+def read_dispersion(source: TableSource) -> dict[str, Dispersion]:
     """By station. Without that column the one key is "", which stands for any station."""
     points: dict[str, list[tuple[float, float, float, str, str]]] = defaultdict(list)
-    with naming(path):
-        for record in read_table(path, _HEADINGS, ("period", "velocity")):
+    with naming(source):
+        for record in read_table(source, _HEADINGS, ("period", "velocity")):
             velocity, sd = record.measured("velocity", 0.1, 7)
             if sd == 0:
                 raise record.fault("velocity", "has an error of 0")

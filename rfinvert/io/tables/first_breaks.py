@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from rfinvert.core.errors import InputError
 from rfinvert.core.first_breaks import MAX_PICKS, MAX_PLACES, MAX_SHOTS, FirstBreaks
 from rfinvert.core.rejections import Rejection
-from rfinvert.io.tables.reader import Record, naming, read_table
+from rfinvert.io.tables.reader import Record, TableSource, naming, read_table
 
 _ENDS = {"source": ("source", "shot", "src", "s"), "receiver": ("receiver", "rec", "geophone", "r")}
 _HEADINGS = {
@@ -24,20 +24,45 @@ _NEEDED = ("source_x", "receiver_x", "time")
 _FEWEST = 20
 
 
-def _row(record: Record) -> list[float]:
-    row = []
-    for end in _ENDS:
-        x, height = f"{end}_x", f"{end}_elevation"
-        row.append(record.number(x, needed=True) / (1000 if record.units[x] == "m" else 1))
-        metres = 1 if record.units.get(height) == "km" else 1000
-        row.append(
-            -record.number(height, -12 * metres, 9 * metres, needed=height in record.cells) / metres
-        )
+class _Pick(NamedTuple):
+    """In km and s, with depths below sea level. What the table does not give is NaN."""
+
+    source_x: float
+    source_depth: float
+    receiver_x: float
+    receiver_depth: float
+    time: float
+    time_sd: float
+
+
+def _place(record: Record, end: str) -> tuple[float, float]:
+    """The x and depth of the "source" or "receiver". By default x is in km, and elevation in m."""
+    x, elevation = f"{end}_x", f"{end}_elevation"
+    distance = record.number(x, needed=True) / (1000 if record.units[x] == "m" else 1)
+    per_km = 1 if record.units.get(elevation) == "km" else 1000
+    height = record.number(elevation, -12 * per_km, 9 * per_km, needed=elevation in record.cells)
+    return distance, -height / per_km
+
+
+def _read_pick(record: Record) -> _Pick:
+    source, receiver = _place(record, "source"), _place(record, "receiver")
     time, sd = record.measured("time", needed=False)
-    units = record.units["time"], record.units.get("time_sd") or record.units["time"]
-    return row + [
-        x / (1000 if unit == "ms" else 1) for x, unit in zip((time, sd), units, strict=True)
-    ]
+    time_unit = record.units["time"]
+    sd_unit = record.units.get("time_sd") or time_unit
+    time /= 1000 if time_unit == "ms" else 1
+    sd /= 1000 if sd_unit == "ms" else 1
+    return _Pick(*source, *receiver, time, sd)
+
+
+def _unusable(pick: _Pick) -> str:
+    """Why a pick must be left out, or ""."""
+    if math.isnan(pick.time):
+        return "empty value: time"
+    if pick.source_x == pick.receiver_x:
+        return "no offset: the receiver is at the shot"
+    if pick.time <= 0:
+        return f"time is not positive: {pick.time:g}"
+    return ""
 
 
 def _with_elevations(picks: FirstBreaks, warnings: list[str]) -> None:
@@ -72,24 +97,16 @@ def _check(picks: FirstBreaks) -> None:
         )
 
 
-def read_first_breaks(path: Path) -> tuple[FirstBreaks, list[Rejection], list[str]]:
+def read_first_breaks(source: TableSource) -> tuple[FirstBreaks, list[Rejection], list[str]]:
     """The picks, the rows left out, and what was assumed."""
     rows, rejected, warnings = [], [], list[str]()
-    with naming(path):
-        for record in read_table(path, _HEADINGS, _NEEDED):
-            row = _row(record)
-            if math.isnan(row[4]):
-                rejected.append(Rejection(f"{path}:{record.line}", "empty value: time"))
-            elif row[0] == row[2]:
-                rejected.append(
-                    Rejection(f"{path}:{record.line}", "no offset: the receiver is at the shot")
-                )
-            elif row[4] <= 0:
-                rejected.append(
-                    Rejection(f"{path}:{record.line}", f"time is not positive: {row[4]:g}")
-                )
+    with naming(source):
+        for record in read_table(source, _HEADINGS, _NEEDED):
+            pick = _read_pick(record)
+            if reason := _unusable(pick):
+                rejected.append(Rejection(f"{source}:{record.line}", reason))
             else:
-                rows.append([*row, record.line])
+                rows.append([*pick, record.line])
         table = np.reshape(rows, (-1, 7))
         picks = FirstBreaks(
             table[:, :2], table[:, 2:4], table[:, 4], table[:, 5], table[:, 6].astype(int)

@@ -10,8 +10,8 @@ import numpy as np
 from rfinvert.core.arrays import Floats
 from rfinvert.core.earth_model import EarthModel, density_from_vp
 from rfinvert.core.errors import InputError
-from rfinvert.io.paths import PathLike
-from rfinvert.io.tables import reader as tables
+from rfinvert.io.objects import is_data_frame, is_path, is_plain_mapping, wrong_type
+from rfinvert.io.tables.reader import MemoryTable, TableSource, as_table, has_columns, read_table
 from rfinvert.io.text import Row, read_rows, to_number
 from rfinvert.io.traces.formats import unreadable
 from rfinvert.physics.reference import REFERENCE_MODELS, reference_model
@@ -47,8 +47,8 @@ def _unheaded(rows: list[Row]) -> dict[str, Floats]:
     return columns
 
 
-def _headed(path: Path) -> dict[str, Floats]:
-    records = tables.read_table(path, _HEADINGS, ("vp", "vs"))
+def _headed(source: TableSource) -> dict[str, Floats]:
+    records = read_table(source, _HEADINGS, ("vp", "vs"))
     columns = {
         name: np.array([record.number(name, needed=True) for record in records])
         for name in records[0].cells
@@ -77,20 +77,33 @@ def _build(columns: dict[str, Floats]) -> EarthModel:
     return EarthModel(*values, water=float(depth[solid] - depth[0]))  # type: ignore[arg-type, misc]
 
 
-def load_model(name: PathLike | EarthModel) -> EarthModel:
-    """A reference model by its name, or a file. Leading rows with a Vs of 0 are water."""
+def _file_columns(path: Path) -> dict[str, Floats]:
+    """Headings in a comment count only for a table of thicknesses, which no position implies."""
+    rows, with_comments = read_rows(path), read_rows(path, comments=True)
+    if has_columns(with_comments, _HEADINGS, ("vp", "vs")):
+        by_layer = has_columns(with_comments, _HEADINGS, ("thickness",))
+        if by_layer or has_columns(rows, _HEADINGS, ("vp", "vs")):
+            return _headed(path)
+    return _unheaded(rows)
+
+
+def load_model(name: object) -> EarthModel:
+    """A reference model by its name, a file, or a table in memory. An EarthModel is returned.
+
+    Leading rows with a Vs of 0 are water.
+    """
     if isinstance(name, EarthModel):
         return name
-    if name in REFERENCE_MODELS:
+    if isinstance(name, str) and name in REFERENCE_MODELS:
         return reference_model(name)
-    path = Path(name)
-    if not path.is_file():
-        raise InputError(f"{name}: no such model file, and not {' or '.join(REFERENCE_MODELS)}")
+    references = " or ".join(REFERENCE_MODELS)
+    is_table = isinstance(name, MemoryTable) or is_data_frame(name) or is_plain_mapping(name)
+    if not (is_table or is_path(name)):
+        raise wrong_type("model", name, f"an EarthModel, a path, a DataFrame, {references}")
+    source = as_table(name, "model")
+    if isinstance(source, Path) and not source.is_file():
+        raise InputError(f"{name}: no such model file, and not {references}")
     try:
-        headed = tables.has_columns(read_rows(path, comments=True), _HEADINGS, ("vp", "vs"))
-        rows = read_rows(path)
-        commented = headed and not tables.has_columns(rows, _HEADINGS, ("vp", "vs"))
-        by_layer = tables.has_columns(read_rows(path, comments=True), _HEADINGS, ("thickness",))
-        return _build(_headed(path) if headed and (by_layer or not commented) else _unheaded(rows))
+        return _build(_file_columns(source) if isinstance(source, Path) else _headed(source))
     except (InputError, OSError) as error:
-        raise InputError(f"{path}: {unreadable(error)}") from error
+        raise InputError(f"{source}: {unreadable(error)}") from error

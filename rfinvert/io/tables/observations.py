@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,14 +16,32 @@ from rfinvert.core.geodesy import wrapped
 from rfinvert.core.observations import DRAWS, MAX_ROWS, Observations
 from rfinvert.core.rejections import Rejection
 from rfinvert.core.text import printable
+from rfinvert.io.objects import is_dataset
 from rfinvert.io.results.tables import unguarded
 from rfinvert.io.tables import points
-from rfinvert.io.tables.reader import Record, naming, read_table
-from rfinvert.stats.posterior import read_posterior
+from rfinvert.io.tables.measurements import Measurements, as_measurements, name_of
+from rfinvert.io.tables.reader import MemoryTable, Record, TableSource, naming, read_table
+from rfinvert.stats.posterior import Posterior, read_posterior
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 X = {"x": ("x", "distance")}
 _ORDER = ("basement_depth", "moho_depth", "lab_depth")
 _OLDEST = 300  # Myr
+# The parameter of a posterior that gives each depth, below the station.
+_PARAMETERS = {"moho_depth": "H", "lab_depth": "lab_depth"}
+_NO_ELEVATION = "stations without an elevation were put at sea level"
+
+
+class _Point(NamedTuple):
+    """`quantities` holds a value and its sd from a table, or else draws."""
+
+    name: str
+    latitude: float
+    longitude: float
+    x: float
+    quantities: Mapping[str, Any]
 
 
 def position(record: Record) -> float:
@@ -62,65 +80,84 @@ class ObservationReader:
         self.rejected: list[Rejection] = []
         self.warnings: list[str] = []
 
-    def read(self, path: Path, errors: Mapping[str, float], needed: Sequence[str]) -> Observations:
-        """`errors` names the quantities, each with the sd to assume where none is given."""
-        folder = (
-            path.parent if path.name in ("summary.csv", "lab_map.csv", "moho_map.csv") else path
-        )
-        if (folder / "ccp.nc").is_file():
-            rows = self._from_volume(folder / "ccp.nc", errors)
-        elif (folder / "posteriors").is_dir():
-            rows = self._from_posteriors(folder, errors)
+    def read(
+        self, source: Measurements, errors: Mapping[str, float], needed: Sequence[str]
+    ) -> Observations:
+        """From a table, an output folder, posteriors by station, or a CCP volume.
+
+        `errors` names the quantities, each with the sd to assume where none is given.
+        """
+        given: Any = as_measurements(source, "table")
+        label = name_of(given)
+        if isinstance(given, MemoryTable):
+            return self._from_table(given, errors, needed)
+        if is_dataset(given):
+            found = self._from_volume(given, errors)
+        elif not isinstance(given, Path):
+            found = self._from_posteriors(((label, x) for x in given.values()), errors)
         else:
-            return self._from_table(points.table_in(path), errors, needed)
-        kept = []
-        for name, north, east, draws in rows:
-            if fault := _disorder({key: float(np.median(x)) for key, x in draws.items()}):
-                self.rejected.append(Rejection(str(path), f"depths out of order: {fault}", name))
+            folder = given.parent if given.name in points.MAIN_TABLES else given
+            if (folder / "ccp.nc").is_file():
+                found = self._from_volume_file(folder / "ccp.nc", errors)
+            elif (folder / "posteriors").is_dir():
+                found = self._from_posteriors(self._stored_posteriors(folder), errors)
             else:
-                kept.append((name, north, east, math.nan, draws))
-        with naming(path):
-            found = self._start(kept)
-            for name in errors:
-                if all(name in row[-1] for row in kept):
-                    found.add_draws(
-                        name, np.array([np.resize(row[-1][name], DRAWS) for row in kept])
-                    )
+                return self._from_table(points.table_in(given), errors, needed)
+        return self._from_draws(found, label, errors, needed)
+
+    def _from_draws(
+        self, found: list[_Point], label: str, wanted: Iterable[str], needed: Sequence[str]
+    ) -> Observations:
+        kept = []
+        for point in found:
+            medians = {name: float(np.median(x)) for name, x in point.quantities.items()}
+            if fault := _disorder(medians):
+                self.rejected.append(Rejection(label, f"depths out of order: {fault}", point.name))
+            else:
+                kept.append(point)
+        with naming(label):
+            observations = self._start(kept)
+            for name in wanted:
+                if all(name in point.quantities for point in kept):
+                    draws = [np.resize(point.quantities[name], DRAWS) for point in kept]
+                    observations.add_draws(name, np.array(draws))
                 elif name in needed:
                     raise InputError(f"these results hold no {name}")
-        return found
+        return observations
 
-    def _start(self, rows: Sequence[Any]) -> Observations:
-        if not rows:
+    def _start(self, kept: Sequence[_Point]) -> Observations:
+        """The points' names and places, as yet without their quantities."""
+        if not kept:
             cause = f": {self.rejected[0].reason}" if self.rejected else ""
             raise InputError(f"no usable point; {len(self.rejected)} left out{cause}")
-        if len(rows) > MAX_ROWS:
-            raise InputError(f"{len(rows):,} points; the limit is {MAX_ROWS:,}")
-        return Observations(*(np.array([row[i] for row in rows]) for i in range(4)))  # type: ignore[arg-type]
+        if len(kept) > MAX_ROWS:
+            raise InputError(f"{len(kept):,} points; the limit is {MAX_ROWS:,}")
+        names, latitude, longitude, x, _ = zip(*kept, strict=True)
+        return Observations(np.array(names), np.array(latitude), np.array(longitude), np.array(x))
 
     def _from_table(
-        self, path: Path, errors: Mapping[str, float], needed: Sequence[str]
+        self, source: TableSource, errors: Mapping[str, float], needed: Sequence[str]
     ) -> Observations:
-        rows: list[Any] = []
-        with naming(path):
+        kept: list[_Point] = []
+        with naming(source):
             headings = points.PLACE | points.LABELS | X | points.with_errors(*errors)
-            for record in read_table(path, headings, needed):
-                name = record.text("station")
+            for record in read_table(source, headings, needed):
+                name, origin = record.text("station"), f"{source}:{record.line}"
                 if name.lower().rstrip(".") in ("avg", "average", "mean"):
-                    self.rejected.append(Rejection(f"{path}:{record.line}", "a row of averages"))
+                    self.rejected.append(Rejection(origin, "a row of averages"))
                     continue
                 seen = {key: _measure(record, key) for key in errors if key in record.cells}
                 values = {key: value for key, (value, _) in seen.items()}
                 if reason := points.unusable(record, values, keep_unresolved=self._keep):
-                    self.rejected.append(Rejection(f"{path}:{record.line}", reason, name))
+                    self.rejected.append(Rejection(origin, reason, name))
                 elif fault := _disorder(values):
-                    raise InputError(f"line {record.line}: {fault}")
+                    raise InputError(f"{record.where}: {fault}")
                 else:
-                    label = name or f"point {len(rows) + 1}"
-                    rows.append((label, *points.place(record), position(record), seen))
-            found = self._start(rows)
-        for name in rows[0][-1]:
-            value, sd = np.array([row[-1][name] for row in rows]).T
+                    label = name or f"point {len(kept) + 1}"
+                    kept.append(_Point(label, *points.place(record), position(record), seen))
+            found = self._start(kept)
+        for name in kept[0].quantities:
+            value, sd = np.array([point.quantities[name] for point in kept]).T
             if (count := int(np.isnan(sd).sum())) and errors[name]:
                 self.warnings.append(
                     f"{name} has no error in {count} rows; ± {errors[name]:g} was used"
@@ -128,66 +165,79 @@ class ObservationReader:
             found.add_normal(name, value, np.nan_to_num(sd, nan=errors[name]), self._rng)
         return found
 
-    def _from_posteriors(self, folder: Path, wanted: Mapping[str, float]) -> list[Any]:
-        rows = []
-        listed = folder / "summary.csv"
-        with naming(listed):
-            rows_of = read_table(listed, points.LABELS, ("station",)) if listed.exists() else []
-        current = {printable(unguarded(record.text("station"))) for record in rows_of}
+    def _stored_posteriors(self, folder: Path) -> Iterator[tuple[str, Posterior]]:
+        """Each with its path. Those that summary.csv does not list are from an earlier run."""
+        summary = folder / "summary.csv"
+        with naming(summary):
+            records = read_table(summary, points.LABELS, ("station",)) if summary.exists() else []
+        current = {printable(unguarded(record.text("station"))) for record in records}
         for path in sorted((folder / "posteriors").glob("*.nc")):
             posterior = read_posterior(path)
-            station, draws = posterior.station, posterior.draws
-            if current and station.code.strip() not in current:
-                self.rejected.append(Rejection(str(path), "not in summary.csv", station.code))
-                continue
-            status = posterior.status
+            code = posterior.station.code
+            if current and code.strip() not in current:
+                self.rejected.append(Rejection(str(path), "not in summary.csv", code))
+            else:
+                yield str(path), posterior
+
+    def _from_posteriors(
+        self, posteriors: Iterable[tuple[str, Posterior]], wanted: Mapping[str, float]
+    ) -> list[_Point]:
+        """Each posterior comes with what a rejection should call it."""
+        found = []
+        for origin, posterior in posteriors:
+            station, status = posterior.station, posterior.status
             if "lab_depth" in wanted and status == "resolved":
                 status = posterior.findings.get("lab_status", status)
             if status != "resolved" and not self._keep:
-                self.rejected.append(
-                    Rejection(str(path), f"status is not resolved: {status}", station.code)
-                )
+                reason = f"status is not resolved: {status}"
+                self.rejected.append(Rejection(origin, reason, station.code))
                 continue
-            if math.isnan(height := station.elevation if self.below_sea_level else 0):
-                height, self.warnings[:] = (
-                    0,
-                    ["stations without an elevation were put at sea level"],
-                )
+            height = station.elevation if self.below_sea_level else 0
+            if math.isnan(height):
+                height = 0
+                if _NO_ELEVATION not in self.warnings:
+                    self.warnings.append(_NO_ELEVATION)
             order = self._rng.permutation(posterior.mode.size)[:DRAWS]
-            own = {"moho_depth": "H", "lab_depth": "lab_depth"}
             depths = {
-                x: draws[own[x]].ravel()[order] - height for x in wanted if own.get(x) in draws
+                name: posterior.draws[_PARAMETERS[name]].ravel()[order] - height
+                for name in wanted
+                if _PARAMETERS.get(name) in posterior.draws
             }
-            rows.append((station.code, station.latitude, station.longitude, depths))
-        return rows
+            found.append(
+                _Point(station.code, station.latitude, station.longitude, math.nan, depths)
+            )
+        return found
 
-    def _from_volume(self, path: Path, wanted: Mapping[str, float]) -> list[Any]:
+    def _from_volume_file(self, path: Path, wanted: Mapping[str, float]) -> list[_Point]:
         import xarray as xr
 
         with naming(path), xr.open_dataset(path, engine="scipy") as volume:
-            names = {x: x.replace("depth", "draws") for x in wanted}
-            cubes: dict[str, Floats] = {
-                x: volume[y].values for x, y in names.items() if y in volume
-            }
-            north, east = volume.latitude.values, wrapped(volume.longitude.values)
-        known = np.array([np.isfinite(cube[0]) for cube in cubes.values()], ndmin=3)
-        if lone := int(np.sum(known.any(axis=0) & ~known.all(axis=0))):
+            return self._from_volume(volume, wanted)
+
+    def _from_volume(self, volume: xr.Dataset, wanted: Mapping[str, float]) -> list[_Point]:
+        """The columns that resolve every interface, with their bootstrap replicates as draws."""
+        cubes: dict[str, Floats] = {}
+        for name in wanted:
+            if (variable := name.replace("depth", "draws")) not in volume:
+                continue
+            if set(volume[variable].dims) != {"draw", "latitude", "longitude"}:
+                raise InputError(f"{variable} must keep its axes draw, latitude and longitude")
+            cubes[name] = volume[variable].transpose("draw", "latitude", "longitude").values
+        north, east = volume.latitude.values, wrapped(volume.longitude.values)
+        resolved = np.array([np.isfinite(cube[0]) for cube in cubes.values()], ndmin=3)
+        if lone := int(np.sum(resolved.any(axis=0) & ~resolved.all(axis=0))):
             self.warnings.append(f"{lone} columns resolve only one of the Moho and the LAB")
-        return [
-            (
-                f"{east[j]:g} {north[i]:g}",
-                north[i],
-                east[j],
-                {x: c[:, i, j] for x, c in cubes.items()},
-            )
-            for i, j in np.argwhere(known.all(axis=0))
-        ]
+        found = []
+        for i, j in np.argwhere(resolved.all(axis=0)):
+            draws = {name: cube[:, i, j] for name, cube in cubes.items()}
+            found.append(_Point(f"{east[j]:g} {north[i]:g}", north[i], east[j], math.nan, draws))
+        return found
 
 
-def read_topography(path: Path) -> Observations:
+def read_topography(source: TableSource) -> Observations:
     """With the elevation in km as the value, and no draws."""
-    with naming(path):
-        records = read_table(path, points.PLACE | X | points.ELEVATION, ("elevation",))
+    with naming(source):
+        records = read_table(source, points.PLACE | X | points.ELEVATION, ("elevation",))
         rows = np.array([(*points.place(r), position(r), points.elevation(r)) for r in records])
         placed = np.isfinite(rows[:, :2]).all(axis=1) | np.isfinite(rows[:, 2])
         for record, sound in zip(records, placed & np.isfinite(rows[:, 3]), strict=True):

@@ -6,22 +6,27 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any, overload
 
 import numpy as np
 
 from rfinvert.core.errors import InputError
 from rfinvert.core.points import Points
 from rfinvert.core.rejections import Rejection
+from rfinvert.io.objects import is_dataset
+from rfinvert.io.tables.measurements import Measurements, as_measurements, map_table, summary_table
 from rfinvert.io.tables.reader import (
     LATITUDE,
     LONGITUDE,
     Headings,
+    MemoryTable,
     Record,
+    TableSource,
     has_columns,
     naming,
+    possible_headers,
     read_table,
 )
-from rfinvert.io.text import read_rows
 
 PLACE = {"latitude": LATITUDE, "longitude": LONGITUDE}
 ELEVATION = {"elevation": ("elevation", "elev", "topography", "height")}
@@ -34,6 +39,8 @@ _ERRORS |= {f"_{end}": (end,) for end in ("q05", "q95", "low", "high")}
 # How many standard deviations lie between the ends of a 90 % and of a 95 % interval.
 _INTERVALS = (("_q05", "_q95", 3.290), ("_low", "_high", 3.920))
 _DEEPEST = 700  # km
+# An output folder stands for the first of these that it holds.
+MAIN_TABLES = ("lab_map.csv", "moho_map.csv", "summary.csv")
 
 
 def with_errors(*names: str) -> dict[str, Sequence[str]]:
@@ -82,46 +89,60 @@ def unusable(record: Record, values: Mapping[str, float], *, keep_unresolved: bo
     return next((f"empty value: {name}" for name, x in values.items() if math.isnan(x)), "")
 
 
-def table_in(path: Path) -> Path:
-    """`path`, or the main table of an output folder."""
-    if not path.is_dir():
-        return path
-    for name in ("lab_map.csv", "moho_map.csv", "summary.csv"):
-        if (path / name).is_file():
-            return path / name
-    raise InputError(f"{path}: neither a table, nor an output folder with a summary or a map")
+@overload
+def table_in(source: Path, value: str | None = None) -> Path: ...
+@overload
+def table_in(source: Measurements, value: str | None = None) -> TableSource: ...
+def table_in(source: Measurements, value: str | None = None) -> TableSource:
+    """`source` if it is a table, or else the main table of those results, on disk or in memory.
+
+    `value` chooses between the maps of a CCP volume.
+    """
+    given: Any = as_measurements(source, "table")
+    if isinstance(given, MemoryTable):
+        return given
+    if not isinstance(given, Path):
+        return map_table(given, value) if is_dataset(given) else summary_table(given)
+    if not given.is_dir():
+        return given
+    for name in MAIN_TABLES:
+        if (given / name).is_file():
+            return given / name
+    raise InputError(f"{given}: neither a table, nor an output folder with a summary or a map")
 
 
-def headed(path: Path, headings: Headings) -> list[str]:
+def headed(source: TableSource, headings: Headings) -> list[str]:
     """Which of `headings` the table has."""
-    with naming(path):
-        rows = read_rows(path, comments=True)
+    with naming(source):
+        rows = possible_headers(source)
         return [name for name in headings if has_columns(rows, headings, [name])]
 
 
 def read_points(
-    path: Path, value: str, *, keep_unresolved: bool = False
+    source: Measurements, value: str, *, keep_unresolved: bool = False
 ) -> tuple[Points, list[Rejection]]:
+    """The places that have the column `value`, and the rows that were left out."""
+    source = table_in(source, value)
     rows, rejected = [], []
     read = depth_estimate if value == "H" or value.endswith("depth") else estimate
-    with naming(path):
+    with naming(source):
         headings = PLACE | LABELS | with_errors(value)
-        for record in read_table(path, headings, (*PLACE, value)):
+        for record in read_table(source, headings, (*PLACE, value)):
             where, (x, sd), name = place(record), read(record, value), record.text("station")
             given = dict(zip((*PLACE, value), (*where, x), strict=True))
             if reason := unusable(record, given, keep_unresolved=keep_unresolved):
-                rejected.append(Rejection(f"{path}:{record.line}", reason, name))
+                rejected.append(Rejection(f"{source}:{record.line}", reason, name))
             else:
-                rows.append((name or f"line {record.line}", *where, x, sd))
+                rows.append((name or record.where, *where, x, sd))
         if not rows:
             raise InputError(f"no usable row: {len(rejected)} left out, for {rejected[0].reason}")
     return Points(*map(np.array, zip(*rows, strict=True))), rejected
 
 
-def read_elevations(path: Path) -> Points:
+def read_elevations(source: TableSource) -> Points:
     """Elevation in km, from a table that gives metres unless its heading says km."""
-    with naming(path):
-        records = read_table(path, PLACE | ELEVATION, (*PLACE, *ELEVATION))
+    with naming(source):
+        records = read_table(source, PLACE | ELEVATION, (*PLACE, *ELEVATION))
         rows = np.array([(*place(record), elevation(record)) for record in records])
     north, east, height = rows[np.isfinite(rows).all(axis=1)].T
     return Points(np.full(north.size, ""), north, east, height, 0 * height)
@@ -134,11 +155,11 @@ def elevation(record: Record) -> float:
     return record.number("elevation", -12_000, 9000) / 1000
 
 
-def read_reference(path: Path) -> dict[str, dict[str, tuple[float, float]]]:
+def read_reference(source: TableSource) -> dict[str, dict[str, tuple[float, float]]]:
     """Known or published values with their sds, by station and then by parameter."""
     names = ("H", "kappa", "lab_depth", "beta", "delta")
-    with naming(path):
-        records = read_table(path, LABELS | with_errors(*names), ("station",))
+    with naming(source):
+        records = read_table(source, LABELS | with_errors(*names), ("station",))
         if not (given := [name for name in names if name in records[0].cells]):
             raise InputError(f"no column {' or '.join(names)}")
         return {r.name("station"): {x: depth_estimate(r, x) for x in given} for r in records}

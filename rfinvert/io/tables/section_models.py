@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,8 @@ from rfinvert.core.arrays import Floats
 from rfinvert.core.earth_model import density_from_vp
 from rfinvert.core.errors import InputError
 from rfinvert.core.section_model import SectionModel, shape
-from rfinvert.io.tables.reader import naming
+from rfinvert.io.objects import is_data_frame, is_path, is_plain_mapping, wrong_type
+from rfinvert.io.tables.reader import MemoryTable, naming
 from rfinvert.io.toml import read_toml
 
 _CRUST, _MANTLE = {"vp": 6.3, "vs": 3.6}, {"vp": 8.05, "vs": 4.5}
@@ -80,19 +82,62 @@ def _build(layers: Any) -> SectionModel:
             rows.append(
                 [vp, vs, _numbers(layer.get("density", float(density_from_vp(vp))), "density", 0)]
             )
-            bases += [_base(layer["base"])] if i < len(layers) else []
+            if i < len(layers):
+                bases.append(_base(layer["base"]))
         except InputError as error:
             raise InputError(f"layer {i}: {error}") from error
     vp, vs, density = np.array(rows).T
     return SectionModel(vp, vs, density, bases)
 
 
-def load_section_model(name: str) -> SectionModel:
-    if name in READY:
+def _as_toml(value: Any) -> Any:
+    """`value` in the plain lists, dicts and numbers that a TOML file gives."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _as_toml(member) for key, member in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_toml(member) for member in value]
+    return value
+
+
+def _layers_of_frame(frame: Any) -> list[dict[str, Any]]:
+    """An empty cell is a key left out, as the half-space's base is."""
+
+    def is_empty(cell: Any) -> bool:
+        return cell is None or (isinstance(cell, float) and math.isnan(cell))
+
+    rows = frame.to_dict("records")
+    return [{key: cell for key, cell in row.items() if not is_empty(cell)} for row in rows]
+
+
+def load_section_model(name: Any) -> SectionModel:
+    """A ready model by its name, a TOML file, or that file's layers in memory.
+
+    Those are a list of dicts, a dict that holds the list as `layer`, or a DataFrame with a row
+    for each layer. A SectionModel is returned as it is.
+    """
+    if isinstance(name, SectionModel):
+        return name
+    if isinstance(name, str) and name in READY:
         return _build(READY[name])
-    if not Path(name).is_file():
-        raise InputError(f"{name}: no such model file, and not one of {', '.join(READY)}")
-    content = read_toml(Path(name))[1]
-    with naming(Path(name)):
+    label = "model"
+    if is_path(name):
+        if not Path(name).is_file():
+            raise InputError(f"{name}: no such model file, and not one of {', '.join(READY)}")
+        label, content = str(Path(name)), read_toml(Path(name))[1]
+    elif isinstance(name, MemoryTable):
+        label, content = name.name, {"layer": _layers_of_frame(name.frame)}
+    elif is_data_frame(name):
+        content = {"layer": _layers_of_frame(name)}
+    elif isinstance(name, list | tuple):
+        content = {"layer": name}
+    elif is_plain_mapping(name):
+        content = name
+    else:
+        accepted = f"a TOML file, a list or DataFrame of layers, or one of {', '.join(READY)}"
+        raise wrong_type(label, name, accepted)
+    with naming(label):
+        content = _as_toml(content)
         _check_keys(content, {"layer"}, set())
         return _build(content["layer"])

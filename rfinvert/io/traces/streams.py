@@ -74,11 +74,16 @@ def _describe_rfpy(trace: RawTrace, header: Header) -> None:
     trace.notes += ["headers of RfPy", "direct wave in mid-trace"]
 
 
+def is_read_as_sac(stats: Any) -> bool:
+    """The headers of rf and RfPy come before any SAC header that the trace also has."""
+    return "sac" in stats and "onset" not in stats and "slow" not in stats
+
+
 def describe_trace(obspy_trace: Any, source: str, options: ReadOptions) -> RawTrace:
     stats = obspy_trace.stats
     data: Floats = np.ma.filled(np.ma.asarray(obspy_trace.data, float), math.nan)
     header = _from_q_file(stats) if "sh" in stats else stats
-    if "sac" in stats and "onset" not in stats and "slow" not in stats:
+    if is_read_as_sac(stats):
         # b and the names in stats.sac go stale when a trace is trimmed or renamed.
         origin = np.nan_to_num(reference_time(stats.sac))
         sac = dict(stats.sac) | {"b": stats.starttime.timestamp - origin, "delta": stats.delta}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-import os
+import itertools
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -19,9 +19,10 @@ from rfinvert.io.traces import columns
 from rfinvert.io.traces.assemble import assemble
 from rfinvert.io.traces.formats import read_traces, unreadable
 from rfinvert.io.traces.headers import RawTrace
+from rfinvert.io.traces.in_memory import gather, ignored_overrides
 from rfinvert.io.traces.interpret import interpret
+from rfinvert.io.traces.join import join_blocks
 from rfinvert.io.traces.options import ReadOptions
-from rfinvert.io.traces.streams import describe_trace
 from rfinvert.processing.quality import judge, precursor_ratio
 from rfinvert.processing.settings import QualitySettings
 
@@ -44,8 +45,11 @@ class Survey:
     blocks: list[ReceiverFunctions] = field(default_factory=list)
     rejected: list[Rejection] = field(default_factory=list)
     notes: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
-
     warnings: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+
+    def warn(self, code: str, doubt: str) -> None:
+        if doubt not in self.warnings[code]:
+            self.warnings[code].append(doubt)
 
     def screen(self, settings: QualitySettings) -> None:
         """Move the traces that fail quality control from the blocks to `rejected`."""
@@ -133,38 +137,38 @@ def _file_traces(
             yield trace
 
 
-def _raw_traces(
-    inputs: Any, options: ReadOptions, survey: Survey, skip: Path | None, progress: Progress
-) -> Iterator[RawTrace]:
-    single = isinstance(inputs, str | os.PathLike) or hasattr(inputs, "stats")
-    single |= isinstance(inputs, ReceiverFunctions)
-    paths = []
-    for i, entry in enumerate([inputs] if single or not isinstance(inputs, Iterable) else inputs):
-        if isinstance(entry, str | os.PathLike):
-            paths.append(entry)
-        elif isinstance(entry, ReceiverFunctions):
-            survey.blocks.append(entry)
-        elif hasattr(entry, "stats"):
-            yield describe_trace(entry, f"trace {i} ({entry.id})", options)
-        elif hasattr(entry, "traces"):
-            for j, trace in enumerate(entry):
-                yield describe_trace(trace, f"stream {i} trace {j} ({trace.id})", options)
-        else:
-            raise InputError(
-                f"cannot read a {type(entry).__name__}: give paths or ObsPy Streams, "
-                "or pass arrays to ReceiverFunctions"
-            )
-    files = find_files(paths, survey.rejected, skip)
-    yield from _file_traces(files, options, survey.rejected, progress)
+def _join_namesakes(survey: Survey) -> None:
+    """Leave one block for each station, phase and component."""
+    namesakes = defaultdict(list)
+    for block in survey.blocks:
+        namesakes[block.station.code, block.phase, block.component].append(block)
+    survey.blocks = []
+    for (code, _, component), blocks in namesakes.items():
+        if len(blocks) == 1:
+            survey.blocks += blocks
+            continue
+        joined, repeats = join_blocks(blocks)
+        survey.blocks.append(joined)
+        survey.rejected += repeats
+        survey.warn(code, f"{len(blocks)} sets of {component} traces were joined as one station")
 
 
 def read_survey(
     inputs: Any, options: ReadOptions, skip: Path | None = None, progress: Progress = no_progress
 ) -> Survey:
-    """Read paths, folders, globs, Streams and blocks. The folder `skip` is not searched."""
-    survey = Survey()
+    """Read paths, folders, globs, Streams and blocks, alone or in any nesting of lists and dicts.
+
+    The folder `skip` is not searched.
+    """
+    given = gather(inputs, options)
+    survey = Survey(given.blocks)
+    for block in given.blocks:
+        if doubt := ignored_overrides(block, options):
+            survey.warn(block.station.code, doubt)
+    files = find_files(given.paths, survey.rejected, skip)
+    from_files = _file_traces(files, options, survey.rejected, progress)
     groups: dict[tuple[str, str, str], list[RawTrace]] = defaultdict(list)
-    for trace in _raw_traces(inputs, options, survey, skip, progress):
+    for trace in itertools.chain(given.traces, from_files):
         try:
             interpret(trace, options)
         except InputError as error:
@@ -181,4 +185,5 @@ def read_survey(
             survey.blocks.append(result.block)
             survey.notes[code] += result.notes
             survey.warnings[code] += sorted(result.warnings - set(survey.warnings[code]))
+    _join_namesakes(survey)
     return survey

@@ -1,6 +1,7 @@
 """From an archive to oriented windows and their picks, which `rf` and `delays` share.
 
-Windows wait in scratch files, so memory holds one station or one event at a time.
+With an output folder the windows wait in scratch files, so memory holds one station or one
+event at a time. Without one they stay in memory, and no file is written.
 """
 
 from __future__ import annotations
@@ -10,9 +11,10 @@ import functools
 import math
 import tempfile
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -21,28 +23,44 @@ from rfinvert.core.errors import InputError
 from rfinvert.core.geodesy import separations
 from rfinvert.core.rejections import Rejection
 from rfinvert.core.station import Station
-from rfinvert.io.paths import PathLike, file_stem
+from rfinvert.io.paths import file_stem
 from rfinvert.io.records.archive import Holding, index_archive
 from rfinvert.io.records.windows import Window, cut_window, window_axis
-from rfinvert.io.results.tables import RejectionLog
 from rfinvert.io.traces.survey import Progress
 from rfinvert.processing import orient, pick, rotate
 from rfinvert.processing.filters import band_pass, cosine_window
 from rfinvert.processing.select import ASSUMED_DEPTH, Ray, select
 from rfinvert.processing.settings import RFSettings
-from rfinvert.workflows.framework.results import Output
 
 # In Hz. An event orients the sensor in whichever band its P is the most linear.
 _ORIENTING_BANDS, _PICKING_BAND = ((0.04, 0.1), (0.04, 0.3), (0.3, 1.5)), (0, 1.0)
 
 
+class Workspace(Protocol):
+    """Where scratch files may go, if anywhere, and how work is shared among processes."""
+
+    @property
+    def folder(self) -> Path | None: ...
+
+    def spread(self, function: Callable[[Any], Any], items: Sequence[Any], /) -> Iterator[Any]: ...
+
+
+class Log(Protocol):
+    """Takes what is left out, as a list does."""
+
+    def extend(self, rejected: Iterable[Rejection], /) -> None: ...
+
+
 @dataclass(frozen=True)
 class Sources:
-    """Waveforms, among which catalogues and station lists may lie, and any named as such."""
+    """Waveforms, among which catalogues and station lists may lie, and any named as such.
 
-    inputs: Sequence[PathLike]
-    events: Sequence[PathLike] = ()
-    stations: Sequence[PathLike] = ()
+    Each is whatever `index_archive` takes: paths or objects, alone or in lists.
+    """
+
+    inputs: Any
+    events: Any = ()
+    stations: Any = ()
     skipped: Collection[str] = ()  # stations
 
 
@@ -58,16 +76,31 @@ class Record:
 
 @dataclass
 class StationRecords:
-    """`store` holds the records' windows as (Z, R, T). `p_angles` are for surface velocities."""
+    """The records' windows, as (Z, R, T), are in the file `store`, or without one in `windows`.
+
+    `p_angles` are for surface velocities.
+    """
 
     station: Station
-    store: Path
+    store: Path | None
     records: list[Record] = field(default_factory=list)
     orientation: orient.Orientation | None = None
     p_angles: list[tuple[float, float, float]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    windows: list[Floats] = field(default_factory=list)
+
+    def keep(self, windows: Iterable[Floats]) -> None:
+        """Keep a window for each record, in single precision wherever it is kept."""
+        single = (window.astype(np.float32) for window in windows)
+        if self.store is None:
+            self.windows = list(single)
+            return
+        with self.store.open("wb") as file:
+            file.writelines(window.tobytes() for window in single)
 
     def window(self, index: int, size: int) -> Floats:
+        if self.store is None:
+            return self.windows[index].astype(float)
         values = np.fromfile(self.store, np.float32, 3 * size, offset=12 * size * index)
         return values.reshape(3, size).astype(float)
 
@@ -140,13 +173,12 @@ def _turns(
 
 
 def _prepare_station(
-    work: tuple[Holding, RFSettings], scratch: Path
+    work: tuple[Holding, RFSettings], scratch: Path | None
 ) -> tuple[StationRecords, list[Rejection]]:
     holding, settings = work
     station = holding.site.station
-    result = StationRecords(
-        station, scratch / file_stem(station.code), warnings=sorted(holding.notes)
-    )
+    store = None if scratch is None else scratch / file_stem(station.code)
+    result = StationRecords(station, store, warnings=sorted(holding.notes))
     rejected, cut, direct = [], [], []
     needs_p = settings.orient != "never" or settings.value("rotation") != "zrt"
     for event in holding.events:
@@ -171,14 +203,15 @@ def _prepare_station(
         if p.oriented or p.instrument in turns:
             zrt = rotated(p.short_window, p.ray, p.instrument)
             result.p_angles.append((p.ray.slowness, *rotate.p_angle(zrt)))
-    with result.store.open("wb") as file:
-        for ray, window in cut:
-            if not (window.oriented or window.instrument in turns):
-                reason = "unknown orientation: no azimuths, and no clear P; see --orient"
-                rejected.append(result.rejection(ray.event.name, reason))
-                continue
-            file.write(rotated(window.data, ray, window.instrument).astype(np.float32).tobytes())
+    usable = []
+    for ray, window in cut:
+        if window.oriented or window.instrument in turns:
+            usable.append((ray, window))
             result.records.append(Record(ray, window.instrument, window.span))
+        else:
+            reason = "unknown orientation: no azimuths, and no clear P; see --orient"
+            rejected.append(result.rejection(ray.event.name, reason))
+    result.keep(rotated(window.data, ray, window.instrument) for ray, window in usable)
     if any(math.isnan(record.ray.event.depth) for record in result.records):
         result.warnings.append(f"events without a depth were put at {ASSUMED_DEPTH:g} km")
     if any(math.isnan(record.ray.event.magnitude) for record in result.records):
@@ -214,15 +247,24 @@ def _pick_all(stations: list[StationRecords], settings: RFSettings, progress: Pr
 
 
 @contextlib.contextmanager
+def _scratch_in(folder: Path | None) -> Iterator[Path | None]:
+    if folder is None:
+        yield None
+        return
+    with tempfile.TemporaryDirectory(prefix=".windows-", dir=folder) as scratch:
+        yield Path(scratch)
+
+
+@contextlib.contextmanager
 def picked_records(
     sources: Sources,
     settings: RFSettings,
-    output: Output,
-    log: RejectionLog,
+    output: Workspace,
+    log: Log,
     progress: Progress,
     overrides: Mapping[str, RFSettings] | None = None,
 ) -> Iterator[list[StationRecords]]:
-    """Index, cut, orient and pick. The windows last as long as the context."""
+    """Index, cut, orient and pick. Windows in scratch files last as long as the context."""
     holdings, rejected = index_archive(
         sources.inputs, sources.events, sources.stations, output.folder, progress
     )
@@ -233,8 +275,8 @@ def picked_records(
     )
     own = overrides or {}
     work = [(held, own.get(x, settings)) for x, held in by_code.items() if x not in sources.skipped]
-    with tempfile.TemporaryDirectory(prefix=".windows-", dir=output.folder) as scratch:
-        task = functools.partial(_prepare_station, scratch=Path(scratch))
+    with _scratch_in(output.folder) as scratch:
+        task = functools.partial(_prepare_station, scratch=scratch)
         stations = []
         prepared = output.spread(task, work)
         for station, rejected in progress(prepared, len(work), "Cutting"):
