@@ -15,7 +15,12 @@ from rfinvert.imaging.settings import StackSettings
 from rfinvert.physics.rays import delays_per_km
 from rfinvert.processing.resample import sample
 
+# What the stack for the sediment assumes, and searches.
 _SEDIMENT_VP = 3.0  # km/s
+_THICKNESSES = 0.1, 8, 0.02  # km: the first, the last and the step
+_KAPPAS = 1.6, 6, 0.02
+_WEIGHTS = 0.4, 0.3, 0.3  # of Ps, PpPs and PpSs
+_LONGEST_RESONANCE = 12  # s
 
 
 def _maximum(stack: Floats, h: Floats, kappa: Floats) -> tuple[float, float]:
@@ -42,15 +47,15 @@ def resonance(rfs: ReceiverFunctions) -> tuple[float, float]:
     """Two-way S time in s and strength of the ringing, from the autocorrelation's trough."""
     stack = rfs.data.mean(axis=0)[(rfs.time > -2) & (rfs.time < 30)]
     correlation = signal.correlate(stack, stack)[stack.size - 1 :] / (stack @ stack)
-    trough = int(correlation[: int(12 / rfs.delta)].argmin())
+    trough = int(correlation[: int(_LONGEST_RESONANCE / rfs.delta)].argmin())
     return trough * rfs.delta, max(-float(correlation[trough]), 0)
 
 
 def sediment_picks(rfs: ReceiverFunctions, settings: StackSettings) -> dict[str, float]:
     """Columns of classical.csv: the sequential stack, and the stack after the resonance filter."""
     slowness = float(rfs.slowness.mean())
-    h, kappa = regular_axis(0.1, 8, 0.02), regular_axis(1.6, 6, 0.02)
-    stack = HKStacker(rfs, _SEDIMENT_VP, "sum", (0.4, 0.3, 0.3)).stack(h, kappa)
+    h, kappa = regular_axis(*_THICKNESSES), regular_axis(*_KAPPAS)
+    stack = HKStacker(rfs, _SEDIMENT_VP, "sum", _WEIGHTS).stack(h, kappa)
     thickness, ratio = _maximum(stack, h, kappa)
     delays = thickness * delays_per_km(ratio, _SEDIMENT_VP, slowness)
     picks = {"sequential": (thickness, *_pick_beneath(rfs, delays, thickness, settings))}

@@ -135,6 +135,20 @@ def test_pooling_leaves_a_station_that_differs_and_counts_no_prior_twice(station
     assert again.std() == pytest.approx(pooled.province["mean_H"].std(), rel=0.2)
 
 
+def test_pooling_does_not_count_a_normal_prior_at_every_station(stations):
+    own = [ri.invert_hk(rfs, sampler="grid") for rfs in stations[:3]]
+    rng, shape = np.random.default_rng(0), (4, 1000)
+    alone = pool(own, np.ones(3), rng).province["mean_H"].mean()
+    settings = dict(own[0].settings) | {"h": {"mean": alone + 3, "sd": 3}}
+    silent = []
+    for _ in range(15):
+        draws = {"H": rng.normal(alone + 3, 3, shape), "kappa": rng.uniform(1.6, 2, shape)}
+        draws["vp"] = rng.normal(6.35, 0.2, shape)
+        silent.append(replace(own[0], draws=draws, settings=settings))
+    again = pool(own + silent, np.ones(18), rng).province["mean_H"].mean()
+    assert again == pytest.approx(alone, abs=0.5)
+
+
 def run_example(folder, monkeypatch, *arguments):
     monkeypatch.chdir(folder)
     monkeypatch.setattr(sys, "argv", [EXAMPLE, *map(str, arguments)])

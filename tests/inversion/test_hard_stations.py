@@ -8,9 +8,12 @@ import rfinvert as ri
 from rfinvert.core.earth_model import Layers, density_from_vp
 from rfinvert.imaging.sediment_stack import resonance, sediment_picks
 from rfinvert.imaging.settings import StackSettings
+from rfinvert.inversion.crust.posterior import moho_posterior
+from rfinvert.inversion.crust.settings import HKSettings
 from rfinvert.physics.continuation import cover_response
 from rfinvert.physics.propagator import surface_spectra
 from rfinvert.physics.settings import SynthSettings
+from rfinvert.stats.priors import Uniform
 from tests.helpers import station, synthetic_rfs
 from tests.random_earths import coverage, invert_covered_earth
 
@@ -73,6 +76,14 @@ def test_sediment_with_other_traces(basin, change):
     assert not missed(posterior, H=34.5, sediment_thickness=1.5)
 
 
+def test_priors_under_sediment_are_on_the_whole_depth_and_the_basements_kappa(basin):
+    priors = {"h": ri.Normal(35.2, 0.15), "kappa": Uniform(1.765, 1.78)}
+    draws = moho_posterior(basin, HKSettings(sampler="grid", **priors))[0].draws
+    assert np.median(draws["H"]) == pytest.approx(35.2, abs=0.1)
+    assert draws["H"].std() < 0.3
+    assert 1.765 <= draws["basement_kappa"].min() < draws["basement_kappa"].max() <= 1.78
+
+
 def test_hard_rock_is_left_alone_unless_asked(rfs):
     assert "sediment_thickness" not in ri.invert_hk(rfs, sampler="grid").draws
     forced = ri.invert_hk(rfs, sampler="grid", sediment="on")
@@ -105,6 +116,14 @@ def test_an_abyssal_plain():
     assert posterior.findings["water_depth"] == 4
     assert not missed(posterior, H=7.3, moho_depth=11.3, sediment_thickness=0.3)
     assert posterior.plot().axes
+
+
+def test_priors_hold_on_the_sea_floor():
+    rfs = record(earth((7, 6.4, 3.6), water=4))
+    priors = {"h": ri.Normal(7.2, 0.1), "kappa": Uniform(1.77, 1.79)}
+    draws = moho_posterior(rfs, HKSettings(sediment="off", **priors))[0].draws
+    assert np.quantile(draws["H"], [0.05, 0.95]) == pytest.approx([7.2, 7.2], abs=0.22)
+    assert 1.77 <= draws["kappa"].min() < draws["kappa"].max() <= 1.79
 
 
 @pytest.mark.parametrize(("upper", "increase"), [((5.9, 3.3), 1), ((6.5, 3.8), 0)])

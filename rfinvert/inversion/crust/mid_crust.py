@@ -17,10 +17,12 @@ from rfinvert.physics.rays import delays_per_km
 from rfinvert.processing.weights import Weighting
 from rfinvert.stats.priors import Normal
 
-# In km: the search starts this far under any sediment, and ends this far above the Moho.
-_MARGIN = 3.0
-# The crust above the interface is this much slower than the whole, in km/s.
-_SLOWER = Normal(0.2, 0.2)
+# Priors.
+_MARGIN = 3.0  # km; the search starts this far under any sediment, and ends this far above the Moho
+_NARROWEST_SEARCH = 2  # km
+_SLOWER = Normal(0.2, 0.2)  # km/s; the crust above the interface, than the whole crust
+
+_BROAD_PULSE = 0.4  # the a² of a smeared pulse of the Moho, as a share of the traces' own
 
 
 def _without_moho(
@@ -30,7 +32,7 @@ def _without_moho(
     gaussian, (h, kappa, vp) = rfs.gaussian or 1.0, moho
     lag = gaussian * (rfs.time - h * delays_per_km(kappa, vp, rfs.slowness)[..., None])
     pulse = np.exp(-np.minimum(lag**2, 50))
-    shapes = np.concatenate([pulse, lag * pulse, np.exp(-np.minimum(0.4 * lag**2, 50))])
+    shapes = np.concatenate([pulse, lag * pulse, np.exp(-np.minimum(_BROAD_PULSE * lag**2, 50))])
     shapes *= weighting.gain[:, None]
     weighted = shapes * (weighting.weight / weighting.gain**2)[:, None]
     normal = np.tensordot(weighted, shapes, ([1, 2], [1, 2]))
@@ -41,10 +43,10 @@ def _without_moho(
 def add_mid_crust(crust: CrustResult, settings: HKSettings, rng: np.random.Generator) -> None:
     """Add the strongest interface above the Moho to the draws and findings of `crust`."""
     draws, weighting, main = crust.draws, crust.weighting, crust.mode == 0
-    cover = draws.get("sediment_thickness", 0 * draws["H"])
+    cover = draws.get("sediment_thickness", np.zeros_like(draws["H"]))
     h = draws["H"] - cover
     deepest = float(np.quantile(h[main], 0.05)) - _MARGIN
-    if weighting is None or deepest < _MARGIN + 2:
+    if weighting is None or deepest < _MARGIN + _NARROWEST_SEARCH:
         crust.warnings.append("no mid-crustal interface is sought at sea, or in crust this thin")
         return
     views = crust.views

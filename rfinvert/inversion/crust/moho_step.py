@@ -20,11 +20,17 @@ from rfinvert.physics.rays import vertical_slowness
 from rfinvert.stats.posterior import Posterior, describe
 from rfinvert.stats.random import named_generator
 
-_STEP_ODDS, _STEP_SIZES = 0.2, (3.0, 25.0)  # km
-# Even over one Moho, groups differ by these sds in ln H and κ. Across a step, κ differs by more.
-_RELIEF, _KAPPA_SCATTER, _KAPPA_ACROSS = 0.03, 0.03, 0.06
+# Priors.
+_STEP_ODDS = 0.2  # against one Moho under every group
+_STEP_SIZES = 3.0, 25.0  # km
+_RELIEF = 0.03  # the sd of ln H between groups, even over one Moho
+_KAPPA_SCATTER = 0.03  # and that of κ
+_KAPPA_ACROSS = 0.06  # the sd of the change in κ across a step
 _MISLED = 0.002  # the chance that a group's posterior says nothing of its Moho
-_CELL = 0.01
+_USUAL_PRIOR_AREA = 60 * 0.4  # km of H times the range of κ, over which that chance is spread
+
+_CELL = 0.01  # in ln H and in κ
+_DRAWS = 4000
 
 
 def _at_vp(posterior: Posterior, slowness: float, vp: Floats | float) -> tuple[Floats, Floats]:
@@ -42,8 +48,8 @@ def _step(
 
     One Moho is compared with two, each under one arc of the groups.
     """
-    every = np.hstack(samples)
-    edges = [np.arange(x.min() - 0.1, x.max() + 0.1, _CELL) for x in (np.log(every[0]), every[1])]
+    every_h, every_kappa = np.hstack(samples)
+    edges = [np.arange(x.min() - 0.1, x.max() + 0.1, _CELL) for x in (np.log(every_h), every_kappa)]
     depth = np.exp(edges[0][:-1] + _CELL / 2)
     prior = np.outer(depth, np.ones(edges[1].size - 1))
     prior /= prior.sum()
@@ -52,11 +58,11 @@ def _step(
         mass = np.histogram2d(np.log(h), kappa, edges)[0] / h.size
         mass = ndimage.gaussian_filter(mass, (_RELIEF / _CELL, _KAPPA_SCATTER / _CELL))
         # The floor keeps its density however little of the prior the draws span.
-        ratios.append(mass / prior + _MISLED * np.ptp(depth) * np.ptp(edges[1]) / (60 * 0.4))
+        ratios.append(mass / prior + _MISLED * np.ptp(depth) * np.ptp(edges[1]) / _USUAL_PRIOR_AREA)
     flat = np.sum(prior * np.prod(ratios, axis=0))
     rise = depth - depth[:, None]
-    size_prior = (np.abs(rise) >= _STEP_SIZES[0]) & (np.abs(rise) <= _STEP_SIZES[1])
-    size_prior = size_prior * depth * _CELL / (2 * np.ptp(_STEP_SIZES))
+    is_step = (np.abs(rise) >= _STEP_SIZES[0]) & (np.abs(rise) <= _STEP_SIZES[1])
+    size_prior = np.where(is_step, depth, 0) * _CELL / (2 * np.ptp(_STEP_SIZES))
     arcs, masses = list(itertools.combinations(range(len(samples)), 2)), []
     for first, last in arcs:
         inside = np.prod(ratios[first:last], axis=0)
@@ -65,9 +71,10 @@ def _step(
         masses.append((prior * outside) @ inside.T * size_prior + 1e-300)
     mass = np.array(masses) / len(arcs)
     odds = _STEP_ODDS * mass.sum() / flat
-    picks = rng.choice(mass.size, 4000, p=mass.ravel() / mass.sum())
+    picks = rng.choice(mass.size, _DRAWS, p=mass.ravel() / mass.sum())
     arc, row, column = np.unravel_index(picks, mass.shape)
-    arc_index, deeper = divmod(int(np.bincount(2 * arc + (rise[row, column] > 0)).argmax()), 2)
+    sides = 2 * arc + np.where(rise[row, column] > 0, 1, 0)
+    arc_index, deeper = divmod(int(np.bincount(sides).argmax()), 2)
     first, last = arcs[arc_index]
     deep = azimuths[first:last] if deeper else azimuths[:first] + azimuths[last:]
     return float(odds / (1 + odds)), np.abs(rise[row, column]), mean_azimuth(np.array(deep))
@@ -81,7 +88,7 @@ def by_back_azimuth(
     covered = "sediment_thickness" in whole.draws
     own = replace(settings, sampler="grid", sediment="on" if covered else "off", mid_crust=False)
     sectors = back_azimuth_groups(rfs.back_azimuth)
-    speeds, groups, samples = rng.choice(whole.draws["vp"].ravel(), 4000), [], []
+    speeds, groups, samples = rng.choice(whole.draws["vp"].ravel(), _DRAWS), [], []
     for rows in sectors:
         part = rfs[rows]
         posterior, slowness = moho_posterior(part, own)[0], float(part.slowness.mean())

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from rfinvert.core.arrays import Floats, Integers
+from rfinvert.inversion.crust.columns import Columns
 from rfinvert.inversion.crust.likelihood import PhaseView
-from rfinvert.inversion.crust.waveform_fit import Columns, WaveformFit
+from rfinvert.inversion.crust.waveform_fit import WaveformFit
 from rfinvert.processing.weights import Weighting
 
 # How many draws are turned into waveforms.

@@ -12,17 +12,10 @@ import numpy as np
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.inversion.crust.columns import SEDIMENT_PARAMETERS, Columns, rock, sediment
 from rfinvert.inversion.crust.result import PREDICTIONS, CrustResult, covered_draws
 from rfinvert.inversion.crust.settings import HKSettings
-from rfinvert.inversion.crust.waveform_fit import (
-    NUISANCES,
-    SEDIMENT_PARAMETERS,
-    Columns,
-    CoverFit,
-    nuisances,
-    rock,
-    sediment,
-)
+from rfinvert.inversion.crust.waveform_fit import NUISANCES, CoverFit, nuisances
 from rfinvert.inversion.pulse.sp_moho import sp_moho
 from rfinvert.inversion.status import status_of
 from rfinvert.physics.rays import delays_per_km
@@ -32,11 +25,24 @@ from rfinvert.stats.modes import modes_of_draws
 from rfinvert.stats.posterior import ranked_modes
 from rfinvert.stats.tempering import sample_runs, sample_tempered, uniform
 
-# Two slownesses stand for all the traces, which sharper pulses would not allow.
-_SHARPEST_PULSE = 1.5
-# Up to this depth times the pulse's a, in km/s, one slowness does.
-_DEEP = 30
+# Priors.
 _UPPER_CRUST = 0.25  # its share of the thickness
+_UPPER_SLOWER = 0, 0.3  # than the lower crust, as a share of its speeds
+_THINNEST_CRUST = 0.5  # km
+_MANTLE_VP, _MANTLE_VP_SD = 8.0, 0.25  # km/s
+_MANTLE_KAPPA = 1.77
+
+# Physics.
+_STEEPEST = 0.9  # the largest product of a slowness and a Vp; at 1, P no longer travels
+
+# Numerical choices.
+_SHARPEST_PULSE = 1.5  # two slownesses stand for all the traces, which a sharper a would not allow
+_DEEP = 30  # km/s; up to this depth times the pulse's a, one slowness does
+_LATEST_SP = 25  # s
+_MODE_WIDTH = 0.03  # in the ln of the crust's P time
+_PARTICLES, _MOVES, _NULL_MOVES = 1000, 14, 8
+
+# A row holds the nuisances, four values for the crust, one for the mantle, and any sediment.
 _CRUST = slice(NUISANCES, NUISANCES + 5)
 
 
@@ -46,7 +52,7 @@ class _Earths:
     def __init__(self, settings: HKSettings, fastest: float) -> None:
         self._settings, self._fastest = settings, fastest
         self.covered = settings.sediment != "off"
-        self.size = _CRUST.stop + SEDIMENT_PARAMETERS * self.covered
+        self.size = _CRUST.stop + (SEDIMENT_PARAMETERS if self.covered else 0)
 
     def sediment(self, normal: Floats) -> Columns:
         if self.covered:
@@ -57,15 +63,15 @@ class _Earths:
         """Two layers, the upper one slower, with the travel-time means of the priors."""
         depth, kappa, vp, slower, _ = normal[:, _CRUST].T
         depth, kappa, vp = self._settings.crust_from_normal(depth, kappa, vp)
-        h = np.maximum(depth - above.thickness.real.sum(axis=1), 0.5)
-        upper = 1 - uniform(slower, 0, 0.3)
+        h = np.maximum(depth - above.thickness.real.sum(axis=1), _THINNEST_CRUST)
+        upper = 1 - uniform(slower, *_UPPER_SLOWER)
         vp = np.minimum(vp * (_UPPER_CRUST / upper + 1 - _UPPER_CRUST), self._fastest)
         top = rock(_UPPER_CRUST * h, upper * vp, upper * vp / kappa)
         return top.over(rock((1 - _UPPER_CRUST) * h, vp, vp / kappa))
 
     def mantle(self, normal: Floats) -> Columns:
-        vp = np.minimum(8.0 + 0.25 * normal[:, _CRUST.stop - 1], self._fastest)
-        return rock(0, vp, vp / 1.77)
+        vp = np.minimum(_MANTLE_VP + _MANTLE_VP_SD * normal[:, _CRUST.stop - 1], self._fastest)
+        return rock(0, vp, vp / _MANTLE_KAPPA)
 
     def whole(self, normal: Floats, *, moho: bool = True) -> Columns:
         above = self.sediment(normal)
@@ -81,9 +87,9 @@ def seafloor_crust(
 ) -> CrustResult:
     rfs, gaussian = with_pulse_at_most(rfs, _SHARPEST_PULSE)
     fit = CoverFit(rfs, gaussian, settings.water_depth or 0.0)
-    earths = _Earths(settings, 0.9 / rfs.slowness.max())
+    earths = _Earths(settings, _STEEPEST / rfs.slowness.max())
     deep = max(settings.h_range or ()) * gaussian > _DEEP
-    seen = sp and sp_moho(sp, settings.vp.mean, 25)
+    seen = sp and sp_moho(sp, settings.vp.mean, _LATEST_SP)
 
     def with_moho(normal: Floats) -> Floats:
         models = earths.whole(normal)
@@ -98,9 +104,11 @@ def seafloor_crust(
         return fit.log_likelihood(earths.whole(normal, moho=False), normal)
 
     chains, evidence, _ = sample_runs(
-        with_moho, earths.size, rng, count=1000, moves=14, watched=lambda x: x[:, _CRUST]
+        with_moho, earths.size, rng, count=_PARTICLES, moves=_MOVES, watched=lambda x: x[:, _CRUST]
     )
-    null = sample_tempered(without, earths.size, rng, count=1000, moves=8).log_evidence
+    null = sample_tempered(
+        without, earths.size, rng, count=_PARTICLES, moves=_NULL_MOVES
+    ).log_evidence
     normal, shape = chains.draws.reshape(-1, earths.size), chains.draws.shape[:2]
     above = earths.sediment(normal)
     crust = earths.crust(normal, above)
@@ -109,7 +117,7 @@ def seafloor_crust(
     if earths.covered:
         draws = covered_draws(above, crust, shape)
     log_time = np.log(h / vp)
-    mode = ranked_modes(modes_of_draws(log_time, 0.03))
+    mode = ranked_modes(modes_of_draws(log_time, _MODE_WIDTH))
     log10_bayes_factor = (evidence - null) / math.log(10)
     shown = normal[:: len(normal) // PREDICTIONS]
     return CrustResult(

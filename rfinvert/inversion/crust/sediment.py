@@ -10,17 +10,9 @@ from scipy import fft
 
 from rfinvert.core.arrays import Complexes, Floats, Integers
 from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.inversion.crust.columns import SEDIMENT_PARAMETERS, Columns, basement, sediment
 from rfinvert.inversion.crust.likelihood import PhaseView
-from rfinvert.inversion.crust.waveform_fit import (
-    NUISANCES,
-    SEDIMENT_PARAMETERS,
-    Columns,
-    CoverFit,
-    Nuisances,
-    basement,
-    nuisances,
-    sediment,
-)
+from rfinvert.inversion.crust.waveform_fit import NUISANCES, CoverFit, Nuisances, nuisances
 from rfinvert.physics.continuation import cover_response
 from rfinvert.physics.rays import delays_per_km, direct_amplitude
 from rfinvert.processing.filters import cosine_window
@@ -28,9 +20,14 @@ from rfinvert.processing.resample import sample
 from rfinvert.processing.weights import NOMINAL_VS, Weighting, scatter_weights
 from rfinvert.stats.tempering import sample_tempered
 
+# Fitted to synthetic basins.
+_WAVELET_FLOOR = 0.05  # where a multiple's wavelet has less power than this, its filter fades out
+
+# Numerical choices.
 _PARTICLES, _MOVES = 800, 8
-# Where a multiple's wavelet has less power than this, its filter fades out.
-_WAVELET_FLOOR = 0.05
+_BARE_PARTICLES, _BARE_MOVES = 200, 4
+_EARLIEST, _LATEST, _PADDING = -10, 90, 40  # s, of the traces that are continued downwards
+_HIGHEST_FREQUENCY = 5.5  # rad/s, over the pulse's a
 
 
 @dataclass(frozen=True)
@@ -59,7 +56,7 @@ class SedimentDraws:
 
 
 def _covered(normal: Floats) -> Columns:
-    return sediment(normal[:, NUISANCES + 1 :], False).over(basement(normal[:, NUISANCES]))
+    return sediment(normal[:, NUISANCES + 1 :], at_sea=False).over(basement(normal[:, NUISANCES]))
 
 
 def fit_sediment(fit: CoverFit, rng: np.random.Generator) -> SedimentDraws:
@@ -74,8 +71,8 @@ def fit_sediment(fit: CoverFit, rng: np.random.Generator) -> SedimentDraws:
         lambda x: fit.log_likelihood(basement(x[:, NUISANCES]), x),
         NUISANCES + 1,
         rng,
-        count=200,
-        moves=4,
+        count=_BARE_PARTICLES,
+        moves=_BARE_MOVES,
     )
     return SedimentDraws(
         fit,
@@ -90,10 +87,10 @@ def beneath(rfs: ReceiverFunctions, draws: SedimentDraws, index: int) -> list[Ph
     gaussian, errors = draws.fit.gaussian, draws.errors.rows(index)
     model = draws.models.rows(index)
     delta = 0.25 / gaussian
-    time = np.arange(-10, min(rfs.time[-1], 90), delta)
-    size = fft.next_fast_len(time.size + int(40 / delta), real=True)
+    time = np.arange(_EARLIEST, min(rfs.time[-1], _LATEST), delta)
+    size = fft.next_fast_len(time.size + int(_PADDING / delta), real=True)
     omega = 2 * np.pi * fft.rfftfreq(size, delta)
-    omega = omega[omega < 5.5 * gaussian]
+    omega = omega[omega < _HIGHEST_FREQUENCY * gaussian]
     ends = np.array(
         [cosine_window(time, first, min(last, time[-1]), 1) for first, last in rfs.span]
     )
@@ -108,10 +105,11 @@ def beneath(rfs: ReceiverFunctions, draws: SedimentDraws, index: int) -> list[Ph
 
     covered = np.stack([response(slice(None), p, float(errors.turn)) for p in rfs.slowness], axis=1)
     bare = np.stack([response(slice(-1, None), p, 0) for p in rfs.slowness], axis=1)
-    rising = (spectra - covered[0] * direct) * bare[1] / covered[1]
+    (ratio, sensitivity, *sent_down), (_, bare_sensitivity, *bare_sent_down) = covered, bare
+    rising = (spectra - ratio * direct) * bare_sensitivity / sensitivity
     views = []
     # The multiples set out as the reverberating P and S that the sediment sends back down.
-    for wavelet in (np.ones_like(rising), *(covered[2:] / bare[2:])):
+    for wavelet in (np.ones_like(rising), *np.divide(sent_down, bare_sent_down)):
         power = np.abs(wavelet) ** 2
         matched = wavelet.conj() / np.sqrt(power + _WAVELET_FLOOR)
         matched /= np.sqrt(np.average(np.abs(matched) ** 2, axis=1, weights=pulse))[:, None]

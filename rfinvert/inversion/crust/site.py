@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.inversion.crust.columns import rock
 from rfinvert.inversion.crust.hard_rock import crust_likelihood, hard_rock_crust, interface_result
 from rfinvert.inversion.crust.interface import sample_interface
 from rfinvert.inversion.crust.likelihood import (
@@ -16,7 +17,7 @@ from rfinvert.inversion.crust.result import PREDICTIONS, CrustResult, covered_dr
 from rfinvert.inversion.crust.seafloor import seafloor_crust
 from rfinvert.inversion.crust.sediment import SedimentDraws, beneath, fit_sediment, weigh_beneath
 from rfinvert.inversion.crust.settings import HKSettings
-from rfinvert.inversion.crust.waveform_fit import CoverFit, rock
+from rfinvert.inversion.crust.waveform_fit import CoverFit
 from rfinvert.processing.pulse import with_pulse_at_most
 from rfinvert.processing.weights import Weighting, weigh_traces
 from rfinvert.stats.random import named_generator
@@ -31,6 +32,8 @@ _FIRM = 2.1
 _SEDIMENT_CASES = 4
 # A waveform fit that explains less of the stack than this is no basis for a depth.
 _LEAST_EXPLAINED = 0.5
+# Under the crust whose waveform is predicted.
+_MANTLE_VP, _MANTLE_KAPPA = 8.0, 1.79
 
 
 def _covered_crust(
@@ -57,14 +60,15 @@ def _covered_crust(
     result = interface_result(moho, views[np.bincount(case).argmax()], weighting)
     result.draws = covered_draws(above, basement, moho.h.shape)
     shown = rng.integers(case.size, size=PREDICTIONS)
-    mantle_vp = np.full(PREDICTIONS, min(8.0, 0.9 / rfs.slowness.max()))
-    earths = above.over(basement).rows(shown).over(rock(0, mantle_vp, mantle_vp / 1.79))
+    mantle_vp = np.full(PREDICTIONS, min(_MANTLE_VP, 0.9 / rfs.slowness.max()))
+    earths = above.over(basement).rows(shown).over(rock(0, mantle_vp, mantle_vp / _MANTLE_KAPPA))
     result.fit = sediment.fit.predict(earths, sediment.errors.rows(chosen[shown]))
     return result
 
 
 def _matters(sediment: SedimentDraws, weighting: Weighting) -> bool:
-    soft = np.median(sediment.models.means()[2]) < _FIRM
+    _, _, vs = sediment.models.means()
+    soft = np.median(vs) < _FIRM
     dominant = weighting.sediment_score > _THICK_SEDIMENT
     return sediment.log10_bayes_factor > _SEDIMENT_EVIDENCE and bool(soft or dominant)
 

@@ -11,8 +11,8 @@ from scipy import fft, ndimage
 
 from rfinvert.core.arrays import Complexes, Floats
 from rfinvert.core.compiled import kernel
-from rfinvert.core.earth_model import density_from_vp, mudrock_vp
 from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.inversion.crust.columns import Columns
 from rfinvert.physics.continuation import cover_response
 from rfinvert.physics.rays import vertical_slowness
 from rfinvert.physics.reflectivity import WATER_VP
@@ -21,65 +21,25 @@ from rfinvert.processing.resample import sample
 from rfinvert.processing.weights import scatter_weights
 from rfinvert.stats.tempering import log_uniform, uniform
 
+# Priors on what the processing did. The last three ranges are uniform in the logarithm.
+_GAIN_SD = 0.25  # of its ln, with tails heavier than a normal's
+_BLUR_SD, _LEAST_BLUR = 0.15, -0.7  # as shares of the pulse's variance
+_TURN_RANGE = 0, 7  # km/s
+_CLUTTER_RANGE = 0.02, 0.4  # the S that rises from below, as a share of the P
+_DISTORTION_RANGE = 0.02, 0.4  # as a share of the predicted spectrum
+_NOTCH_DISTORTION_RANGE = 0.001, 0.1  # the same, for each unit of its power
+
+# Numerical choices.
 # The stack is damped by exp(-_DAMPING t), so that ringing which outlasts the traces does no harm.
 _DAMPING = 0.07  # 1/s
 _STEP = 2 * math.pi / 40  # rad/s
 _LOWEST = 0.16  # rad/s; high-pass filters bite below this
-_WEAKEST_PULSE = 0.06
+_WEAKEST_PULSE = 0.06  # frequencies at which the pulse is weaker than this are left out
 # Under that damping, neighbouring frequencies overlap, and each counts as this much of a datum.
 _INDEPENDENCE = min(_STEP / (math.pi * _DAMPING), 1)
-_SUBLAYERS = 3
-THICKEST_SEDIMENT = 10.0  # km
+_LATEST, _LATEST_SHOWN = 50, 30  # s
 
-NUISANCES, SEDIMENT_PARAMETERS = 6, 6
-
-
-class Columns(NamedTuple):
-    """Many layered models, as model × layer. A thickness carries its attenuation.
-
-    The half-space has none.
-    """
-
-    thickness: Any  # complex
-    vp: Floats
-    vs: Floats
-    density: Floats
-
-    def over(self, below: Columns) -> Columns:
-        return Columns(*(np.hstack(pair) for pair in zip(self, below, strict=True)))
-
-    def rows(self, index: Any) -> Columns:
-        """Any NumPy index, which may pick layers too."""
-        return Columns(*(x[index] for x in self))
-
-    def means(self) -> tuple[Floats, Floats, Floats]:
-        """The total thickness, and its travel-time means of Vp and Vs."""
-        h = self.thickness.real
-        total = h.sum(axis=1)
-        return total, total / np.sum(h / self.vp, axis=1), total / np.sum(h / self.vs, axis=1)
-
-
-def rock(thickness: Floats | float, vp: Floats, vs: Floats) -> Columns:
-    values = thickness + 0j * vp, vp, vs, density_from_vp(vp)
-    return Columns(*(x[:, None] for x in values))
-
-
-def basement(normal: Floats) -> Columns:
-    vs = np.clip(3.4 + 0.3 * normal, 2.3, 4.2)
-    return rock(0, 1.75 * vs, vs)
-
-
-def sediment(normal: Floats, at_sea: bool) -> Columns:
-    """Sediment from rows of standard normal values. Its Vs may rise with depth."""
-    time = log_uniform(normal[:, :1], 0.08, 6)  # of S, one way
-    mean_vs = log_uniform(normal[:, 1:2], 0.1 if at_sea else 0.25, 2.6)
-    rise = 0.7 * np.maximum(normal[:, 2:3], 0)
-    shape = np.exp(rise * ((np.arange(_SUBLAYERS) + 0.5) / _SUBLAYERS - 0.5))
-    vs = np.minimum(mean_vs * shape / shape.mean(axis=1, keepdims=True), 3.0)
-    vp = np.maximum(mudrock_vp(vs) * np.exp(0.2 * normal[:, 3:4]), 1.55 * vs)
-    density = density_from_vp(vp) * np.exp(0.1 * normal[:, 4:5])
-    thickness = vs * np.minimum(time, THICKEST_SEDIMENT / mean_vs) / _SUBLAYERS
-    return Columns(thickness * (1 - 0.5j / log_uniform(normal[:, 5:6], 15, 1000)), vp, vs, density)
+NUISANCES = 6
 
 
 class Nuisances(NamedTuple):
@@ -97,13 +57,15 @@ class Nuisances(NamedTuple):
 
 
 def nuisances(normal: Floats, component: str) -> Nuisances:
+    """From the first columns of rows of standard normal values. Only Q has been turned."""
+    z_gain, z_blur, z_turn, z_clutter, z_distortion, z_notch = normal[:, :NUISANCES].T
     return Nuisances(
-        np.exp(0.25 * normal[:, 0] * np.sqrt(1 + np.abs(normal[:, 0]))),
-        np.maximum(0.15 * normal[:, 1], -0.7),
-        uniform(normal[:, 2], 0, 7) * (component == "Q"),
-        log_uniform(normal[:, 3], 0.02, 0.4),
-        log_uniform(normal[:, 4], 0.02, 0.4),
-        log_uniform(normal[:, 5], 0.001, 0.1),
+        gain=np.exp(_GAIN_SD * z_gain * np.sqrt(1 + np.abs(z_gain))),
+        blur=np.maximum(_BLUR_SD * z_blur, _LEAST_BLUR),
+        turn=uniform(z_turn, *_TURN_RANGE) if component == "Q" else np.zeros(len(normal)),
+        clutter=log_uniform(z_clutter, *_CLUTTER_RANGE),
+        distortion=log_uniform(z_distortion, *_DISTORTION_RANGE),
+        notch_distortion=log_uniform(z_notch, *_NOTCH_DISTORTION_RANGE),
     )
 
 
@@ -168,7 +130,7 @@ class CoverFit:
 
     def __init__(self, rfs: ReceiverFunctions, gaussian: float, water: float) -> None:
         self.gaussian, self.water, self.component = gaussian, water, rfs.component
-        self.time = np.arange(-max(4 / gaussian, 3), 50, 0.4 / gaussian)
+        self.time = np.arange(-max(4 / gaussian, 3), _LATEST, 0.4 / gaussian)
         traces, recorded = sample(rfs, self.time)
         if water:
             echo = 2 * water * vertical_slowness(WATER_VP, rfs.slowness)
@@ -186,7 +148,7 @@ class CoverFit:
         transform /= np.exp(-((gaussian * self.time) ** 2)) @ transform
         transform *= cosine_window(self.time, self.time[0], self.time[-1], 1)[:, None]
         self._data: Any = self.stack @ transform
-        residuals = ((traces - self.stack) * recorded) @ transform
+        residuals = np.where(recorded, traces - self.stack, 0) @ transform
         shares = self.weights**2 / np.maximum(1 - self.weights, 1e-3)
         self._noise = ndimage.gaussian_filter1d(shares @ np.abs(residuals) ** 2, 1.0)
 
@@ -216,6 +178,6 @@ class CoverFit:
             errors.gain[:, None] * math.sqrt(math.pi) / (self.gaussian * delta * len(slownesses))
         )
         damped = fft.irfft(spectra * pulse * scale * np.exp(1j * omega * self.time[0]), size)
-        shown = np.flatnonzero(self.time < 30)
+        shown = np.flatnonzero(self.time < _LATEST_SHOWN)
         undamping = np.exp(_DAMPING * (self.time[shown] - self.time[0]))
         return WaveformFit(self.time[shown], self.stack[shown], damped[:, shown] * undamping)

@@ -34,7 +34,10 @@ _SHORT_BLOCKS = (BLOCK, 12, BLOCK, BLOCK, 4)
 KEPT_DRAWS = 1000
 # The power of the likelihood falls by this factor from one chain to the next.
 _LADDER = 0.72
-_BURN_IN, _LINEARISATIONS = 0.4, 8
+_BURN_IN = 0.4  # as a share of the steps
+_LINEARISATIONS = 8  # during it
+# The likelihood's power starts at the first, and reaches 1 at the second share of the burn-in.
+_FIRST_POWER, _COOLED = 0.25, 0.6
 
 
 @kernel
@@ -145,7 +148,7 @@ class Sampler:
         """One block of steps in every chain, and one round of swaps."""
         rng, progress = self._rng, self.done / max(self._burn_in, 1)
         # Cooling slowly finds the deep modes, and ends well before the first draw is kept.
-        powers = self._powers * 0.25 ** max(1 - progress / 0.6, 0)
+        powers = self._powers * _FIRST_POWER ** max(1 - progress / _COOLED, 0)
         if self.curves and progress < 1 and self.done % (self._burn_in // _LINEARISATIONS + 1) == 0:
             self._linearise(self.curves)
         rows, count = self._rows.copy(), len(self._rows)

@@ -22,6 +22,11 @@ from rfinvert.inversion.layered.prior import (
 UNIFORMS, NORMALS = 5, 2
 # A new layer differs in ln Vs by a normal step of one of these sizes.
 _SMALL, _LARGE = 0.04, 0.25
+_SMALL_SHARE, _LARGE_SHARE = 0.7, 0.3
+# Interfaces are born down to the S time of the greatest depth at this km/s, plus these s.
+_SLOWEST_MEAN_VS, _SEDIMENT_TIME = 3.2, 3
+# The usual steps in ln Vs, in s, in κ, and in a nuisance. None of them changes the posterior.
+_SPEED_STEP, _TIME_STEP, _KAPPA_STEP, _NUISANCE_STEP = 0.025, 0.08, 0.02, 0.15
 # The upper ends of the moves' shares. Births and deaths must have equal shares.
 _BIRTH, _DEATH, _SPEED, _TIME, _EARTH = 0.14, 0.28, 0.58, 0.8, 0.92
 
@@ -30,7 +35,7 @@ _BIRTH, _DEATH, _SPEED, _TIME, _EARTH = 0.14, 0.28, 0.58, 0.8, 0.92
 def _log_birth(time: float, step: float, longest: float) -> float:
     """The density of proposing an interface at `time` s with a `step` in ln Vs."""
     small, large = math.exp(-0.5 * (step / _SMALL) ** 2), math.exp(-0.5 * (step / _LARGE) ** 2)
-    mixed = (0.7 * small / _SMALL + 0.3 * large / _LARGE) / math.sqrt(2 * math.pi)
+    mixed = (_SMALL_SHARE * small / _SMALL + _LARGE_SHARE * large / _LARGE) / math.sqrt(2 * math.pi)
     return math.log(mixed / (2 * math.sqrt(time * longest)) + 1e-300)
 
 
@@ -45,23 +50,25 @@ def _change_contrast(row: Floats, below: int, step: float, way: float) -> None:
 
 @kernel
 def _birth(row: Floats, uniform: Floats, normal: Floats, longest: float) -> float:
-    count, time = int(row[COUNT]), longest * uniform[1] ** 2 + 1e-300
+    _, place, variant, way, _ = uniform
+    count, time = int(row[COUNT]), longest * place**2 + 1e-300
     new = count
     while row[TIMES + new - 1] > time:
         row[TIMES + new], row[SPEEDS + new] = row[TIMES + new - 1], row[SPEEDS + new - 1]
         new -= 1
     row[COUNT], row[TIMES + new], row[SPEEDS + new] = count + 1, time, row[SPEEDS + new - 1]
-    step = normal[0] * (_SMALL if uniform[2] < 0.7 else _LARGE)
-    _change_contrast(row, new, step, uniform[3])
+    step = normal[0] * (_SMALL if variant < _SMALL_SHARE else _LARGE)
+    _change_contrast(row, new, step, way)
     return -math.log(count) - _log_birth(time, step, longest)
 
 
 @kernel
 def _death(row: Floats, uniform: Floats, longest: float) -> float:
+    _, place, _, way, _ = uniform
     count = int(row[COUNT]) - 1
-    old = 1 + int(uniform[1] * count)
+    old = 1 + int(place * count)
     time, step = row[TIMES + old], row[SPEEDS + old] - row[SPEEDS + old - 1]
-    _change_contrast(row, old, -step, uniform[3])
+    _change_contrast(row, old, -step, way)
     for i in range(old, count):
         row[TIMES + i], row[SPEEDS + i] = row[TIMES + i + 1], row[SPEEDS + i + 1]
     row[COUNT] = count
@@ -71,7 +78,8 @@ def _death(row: Floats, uniform: Floats, longest: float) -> float:
 @kernel
 def propose(row: Floats, uniform: Floats, normal: Floats, prior: LayerPrior) -> tuple[float, bool]:
     """Change `row`. Returns the ln Hastings ratio, and whether the waveforms change."""
-    count, kind, longest = int(row[COUNT]), uniform[0], prior.max_depth / 3.2 + 3
+    kind, place, variant, way, _ = uniform
+    count, longest = int(row[COUNT]), prior.max_depth / _SLOWEST_MEAN_VS + _SEDIMENT_TIME
     if kind < _BIRTH:
         full = count == prior.most_layers
         return -np.inf if full else _birth(row, uniform, normal, longest), True
@@ -79,29 +87,29 @@ def propose(row: Floats, uniform: Floats, normal: Floats, prior: LayerPrior) -> 
         return -np.inf if count == 2 else _death(row, uniform, longest), True
     # Steps of many sizes suit every temperature and every data set, with no tuning.
     step = normal[0] * math.exp(1.2 * normal[1])
-    interface = 1 + int(uniform[1] * (count - 1))
+    interface = 1 + int(place * (count - 1))
     if kind < _SPEED:
-        if uniform[2] < 0.15:
+        if variant < 0.15:
             # At a usual slowness, these changes together leave every delay as it was.
             row[SPEEDS : SPEEDS + count] += 0.02 * step
             row[KAPPA] -= 0.004 * step
             row[TIMES : TIMES + count] *= math.exp(0.001 * step)
             return (count - 1) * 0.001 * step, True
-        _change_contrast(row, interface, 0.025 * step, uniform[3])
+        _change_contrast(row, interface, _SPEED_STEP * step, way)
     elif kind < _TIME:
-        last = interface + 1 if uniform[2] < 0.7 else count
-        row[TIMES + interface : TIMES + last] += 0.08 * step
+        last = interface + 1 if variant < 0.7 else count
+        row[TIMES + interface : TIMES + last] += _TIME_STEP * step
     elif kind < _EARTH:
-        if uniform[1] < 0.6:
-            i = MANTLE_KAPPA + int(uniform[2] * (DISPERSION_SCALE - MANTLE_KAPPA))
-            row[i] += 0.15 * step * (prior.high[i] - prior.low[i])
+        if place < 0.6:
+            i = MANTLE_KAPPA + int(variant * (DISPERSION_SCALE - MANTLE_KAPPA))
+            row[i] += _NUISANCE_STEP * step * (prior.high[i] - prior.low[i])
             return 0.0, True
         # Along the ridge that keeps Ps delays, or across it.
-        stretch = -0.02 * step * (0.6 if uniform[2] < 0.3 else 0.0)
-        row[KAPPA] += 0.02 * step
+        stretch = -_KAPPA_STEP * step * (0.6 if variant < 0.3 else 0.0)
+        row[KAPPA] += _KAPPA_STEP * step
         row[TIMES : TIMES + count] *= math.exp(stretch)
         return (count - 1) * stretch, True
     else:
-        row[DISPERSION_SCALE + int(uniform[1] * (TIMES - DISPERSION_SCALE))] += 0.15 * step
+        row[DISPERSION_SCALE + int(place * (TIMES - DISPERSION_SCALE))] += _NUISANCE_STEP * step
         return 0.0, False
     return 0.0, True

@@ -44,6 +44,14 @@ from rfinvert.stats.random import named_generator
 # Chains that change dimension mix slowly, and are held to looser limits than emcee.
 _MAX_R_HAT, _MIN_ESS, _SPLIT_R_HAT = 1.1, 100, 1.3
 _PREDICTIONS = 100
+_PRIOR_DRAWS = 4000
+_MODE_WIDTH = 0.04  # in ln depth
+_NEAR_MODE = 0.15  # in ln depth; the Bayes factor is for a boundary this near the main mode
+
+# Limits for warnings.
+_USUAL_GAINS = 0.5, 1.6
+_WORST_DISPERSION = 9  # χ² for each period
+_MOST_AT_LIMIT = 0.2  # the share of the draws that have as many layers as are allowed
 
 
 class Fit(NamedTuple):
@@ -67,10 +75,12 @@ def _judge(depth: Floats, prior_depth: Floats) -> tuple[Integers, float, str]:
     log_depth, labels = np.log(np.where(present, depth, 1.0)), np.full(depth.shape, -1)
     if not present.any():
         return np.zeros_like(labels), -math.log10(depth.size), "unresolved"
-    labels[present] = modes_of_draws(log_depth[present], 0.04)
+    labels[present] = modes_of_draws(log_depth[present], _MODE_WIDTH)
     mode = ranked_modes(labels)
     centre = np.median(log_depth[mode == 0])
-    counts = [(np.sum(np.abs(np.log(x) - centre) < 0.15), x.size) for x in (depth, prior_depth)]
+    counts = [
+        (np.sum(np.abs(np.log(x) - centre) < _NEAR_MODE), x.size) for x in (depth, prior_depth)
+    ]
     after, before = ((near + 0.5) / (size - near + 0.5) for near, size in counts)
     log10_bayes_factor = math.log10(after / before)
     return mode, log10_bayes_factor, status_of(log10_bayes_factor, mode, log_depth)
@@ -88,7 +98,7 @@ def _fits(sampler: Sampler, stacks: list[Stack]) -> tuple[list[Fit], list[str]]:
         pairs = zip(rows, waves, strict=True)
         gains = np.array([stack_likelihood(row, targets, wave, i)[1] for row, wave in pairs])
         fits.append(Fit(stack, gains[:, None] * waves[:, i, : stack.time.size]))
-        if not 0.5 < (gain := np.median(gains)) < 1.6:
+        if not _USUAL_GAINS[0] < (gain := np.median(gains)) < _USUAL_GAINS[1]:
             warnings.append(
                 f"the {stack.phase} stack is {gain:.1f} times as large as the models predict; "
                 "check the traces' polarity and normalisation"
@@ -96,7 +106,10 @@ def _fits(sampler: Sampler, stacks: list[Stack]) -> tuple[list[Fit], list[str]]:
     if curves := sampler.curves:
         speeds = np.array([dispersion.velocities(curves, x, targets.water) for x in tables])
         fits.append(Fit(curves, speeds))
-        if not np.median(np.mean(((speeds - curves.velocity) / curves.sd) ** 2, axis=1)) < 9:
+        if (
+            not np.median(np.mean(((speeds - curves.velocity) / curves.sd) ** 2, axis=1))
+            < _WORST_DISPERSION
+        ):
             warnings.append("the models miss the dispersion by over three times its errors")
     return fits, warnings
 
@@ -147,9 +160,10 @@ def layered_posterior(
     rows, shape, prior = sampler.draws.reshape(-1, SIZE), sampler.draws.shape[:2], sampler.prior
     rng = named_generator(settings.seed, station.code, "layers", "prior")
     layers = layers_of(rows, prior)
-    unseen = np.array([draw_row(prior, rng) for _ in range(4000)])
-    (moho, lab, drop, vp), before = _boundaries(rows, sampler), _boundaries(unseen, sampler)
-    mode, log10_bayes_factor, status = _judge(moho, before[0])
+    unseen = np.array([draw_row(prior, rng) for _ in range(_PRIOR_DRAWS)])
+    moho, lab, drop, vp = _boundaries(rows, sampler)
+    prior_moho, prior_lab, *_ = _boundaries(unseen, sampler)
+    mode, log10_bayes_factor, status = _judge(moho, prior_moho)
     draws = {
         "H": moho,
         "basement_kappa": rows[:, KAPPA],
@@ -160,7 +174,7 @@ def layered_posterior(
         draws["moho_depth"] = moho - station.elevation
     findings: dict[str, Any] = {}
     if sp:
-        _, findings["lab_log10_bayes_factor"], findings["lab_status"] = _judge(lab, before[1])
+        _, findings["lab_log10_bayes_factor"], findings["lab_status"] = _judge(lab, prior_lab)
         findings["p_lab"] = float(np.isfinite(lab).mean())
         draws["lab_depth"] = np.where(np.isfinite(lab), lab, rng.uniform(moho, prior.max_depth))
         draws["vs_drop"] = np.nan_to_num(drop)
@@ -176,7 +190,7 @@ def layered_posterior(
         )
     if status == "resolved" and arviz_adapter.r_hat(draws["H"]) > _SPLIT_R_HAT:
         status = "unresolved"
-    if np.mean(draws["n_layers"] == settings.max_layers) > 0.2:
+    if np.mean(draws["n_layers"] == settings.max_layers) > _MOST_AT_LIMIT:
         warnings.append("the number of layers presses on its limit; raise --max-layers")
     warnings += edge_warnings("H", draws["H"], (0, prior.max_depth))
     posterior = Posterior(

@@ -22,15 +22,34 @@ COUNT, KAPPA, MANTLE_KAPPA, DENSITY, BLUR, FADE, DISPERSION_SCALE, NOISE = range
 TIMES = NOISE + 6
 SPEEDS = TIMES + MOST_LAYERS
 SIZE = SPEEDS + MOST_LAYERS
+# The rows of a table of `columns`, in km, km/s and g/cm³.
+THICKNESS, VP, VS, RHO, TOP = range(5)
 
-FASTEST_VS, HIGHEST_MANTLE_KAPPA = 4.85, 1.84
-# Interfaces have a density in proportion to (depth + _NEAR km)^-½.
-_NEAR = 2.0
+# Priors on the layers.
+FASTEST_VS = 4.85  # km/s
+_NEAR = 2.0  # km; interfaces have a density in proportion to (depth + _NEAR)^-½
 # Limits on a layer's Vs in km/s, by the depth of its middle in km.
 _SLOWEST = (0, 1, 3, 6, 12, 25, 45, 70, 90), (0.2, 0.4, 1.2, 2.3, 2.9, 3.1, 3.3, 3.6, 3.9)
 _FASTEST_ON_LAND = (0, 10, 22), (3.8, 4.1, FASTEST_VS)
 _FASTEST_AT_SEA = (0, 3, 7), (3.8, 4.2, FASTEST_VS)
+# The half-space's Vs in km/s. Below `_DEEPEST_LID` km it may be asthenosphere.
+_LID_VS, _DEEP_VS, _DEEPEST_LID = (4.25, 4.8), (4.0, 4.8), 80
+# κ turns from the crust's to the mantle's as Vs rises from the first by the second, in km/s.
+_FASTEST_CRUST, _CRUST_TO_MANTLE = 3.9, 0.4
+_PIVOT_VP = 6.5  # km/s, at which DENSITY changes nothing
+
+# Uniform priors on the rest of a row.
+HIGHEST_MANTLE_KAPPA = 1.84
+_MANTLE_KAPPA_RANGE = 1.73, HIGHEST_MANTLE_KAPPA
+_DENSITY_RANGE = -0.03, 0.04  # the relative change in density for each km/s of Vp
+_BLUR_RANGE = -0.15, 0.3  # the ln of a factor on the pulse's width
+_FADE_RANGE = -0.01, 0.04  # 1/s, the decay of Ps with lag
+_DISPERSION_SCALE_RANGE = 0.0, math.log(5)  # the ln of a factor on the stated errors
+_LOUDEST_NOISE = 100  # times what the traces' scatter shows
+_AUTOCORRELATION_RANGES = (0.0, 0.95), (-0.8, 0.3)
+
 _TABLE_STEP = 0.01  # km for limits, and km/s for rocks
+_MUDROCK_VP, _ROCK_DENSITY = range(2)  # the columns of `LayerPrior.rocks`
 
 
 class LayerPrior(NamedTuple):
@@ -50,11 +69,11 @@ def layer_prior(settings: LayerSettings, noise_floors: Floats) -> LayerPrior:
     depth, speed = np.arange(0, max_depth + 1, _TABLE_STEP), np.arange(0, 10, _TABLE_STEP)
     fastest = _FASTEST_AT_SEA if settings.water_depth else _FASTEST_ON_LAND
     limits = np.column_stack([np.interp(depth, *_SLOWEST), np.interp(depth, *fastest)])
-    limits[-1] = 4.25 if max_depth <= 80 else 4.0, 4.8
-    bounds = [(0.0, 1.0), settings.kappa_range, (1.73, HIGHEST_MANTLE_KAPPA), (-0.03, 0.04)]
-    bounds += [(-0.15, 0.3), (-0.01, 0.04), (0.0, math.log(5))]
+    limits[-1] = _LID_VS if max_depth <= _DEEPEST_LID else _DEEP_VS
+    bounds = [(0.0, 1.0), settings.kappa_range, _MANTLE_KAPPA_RANGE, _DENSITY_RANGE]
+    bounds += [_BLUR_RANGE, _FADE_RANGE, _DISPERSION_SCALE_RANGE]
     for floor in np.resize(noise_floors, 2):
-        bounds += [(math.log(floor), math.log(100 * floor)), (0.0, 0.95), (-0.8, 0.3)]
+        bounds += [(math.log(floor), math.log(_LOUDEST_NOISE * floor)), *_AUTOCORRELATION_RANGES]
     low, high = np.array(bounds).T.copy()
     rocks = np.column_stack([mudrock_vp(speed), density_from_vp(speed)])
     return LayerPrior(max_depth, settings.max_layers, low, high, limits, rocks)
@@ -68,12 +87,13 @@ def columns(row: Floats, rocks: Floats) -> Floats:
     for i in range(count):
         vs = math.exp(row[SPEEDS + i])
         thickness = vs * (row[TIMES + i + 1] - row[TIMES + i]) if i < count - 1 else 0.0
-        mantle = min(max((vs - 3.9) / 0.4, 0.0), 1.0)
+        mantle = min(max((vs - _FASTEST_CRUST) / _CRUST_TO_MANTLE, 0.0), 1.0)
         kappa = row[KAPPA] + mantle * (row[MANTLE_KAPPA] - row[KAPPA])
-        vp = max(kappa * vs, rocks[min(int(vs / _TABLE_STEP), len(rocks) - 1), 0])
-        table[0, i], table[1, i], table[2, i], table[4, i] = thickness, vp, vs, depth
-        table[3, i] = rocks[min(int(vp / _TABLE_STEP), len(rocks) - 1), 1]
-        table[3, i] *= 1 + row[DENSITY] * (vp - 6.5)
+        vp = max(kappa * vs, rocks[min(int(vs / _TABLE_STEP), len(rocks) - 1), _MUDROCK_VP])
+        table[THICKNESS, i], table[TOP, i] = thickness, depth
+        table[VP, i], table[VS, i] = vp, vs
+        table[RHO, i] = rocks[min(int(vp / _TABLE_STEP), len(rocks) - 1), _ROCK_DENSITY]
+        table[RHO, i] *= 1 + row[DENSITY] * (vp - _PIVOT_VP)
         depth += thickness
     return table
 
@@ -85,19 +105,19 @@ def log_prior(row: Floats, table: Floats, prior: LayerPrior) -> float:
         if not prior.low[i] <= row[i] <= prior.high[i]:
             return -np.inf
     count = table.shape[1]
-    if not table[4, count - 1] < prior.max_depth or table[0, : count - 1].min() <= 0:
+    if not table[TOP, count - 1] < prior.max_depth or table[THICKNESS, : count - 1].min() <= 0:
         return -np.inf
     reach = 2 * (math.sqrt(prior.max_depth + _NEAR) - math.sqrt(_NEAR))
     density = 1.0
     for i in range(count):
-        vs, middle = table[2, i], table[4, i] + table[0, i] / 2
+        vs, middle = table[VS, i], table[TOP, i] + table[THICKNESS, i] / 2
         cell = int(middle / _TABLE_STEP) if i < count - 1 else -1
         slowest, fastest = prior.limits[cell, 0], prior.limits[cell, 1]
         if not slowest <= vs <= fastest:
             return -np.inf
         density *= vs / (fastest - slowest)
         if i:  # the interfaces are sorted, and each depth grows with time at the Vs above it
-            density *= i * table[2, i - 1] / (reach * math.sqrt(table[4, i] + _NEAR))
+            density *= i * table[VS, i - 1] / (reach * math.sqrt(table[TOP, i] + _NEAR))
     return math.log(density)
 
 
@@ -119,5 +139,5 @@ def layers_of(rows: Floats, prior: LayerPrior) -> dict[str, Floats]:
     """Top in km, Vs and Vp in km/s, as row × layer. Absent layers are NaN."""
     table = np.full((3, len(rows), prior.most_layers), np.nan)
     for i, row in enumerate(rows):
-        table[:, i, : int(row[COUNT])] = columns(row, prior.rocks)[[4, 2, 1]]
+        table[:, i, : int(row[COUNT])] = columns(row, prior.rocks)[[TOP, VS, VP]]
     return dict(zip(("layer_top", "layer_vs", "layer_vp"), table, strict=True))

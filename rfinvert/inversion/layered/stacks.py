@@ -13,7 +13,17 @@ from rfinvert.core.compiled import kernel
 from rfinvert.core.errors import InputError
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.units import NOMINAL_S_SLOWNESS
-from rfinvert.inversion.layered.prior import BLUR, FADE, FASTEST_VS, HIGHEST_MANTLE_KAPPA, NOISE
+from rfinvert.inversion.layered.prior import (
+    BLUR,
+    FADE,
+    FASTEST_VS,
+    HIGHEST_MANTLE_KAPPA,
+    NOISE,
+    RHO,
+    THICKNESS,
+    VP,
+    VS,
+)
 from rfinvert.physics.propagator import ratio_spectrum
 from rfinvert.physics.surface import parent_and_daughter
 from rfinvert.processing.moveout import blended_lags
@@ -23,13 +33,23 @@ from rfinvert.processing.rotate import ROTATION_OF
 from rfinvert.processing.weights import scatter_weights
 from rfinvert.stats.priors import Normal
 
-_SHARPEST_PULSE = {"P": 2.0, "S": 1.0}
-_STOP_BAND = 2e-3
+# Physics.
+_MOST_SLOWNESS = 0.97 / (FASTEST_VS * HIGHEST_MANTLE_KAPPA)  # s/km; P must travel in every model
+_MOST_TRACE_SLOWNESS = 0.12  # s/km; and in the Earth that the moveout assumes
+_DEPTH_PER_PS_LAG, _DEPTH_PER_SP_LAG = 6, 6.5  # km/s; a stack this long holds every conversion
+
+# Priors.
 _SURFACE = 3.4, 6.0  # Vs and Vp in km/s that a rotation is taken to have assumed
-# P must travel in every model. In s/km.
-_MOST_SLOWNESS = 0.97 / (FASTEST_VS * HIGHEST_MANTLE_KAPPA)
-# Processing scales a stack by about 1, with this sd.
-_GAIN_SD = 0.3
+_GAIN_SD = 0.3  # processing scales a stack by about 1, with this sd
+_LEAST_NOISE = 0.005  # as a share of the stack's peak
+_LEAST_VP_SD = 0.02  # km/s
+
+# Numerical choices.
+_SHARPEST_PULSE = {"P": 2.0, "S": 1.0}  # the Gaussian's a, in rad/s
+_STOP_BAND = 2e-3  # frequencies at which the pulse is weaker than this are left out
+_SHORTEST_PS_STACK = 30  # s
+_FEWEST_SAMPLES = 10
+_NARROW_SPREAD = 0.002  # s/km; within this sd one synthetic stands for every slowness
 
 
 class Stack(NamedTuple):
@@ -51,29 +71,31 @@ class Stack(NamedTuple):
 def make_stack(rfs: ReceiverFunctions, max_depth: float) -> Stack:
     rfs, gaussian = with_pulse_at_most(rfs, _SHARPEST_PULSE[rfs.phase])
     first = -2 / gaussian if rfs.component == "R" else 1.5 / gaussian
-    last = max(30, max_depth / 6) if rfs.phase == "P" else max_depth / 6.5 + 3
+    last = max(_SHORTEST_PS_STACK, max_depth / _DEPTH_PER_PS_LAG)
+    if rfs.phase == "S":
+        last = max_depth / _DEPTH_PER_SP_LAG + 3
     time = np.arange(first, last, 1 / gaussian)
-    own = np.minimum(rfs.slowness, 0.12)
+    own = np.minimum(rfs.slowness, _MOST_TRACE_SLOWNESS)
     reference = min(float(np.median(own)), _MOST_SLOWNESS)
     traces, recorded = sample(rfs, blended_lags(time, own, reference, rfs.phase))
     weights = scatter_weights(traces, recorded)
     kept = weights @ recorded > 0.5
-    if kept.sum() < 10:
+    if kept.sum() < _FEWEST_SAMPLES:
         raise InputError(f"{rfs.station.code}: the traces are too short to hold a layered crust")
     time, traces, recorded = time[kept], traces[:, kept], recorded[:, kept]
     values = weights @ traces / (weights @ recorded)
-    scatter = np.mean(((traces - values) * recorded) ** 2, axis=1)
+    scatter = np.mean(np.where(recorded, traces - values, 0) ** 2, axis=1)
     noise = math.sqrt(weights**2 / np.maximum(1 - weights, 1e-3) @ scatter)
     mean = float(weights @ own)
     spread = math.sqrt(weights @ (own - mean) ** 2)
-    several = spread > 0.002 and rfs.phase == "P"
+    several = spread > _NARROW_SPREAD and rfs.phase == "P"
     # Synthetics are read at the same lags as traces, so the moveout costs no accuracy.
     nodes = np.clip(mean + spread * np.array([-1, 1] if several else [0]), 0.01, _MOST_SLOWNESS)
     lags = blended_lags(time, nodes, reference, rfs.phase)
     if rfs.moveout:  # only the amplitudes remember the true slownesses
         nodes = np.array([NOMINAL_S_SLOWNESS])
         lags = blended_lags(time, nodes, reference, rfs.phase)
-    noise = max(noise, 0.005 * np.abs(values).max())
+    noise = max(noise, _LEAST_NOISE * np.abs(values).max())
     return Stack(rfs.phase, ROTATION_OF[rfs.component], gaussian, time, values, noise, nodes, lags)
 
 
@@ -112,19 +134,19 @@ def make_targets(stacks: Sequence[Stack], max_depth: float, water: float, vp: No
         transform[j, : sizes[i], : 2 * count] = waves.view(float)
     rotations = [parent_and_daughter(s.phase, s.rotation, _SURFACE, p) for _, s, p, _ in nodes]
     return Targets(
-        data,
-        np.array(sizes, int),
-        float(water),
-        float(vp.mean),
-        max(float(vp.sd), 0.02) if stacks else math.inf,
-        np.array([node[0] for node in nodes], int),
-        np.array([node[2] for node in nodes], float),
-        np.array([node[1].phase == "S" for node in nodes], bool),
-        np.array(rotations).reshape(-1, 3, 3),
-        np.full(len(nodes), step),
-        np.array(counts, int),
-        np.array([node[1].gaussian for node in nodes], float),
-        transform,
+        data=data,
+        size=np.array(sizes, int),
+        water=float(water),
+        vp=float(vp.mean),
+        vp_sd=max(float(vp.sd), _LEAST_VP_SD) if stacks else math.inf,
+        owner=np.array([owner for owner, *_ in nodes], int),
+        slowness=np.array([slowness for _, _, slowness, _ in nodes], float),
+        is_s=np.array([stack.phase == "S" for _, stack, *_ in nodes], bool),
+        rotation=np.array(rotations).reshape(-1, 3, 3),
+        step=np.full(len(nodes), step),
+        frequencies=np.array(counts, int),
+        gaussian=np.array([stack.gaussian for _, stack, *_ in nodes], float),
+        transform=transform,
     )
 
 
@@ -140,8 +162,8 @@ def predict(row: Floats, table: Floats, targets: Targets, predicted: Floats) -> 
             pulse[k] = value
             value, factor = value * factor, factor * fall * fall
         spectrum = ratio_spectrum(
-            table[0], table[1], table[2], table[3], targets.water, targets.slowness[j],
-            targets.is_s[j], targets.rotation[j], step, pulse,
+            table[THICKNESS], table[VP], table[VS], table[RHO], targets.water,
+            targets.slowness[j], targets.is_s[j], targets.rotation[j], step, pulse,
         ).view(np.float64)  # fmt: skip
         # Attenuation and relief weaken the multiples, which Sp does not have.
         gain, fade = 1.0, 1.0 if targets.is_s[j] else math.exp(-row[FADE] / targets.gaussian[j])

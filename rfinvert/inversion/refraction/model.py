@@ -13,10 +13,12 @@ from rfinvert.core.arrays import Booleans, Floats
 from rfinvert.physics.first_arrivals import Spread, boundaries, first_arrivals
 from rfinvert.stats.tempering import log_uniform, uniform
 
+# Priors.
 _SLOWEST, _FASTEST = 0.15, 9.0  # km/s
-DIPS = (20.0, 160.0)
+DIPS = (20.0, 160.0)  # degrees
 # Limits on a layer's thickness, as shares of the longest offset.
 _THINNEST, _THICKEST = 1 / 1000, 1 / 2.5
+_FARTHEST = 6  # sds, at which every prior is cut off
 
 
 class Structure(NamedTuple):
@@ -77,10 +79,12 @@ class FaultedLayers:
 
     def predict(self, normal: Floats) -> tuple[Floats, Booleans]:
         """Times in s as model × pick, and which models have faults that keep their order."""
-        found = self.structure(np.clip(normal, -6, 6))
+        found = self.structure(np.clip(normal, -_FARTHEST, _FARTHEST))
         lines = found.lines
         sound = np.all(lines[:, :, 1::2, 0] > lines[:, :, ::2, 0], axis=(1, 2))
-        sound &= np.all(np.diff(found.fault_x) > 0, axis=1) & np.all(np.abs(normal) < 6, axis=1)
+        sound &= np.all(np.diff(found.fault_x) > 0, axis=1) & np.all(
+            np.abs(normal) < _FARTHEST, axis=1
+        )
         times = np.zeros((len(normal), self.spread.shot.size))
         times[sound] = first_arrivals(self.spread, lines[sound], found.velocity[sound])
         return times, sound

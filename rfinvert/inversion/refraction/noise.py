@@ -11,9 +11,15 @@ from scipy import linalg, optimize
 from rfinvert.core.arrays import Floats
 from rfinvert.physics.first_arrivals import Spread
 
-_MOST_KNOTS = 120
-# The error of the computed times, in s for each km of the usual offset.
-_MODEL_ERROR = 6e-5
+# Priors: the ranges of the ln of a shot's and the ground's delay, over a pick's error.
+_SHOT_RANGE, _GROUND_RANGE = (-4, 4), (-3, 4)
+# The ground's correlation length is shorter than the line by between these, in its ln.
+_SHORTEST_LENGTH, _LONGEST_LENGTH = 6, 1.5
+
+# Fitted to an eikonal solver.
+_MODEL_ERROR = 6e-5  # of the computed times, in s for each km of the usual offset
+
+_MOST_KNOTS = 120  # at which the ground's delay is held
 
 
 class PickNoise(NamedTuple):
@@ -74,7 +80,7 @@ def fit_noise(spread: Spread, residuals: Floats, relative: Floats, slopes: Float
         return variance, freedom / 2 * math.log(variance) + np.log(np.diag(lower)).sum()
 
     span = math.log(np.ptp(knots))
-    bounds = [(-4, 4), (-3, 4), (span - 6, span - 1.5)]
+    bounds = [_SHOT_RANGE, _GROUND_RANGE, (span - _SHORTEST_LENGTH, span - _LONGEST_LENGTH)]
     best = optimize.minimize(
         lambda x: variance_and_cost(x)[1], [-1, -1, span - 3.5], bounds=bounds, method="L-BFGS-B",
         options={"ftol": 1e-5, "eps": 1e-4},

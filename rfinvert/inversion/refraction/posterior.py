@@ -20,7 +20,14 @@ from rfinvert.physics.first_arrivals import make_spread
 from rfinvert.stats import samplers
 
 _IMPORTANCE_DRAWS, _MOST_PEAKS, _MOST_STEPS = 1500, 4, 800
-_OUTLIER = 6  # robust sds
+_DISTINCT_PEAKS = 12  # the squared distance in sds between two
+_FAINTEST_PEAK = 12  # how far its ln density may lie under the highest
+_PROPOSAL_FREEDOM = 5  # degrees, of Student's t
+_USEFUL_FAULT, _CLEAR_FAULT = 0.02, 0.1  # the shares of the misfit that one more removes
+
+# A pick is left out if it misses by so many robust sds, plus this share of the usual time.
+_OUTLIER, _OUTLIER_SHARE = 6, 0.005
+_SD_PER_MEDIAN_MISS = 1.48  # of a normal distribution
 
 
 class FaultDensity:
@@ -50,13 +57,18 @@ class FaultDensity:
         peaks: list[search.Peak] = []
         for peak in sorted(found, key=lambda peak: peak.cost):
             gaps = [(peak.row - x.row) @ x.curvature @ (peak.row - x.row) for x in peaks]
-            if min(gaps, default=99) > 12 and peak.cost < min(x.cost for x in found) + 12:
+            if (
+                min(gaps, default=math.inf) > _DISTINCT_PEAKS
+                and peak.cost < min(x.cost for x in found) + _FAINTEST_PEAK
+            ):
                 peaks.append(peak)
         self.peaks = peaks = peaks[:_MOST_PEAKS]
         masses = [-peak.cost - np.linalg.slogdet(peak.curvature)[1] / 2 for peak in peaks]
         self._shares = 0.9 * special.softmax(masses) + 0.1 / len(peaks)
         self._parts = [
-            stats.multivariate_t(x.row, np.linalg.inv(x.curvature), 5, allow_singular=True)
+            stats.multivariate_t(
+                x.row, np.linalg.inv(x.curvature), _PROPOSAL_FREEDOM, allow_singular=True
+            )
             for x in peaks
         ]
         points = self.propose(_IMPORTANCE_DRAWS, rng)
@@ -114,14 +126,14 @@ def _fits(
     fits, gains = [search.flat_fits(model, picks.time, rng)], [math.inf]
     spacing = _spacing(model, fits[0][0])
     most = settings.max_faults if settings.faults is None else settings.faults
-    while model.faults < most and (settings.faults or gains[-1] > 0.02):
+    while model.faults < most and (settings.faults or gains[-1] > _USEFUL_FAULT):
         before = np.abs(model.predict(fits[-1][0][None])[0] - picks.time).mean()
         if not (rows := search.with_another_fault(model, picks.time, fits[-1][0])):
             break
         model = replace(model, faults=model.faults + 1)
         fits.append(rows)
         gains.append(1 - np.abs(model.predict(rows[0][None])[0] - picks.time).mean() / before)
-        spacing = _spacing(model, rows[0]) if gains[-1] > 0.1 else spacing
+        spacing = _spacing(model, rows[0]) if gains[-1] > _CLEAR_FAULT else spacing
     return fits, spacing
 
 
@@ -133,8 +145,8 @@ def invert_first_breaks(
     miss = picks.time - fullest.predict(fits[-1][0][None])[0][0]
     for shot in range(fullest.spread.shots.size):
         miss[fullest.spread.shot == shot] -= np.median(miss[fullest.spread.shot == shot])
-    usual = np.maximum(1.48 * np.median(np.abs(miss)), np.nan_to_num(picks.sd))
-    kept = np.abs(miss) < _OUTLIER * usual + 0.005 * np.median(picks.time)
+    usual = np.maximum(_SD_PER_MEDIAN_MISS * np.median(np.abs(miss)), np.nan_to_num(picks.sd))
+    kept = np.abs(miss) < _OUTLIER * usual + _OUTLIER_SHARE * np.median(picks.time)
     # The priors rest on the line's ends, so those of all the picks are kept.
     chosen = {name: getattr(fullest.spread, name)[kept] for name in ("shot", "receiver", "direct")}
     spread = fullest.spread._replace(**chosen)

@@ -14,6 +14,8 @@ from rfinvert.inversion.refraction.model import FaultedLayers
 from rfinvert.inversion.refraction.noise import PickNoise, white_noise
 
 _DAMPINGS = np.array([1e-6, 1e-4, 1e-2, 1e-1, 1.0, 10.0])
+_LEAST_GAIN = 0.02  # in ln density, for a climb to go on
+# A new fault is tried at so many places, and at these dips in degrees.
 _PLACES, _DIPS = 24, (50.0, 90.0, 130.0)
 
 
@@ -31,7 +33,7 @@ def slopes(
     """The times, and their derivatives as pick × parameter."""
     nudges = steps * np.eye(row.size)
     times, sound = model.predict(np.vstack([row, row + nudges]))
-    return times[0], (times[1:] - times[0]).T * sound[1:] / np.diag(nudges)
+    return times[0], np.where(sound[1:], (times[1:] - times[0]).T, 0) / np.diag(nudges)
 
 
 def climb(
@@ -63,7 +65,7 @@ def climb(
         values = costs(rivals)
         if (gain := cost - values.min()) > 0:
             row, cost = rivals[values.argmin()], float(values.min())
-        if gain < 0.02:
+        if gain < _LEAST_GAIN:
             break
     return Peak(row, cost, curvature)
 
@@ -93,9 +95,11 @@ def with_another_fault(model: FaultedLayers, time: Floats, row: Floats) -> list[
     places = np.clip(places, *(x[0] + np.ptp(x) * np.array([0.01, 0.99])))
     starts = [model.with_fault(row, at, 90, throw) for at in places for throw in (-0.05, 0.05)]
     found = _best(larger, time, starts)
+    if not found:
+        return []
     # Normal and reverse faults are separate peaks.
     tilts = [model.with_fault(row, places[0], dip, 0)[-larger.faults] for dip in _DIPS]
-    for i, tilt in itertools.product(range(larger.faults * bool(found)), tilts):
+    for i, tilt in itertools.product(range(larger.faults), tilts):
         found.append(np.where(np.arange(larger.size) == larger.size - 1 - i, tilt, found[0]))
     peaks = sorted((climb(larger, time, None, row, 15) for row in found), key=lambda x: x.cost)
     return [peak.row for peak in peaks if np.isfinite(peak.cost)]

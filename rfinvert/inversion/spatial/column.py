@@ -15,15 +15,26 @@ from rfinvert.core.arrays import Booleans, Floats
 from rfinvert.imaging.ccp import NOISE_REPLICATES
 from rfinvert.inversion.status import judge
 
-# The prior on the smoothed pulse's height is normal with this sd, as a share of its mean, and > 0.
-_SCATTER = 0.6
+# Priors.
+_SCATTER = 0.6  # the smoothed pulse's height is normal and > 0, with this sd as a share of its mean
+_UNSEEN_ODDS = 0.03  # that the interface leaves no pulse
+_THINNEST_LID = 5  # km from the Moho to a LAB
+
+# Fitted to synthetic arrays.
 # Other layering leaves pulses of at least this share of that mean, which no stacking removes.
 _CLUTTER = 0.08
-# An imperfect filter puts lobes beside the Moho: this share or more, within so many pulse widths.
-# They are symmetric, so a trough above the Moho warns of one below it.
-_LOBES, _LOBE_REACH = 0.05, 4.0
+# An imperfect filter puts lobes beside the Moho. They are symmetric, so a trough above the Moho
+# warns of one below it.
+_LOBES = 0.05  # their least share of the Moho's pulse
+_LOBE_REACH = 4.0  # pulse widths
 _TAILS = 10.0  # noise is heavy-tailed, like Student's t with twice as many degrees of freedom
-_UNSEEN_ODDS = 0.03
+_UNREACHED_SD = 3  # mean heights, at a node that no trace reaches
+_SMOOTHING = 0.7  # pulse widths, for the stack
+_SD_SMOOTHING = 1.5  # pulse widths, for its variance
+_CLEARANCE = 3  # pulse widths from a pulse, beyond which a column is clutter
+_PEAK_REACH, _PEAK_REACH_SHARE = 2.5, 0.12  # one peak spans so many pulse widths, or this of depth
+
+_VARIANCE_PER_MEDIAN_SQUARE = 2.2  # of a normal distribution
 
 
 class Search(NamedTuple):
@@ -45,7 +56,7 @@ def _log_ratios(signal: Floats, sd: Floats, mean: float) -> Floats:
 
 def _rival_share(mass: Floats, near: Booleans, width: int) -> Floats:
     """The probability of the largest separate peak."""
-    summed = ndimage.uniform_filter1d(mass * ~near, 2 * width + 1, mode="constant")
+    summed = ndimage.uniform_filter1d(np.where(near, 0, mass), 2 * width + 1, mode="constant")
     return summed.max(axis=1) * (2 * width + 1)
 
 
@@ -64,7 +75,7 @@ def column_posteriors(
     step, mean = depth[1] - depth[0], abs(search.height)
     inside = (depth >= search.limits[0]) & (depth <= search.limits[1])
     signal = np.nan_to_num(profiles) * np.float32(np.sign(search.height))
-    smooth = ndimage.gaussian_filter1d(signal, 0.7 * search.width / step)
+    smooth = ndimage.gaussian_filter1d(signal, _SMOOTHING * search.width / step)
     whole, depth = depth, depth[inside]
     signal, known = smooth[..., inside], np.isfinite(profiles[..., inside])
     fixed = slice(-NOISE_REPLICATES, None)
@@ -73,7 +84,9 @@ def column_posteriors(
     signal, known = signal[:, :-NOISE_REPLICATES], known[:, :-NOISE_REPLICATES]
     # A node that few traces reach is the same in every replicate that reaches it.
     missed = 1 - known[:, 1:].mean(axis=1)
-    variance = noise / np.maximum(count, 1) + missed * (3 * mean) ** 2 + (_CLUTTER * mean) ** 2
+    variance = (
+        noise / np.maximum(count, 1) + missed * (_UNREACHED_SD * mean) ** 2 + (_CLUTTER * mean) ** 2
+    )
     prior = np.ones_like(variance)
     if moho:
         below = depth - np.nan_to_num(moho["pick"], nan=-1e3)[:, None]
@@ -81,24 +94,31 @@ def column_posteriors(
         lobes = np.maximum(np.take_along_axis(smooth[:, 0], mirrored.astype(int), axis=1), 0)
         lobes += _LOBES * np.nan_to_num(moho["amplitude"])[:, None]
         variance += lobes**2 * np.exp(-((below / (_LOBE_REACH * search.width)) ** 4) / 4)
-        prior = (below > 5) + 1e-9
+        prior = (below > _THINNEST_LID) + 1e-9
     # The rest of the clutter shows in how far the column strays from zero, away from its pulses.
     best = depth[np.argmax(signal[:, 0] * prior, axis=1)]
-    clear = np.isfinite(profiles[:, 0]) & (np.abs(whole - best[:, None]) > 3 * search.width)
-    clear &= whole > (np.nan_to_num(moho["pick"])[:, None] if moho else 0) + 3 * search.width
+    clear = np.isfinite(profiles[:, 0]) & (
+        np.abs(whole - best[:, None]) > _CLEARANCE * search.width
+    )
+    top = np.nan_to_num(moho["pick"])[:, None] if moho else 0
+    clear &= whole > top + _CLEARANCE * search.width
     excess = np.ma.masked_where(~clear, smooth[:, 0] ** 2)
-    usual = 2.2 * np.ma.median(excess, axis=1).filled(0) - np.median(variance, axis=1)
+    usual = _VARIANCE_PER_MEDIAN_SQUARE * np.ma.median(excess, axis=1).filled(0) - np.median(
+        variance, axis=1
+    )
     variance += np.maximum(usual, 0)[:, None]
     prior /= prior.sum(axis=1, keepdims=True)
 
     # One sd for all depths near a pulse, or the estimate would be drawn to where the sd is least.
-    sd = np.sqrt(ndimage.gaussian_filter1d(variance, 1.5 * search.width / step)).astype("f4")
-    reach = max(2.5 * search.width, 0.12 * float(depth.mean()))
+    sd = np.sqrt(ndimage.gaussian_filter1d(variance, _SD_SMOOTHING * search.width / step)).astype(
+        "f4"
+    )
+    reach = max(_PEAK_REACH * search.width, _PEAK_REACH_SHARE * float(depth.mean()))
     local = ndimage.maximum_filter1d(signal, 2 * round(reach / step) + 1)
     peak = _log_ratios(local, sd[:, None], mean)
     # Heavy tails lower each peak as a whole, and leave its shape.
     tempered = np.minimum(peak[:, :1], _TAILS * np.log1p(np.maximum(peak[:, :1], 0) / _TAILS))
-    ratios = np.exp((_log_ratios(signal, sd[:, None], mean) - peak + tempered) * known)
+    ratios = np.exp(np.where(known, _log_ratios(signal, sd[:, None], mean) - peak + tempered, 0))
     evidence = np.sum(ratios[:, 0] * prior, axis=1)
     masses = (ratios[:, 1:] + _UNSEEN_ODDS) * prior[:, None]
     masses /= masses.sum(axis=2, keepdims=True)

@@ -18,15 +18,19 @@ from rfinvert.processing.resample import sample
 from rfinvert.processing.weights import weigh_traces
 from rfinvert.stats.noise import precision, stack_with_noise
 
+# Priors.
+_OWN_STRETCH = 0.015  # the sd of the ln of a station's own factor on every delay
+_GAIN, _GAIN_SD = 0.9, 0.25  # the median of a station's gain, and the sd of its ln
+
+# Fitted to synthetic profiles.
+_SHARED_CLUTTER = 0.7  # the share of clutter's variance that all slownesses from one side share
+_USUAL_MISFIT = 0.45  # the χ² that a true model leaves for each sample of the oversampled stacks
+_NOISE_MEMORY = 3.0  # s
+
+# Grids.
 # The ln of the factors by which every delay may stretch, for the errors of depth and velocity.
 STRETCHES = np.arange(-60, 61) * 0.005
-# Each station's own stretch has this sd, and its gain this median and ln sd.
-_OWN_STRETCH, _GAIN, _GAIN_SD = 0.015, 0.9, 0.25
-_GAINS = np.linspace(-2.5, 2.5, 11)
-# The share of the clutter's variance that is the same at every slowness from one side.
-_SHARED_CLUTTER = 0.7
-# The stacks are oversampled, so a true model leaves about this χ² for each sample.
-_USUAL_MISFIT = 0.45
+_GAINS = np.linspace(-2.5, 2.5, 11)  # sds
 
 
 class Gather(NamedTuple):
@@ -57,7 +61,7 @@ def gather(rfs: ReceiverFunctions, slowness: Floats, x: Floats, end: float) -> G
 
     # The scatter about the stack of all traces holds any real differences too, so it errs high.
     traces, recorded, weights = aligned(np.ones(len(rfs), bool), float(np.median(rfs.slowness)))
-    whole = stack_with_noise(traces, recorded, weights, axis.step, 3.0)
+    whole = stack_with_noise(traces, recorded, weights, axis.step, _NOISE_MEMORY)
     if len(whole.values) < size or not recorded[:, size - 1].all():
         raise InputError(f"{rfs.station.code}: the traces must reach {end:.0f} s")
     noise = whole.covariance[:size, :size]
@@ -68,15 +72,19 @@ def gather(rfs: ReceiverFunctions, slowness: Floats, x: Floats, end: float) -> G
         stacks.append(weights @ traces[:, :size] / weights.sum())
         shares.append(weights.sum())
         places.append(weights @ x[slowness == node] / weights.sum())
-    alike = _SHARED_CLUTTER * (np.outer(nodes, nodes) > 0) + (1 - _SHARED_CLUTTER) * np.eye(
-        nodes.size
-    )
+    same_side = np.outer(nodes, nodes) > 0
+    alike = np.where(same_side, _SHARED_CLUTTER, 0) + (1 - _SHARED_CLUTTER) * np.eye(nodes.size)
     covariance = linalg.block_diag(*(noise / share for share in shares)) + np.kron(alike, clutter)
     counts = np.sum(slowness == nodes[:, None], axis=1)
     return Gather(
-        rfs.station.code, nodes, counts, np.array(places), axis.time[:size], np.array(stacks),
-        precision(covariance),
-    )  # fmt: skip
+        code=rfs.station.code,
+        slowness=nodes,
+        n_traces=counts,
+        x=np.array(places),
+        time=axis.time[:size],
+        stacks=np.array(stacks),
+        precision=precision(covariance),
+    )
 
 
 # For a signed slowness, positions in km and lags in s: traces as position × the lags' shape.

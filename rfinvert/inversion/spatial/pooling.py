@@ -8,8 +8,8 @@ linear in Vp, so each station's own Vp is integrated out; otherwise a large prov
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,14 +17,36 @@ from rfinvert.core.arrays import Floats, Integers
 from rfinvert.core.compiled import kernel
 from rfinvert.stats import arviz_adapter
 from rfinvert.stats.posterior import Posterior
+from rfinvert.stats.priors import Bounded, Normal, Prior, ScipyPrior
 from rfinvert.stats.samplers import CHAINS
 
-# The medians and ln sds of the priors on the spread of H in km, and of κ.
-_SPREAD_H, _SPREAD_KAPPA, _SPREAD_SD = 2.0, 0.04, 0.7
+# Priors. The spreads of H and κ within a province are log-normal.
+_SPREAD_H = 2.0  # km, the median
+_SPREAD_KAPPA = 0.04  # the median
+_SPREAD_SD = 0.7  # of the ln of each
+_MOST_SHARED_VP = 0.9  # the share of the variance of Vp that a province's stations have in common
 # The chance that a sure member is unlike its province. Half of those may be anywhere in their own
-# prior, and half are within these sds in km and κ: a step in the Moho is likelier than a new crust.
-_STRAY, _NEAR_H, _NEAR_KAPPA = 0.1, 6.0, 0.08
-_KEPT, _THIN, _TRIES, _DRAWS = 1000, 8, 6, 4000
+# prior, and half are within these sds: a step in the Moho is likelier than a new crust.
+_STRAY = 0.1
+_NEAR_H = 6.0  # km
+_NEAR_KAPPA = 0.08
+_LEAST_BELONGING = 0.1  # the probability that even an outlying station is a member
+
+# Sampling.
+_KEPT = 1000  # states of each chain
+_THIN = 8  # sweeps between them
+_TRIES = 6  # proposals for each station in a sweep
+_DRAWS = 4000  # of each station
+_WIDEST = 20  # no draw counts as lying where its prior is thinner than a flat one by more than this
+
+# Positions in a station's draw. H (km) and κ are those at the prior's mean Vp, and their slopes are
+# with Vp's z-score. The area is the reciprocal of the station's prior density of H and κ.
+_H, _KAPPA, _H_SLOPE, _KAPPA_SLOPE, _PRIOR_AREA, _VP_SCORE = range(6)
+# Positions in a province's state. The last two are its Vp's z-score, and that score's variance.
+_MEAN_H, _MEAN_KAPPA, _LOG_SPREAD_H, _LOG_SPREAD_KAPPA, _SHARED_SCORE, _SHARED_VARIANCE = range(6)
+_STATE_SIZE = 6
+_VALUES, _SLOPES = slice(_H, _KAPPA + 1), slice(_H_SLOPE, _KAPPA_SLOPE + 1)
+_MEANS, _LOG_SPREADS = slice(_MEAN_KAPPA + 1), slice(_LOG_SPREAD_H, _LOG_SPREAD_KAPPA + 1)
 
 
 class Pooled(NamedTuple):
@@ -39,23 +61,31 @@ class Pooled(NamedTuple):
 @kernel
 def _ratio(draw: Floats, province: Floats, scales: Floats) -> float:
     """The province's density at a row of `_rows`, over the prior's."""
-    h_slope, kappa_slope, own = draw[2] * scales[0], draw[3] * scales[1], 1 - province[5]
-    h = (draw[0] - province[0]) * scales[0] + h_slope * province[4]
-    kappa = (draw[1] - province[1]) * scales[1] + kappa_slope * province[4]
+    per_h, per_kappa, peak = scales
+    h_slope, kappa_slope = draw[_H_SLOPE] * per_h, draw[_KAPPA_SLOPE] * per_kappa
+    own = 1 - province[_SHARED_VARIANCE]
+    h = (draw[_H] - province[_MEAN_H]) * per_h + h_slope * province[_SHARED_SCORE]
+    kappa = (draw[_KAPPA] - province[_MEAN_KAPPA]) * per_kappa + kappa_slope * province[
+        _SHARED_SCORE
+    ]
     widening, pull = 1 + own * (h_slope**2 + kappa_slope**2), h * h_slope + kappa * kappa_slope
     squares = h * h + kappa * kappa - own * pull * pull / widening
     # A higher Vp spreads the same delays over more depth. Without this a large group would shrink.
-    stretch = max(1 + draw[2] / draw[0] * (province[4] - own * pull / widening), 0.0)
-    return stretch * draw[4] * scales[2] * math.exp(-0.5 * squares) / math.sqrt(widening)
+    stretch = max(
+        1 + draw[_H_SLOPE] / draw[_H] * (province[_SHARED_SCORE] - own * pull / widening), 0.0
+    )
+    return stretch * draw[_PRIOR_AREA] * peak * math.exp(-0.5 * squares) / math.sqrt(widening)
 
 
 @kernel
 def _unlike_ratio(draw: Floats, province: Floats) -> float:
     """As `_ratio`, for a station that is unlike its province and keeps its own Vp."""
-    h = (draw[0] + draw[2] * draw[5] - province[0]) / _NEAR_H
-    kappa = (draw[1] + draw[3] * draw[5] - province[1]) / _NEAR_KAPPA
+    h = (draw[_H] + draw[_H_SLOPE] * draw[_VP_SCORE] - province[_MEAN_H]) / _NEAR_H
+    kappa = (
+        draw[_KAPPA] + draw[_KAPPA_SLOPE] * draw[_VP_SCORE] - province[_MEAN_KAPPA]
+    ) / _NEAR_KAPPA
     near = math.exp(-0.5 * (h * h + kappa * kappa)) / (2 * math.pi * _NEAR_H * _NEAR_KAPPA)
-    return 0.5 + 0.5 * draw[4] * near
+    return 0.5 + 0.5 * draw[_PRIOR_AREA] * near
 
 
 @kernel
@@ -65,8 +95,8 @@ def _weight(draw: Floats, province: Floats, scales: Floats, stray: float) -> flo
 
 @kernel
 def _scales(province: Floats) -> Floats:
-    """A province is mean H and κ, their ln spreads, its Vp's z-score, and that score's variance."""
-    h, kappa = math.exp(-province[2]), math.exp(-province[3])
+    """The reciprocals of a province's two spreads, and the peak of its density."""
+    h, kappa = math.exp(-province[_LOG_SPREAD_H]), math.exp(-province[_LOG_SPREAD_KAPPA])
     return np.array([h, kappa, h * kappa / (2 * math.pi)])
 
 
@@ -74,11 +104,19 @@ def _scales(province: Floats) -> Floats:
 def _log_density(
     province: Floats, draws: Floats, chosen: Integers, stray: Floats, box: Floats
 ) -> float:
-    inside = box[0] < province[0] < box[1] and box[2] < province[1] < box[3]
-    if not (inside and 0 < province[5] < 0.9):
+    least_h, most_h, least_kappa, most_kappa = box
+    inside = least_h < province[_MEAN_H] < most_h
+    inside = inside and least_kappa < province[_MEAN_KAPPA] < most_kappa
+    if not (inside and 0 < province[_SHARED_VARIANCE] < _MOST_SHARED_VP):
         return -np.inf
-    total = (province[2] - math.log(_SPREAD_H)) ** 2 + (province[3] - math.log(_SPREAD_KAPPA)) ** 2
-    total = total / _SPREAD_SD**2 + province[4] ** 2 / province[5] + math.log(province[5])
+    total = (province[_LOG_SPREAD_H] - math.log(_SPREAD_H)) ** 2 + (
+        province[_LOG_SPREAD_KAPPA] - math.log(_SPREAD_KAPPA)
+    ) ** 2
+    total = (
+        total / _SPREAD_SD**2
+        + province[_SHARED_SCORE] ** 2 / province[_SHARED_VARIANCE]
+        + math.log(province[_SHARED_VARIANCE])
+    )
     total, scales = -0.5 * total, _scales(province)
     for i in range(len(draws)):
         total += math.log(_weight(draws[i, chosen[i]], province, scales, stray[i]))
@@ -100,10 +138,12 @@ def _sweeps(
     count, unlike = len(draws), np.empty(len(draws))
     for sweep in range(len(uniform)):
         density = _log_density(province, draws, chosen, stray, box)
-        for j in range(6):
+        for j in range(_STATE_SIZE):
             rival = province + steps[j] * normal[sweep, j]
             value = _log_density(rival, draws, chosen, stray, box)
-            if value - density > -0.5 * (normal[sweep, 6 + j] ** 2 + normal[sweep, 12 + j] ** 2):
+            # Half the sum of two squared normals is exponential, like -ln of a uniform number.
+            first, second = normal[sweep, _STATE_SIZE + j], normal[sweep, 2 * _STATE_SIZE + j]
+            if value - density > -0.5 * (first**2 + second**2):
                 province[:], density = rival, value
         scales = _scales(province)
         for i in range(count):
@@ -116,6 +156,21 @@ def _sweeps(
                     chosen[i], weight = index, other
             unlike[i] = stray[i] * _unlike_ratio(draws[i, chosen[i]], province) / weight
     return unlike
+
+
+def _prior_width(settings: Mapping[str, Any], name: str, values: Floats) -> Floats:
+    """The reciprocal of a station's own prior density, which if uniform is its range's width."""
+    bounds, stored = settings[f"{name}_range"], settings.get(name)
+    width = float(np.ptp(bounds))
+    if not stored or "low" in stored:  # a uniform prior is its range
+        return np.full(values.size, width)
+    prior: Prior = Normal(stored["mean"], stored["sd"])
+    if "name" in stored:
+        prior = ScipyPrior(stored["name"], tuple(map(tuple, stored["parameters"])))
+    step = 1e-3 * prior.sd
+    share = Bounded(prior, bounds).share_between(values - step, values + step)
+    # Far in the prior's tails there are too few draws to stand for the likelihood.
+    return np.minimum(2 * step / np.maximum(share, 1e-300), _WIDEST * width)
 
 
 def _rows(posterior: Posterior, rng: np.random.Generator) -> Floats:
@@ -131,8 +186,8 @@ def _rows(posterior: Posterior, rng: np.random.Generator) -> Floats:
         slopes = np.polyfit(score, np.column_stack([np.log(h), kappa]), 1)[0]
     slopes = np.column_stack([h * slopes[0], np.full(h.size, slopes[1])])
     centred = np.column_stack([h, kappa]) - slopes * score[:, None]
-    area = np.ptp(given["h_range"]) * np.ptp(given["kappa_range"])
-    rows = np.column_stack([centred, slopes, np.full(h.size, area), score])
+    area = _prior_width(given, "h", h) * _prior_width(given, "kappa", kappa)
+    rows = np.column_stack([centred, slopes, area, score])
     return rows[np.resize(rng.permutation(h.size), _DRAWS)]
 
 
@@ -140,40 +195,46 @@ def _pooled(
     rows: Floats, states: Floats, unlike: Floats, rng: np.random.Generator
 ) -> dict[str, Floats]:
     """One station's H and κ, with its Vp drawn again in the light of each state of the province."""
-    spreads, own = np.exp(states[..., 2:4]), 1 - states[..., 5]
-    slopes, gaps = rows[..., 2:4] / spreads, (states[..., :2] - rows[..., :2]) / spreads
-    variance = 1 / (1 / own + np.sum(slopes**2, axis=-1))
-    mean = variance * (states[..., 4] / own + np.sum(slopes * gaps, axis=-1))
-    score = np.where(
-        rng.random(own.shape) < unlike, rows[..., 5], rng.normal(mean, np.sqrt(variance))
+    spreads, own = np.exp(states[..., _LOG_SPREADS]), 1 - states[..., _SHARED_VARIANCE]
+    slopes, gaps = (
+        rows[..., _SLOPES] / spreads,
+        (states[..., _MEANS] - rows[..., _VALUES]) / spreads,
     )
-    h, kappa = np.moveaxis(rows[..., :2] + rows[..., 2:4] * score[..., None], -1, 0)
+    variance = 1 / (1 / own + np.sum(slopes**2, axis=-1))
+    mean = variance * (states[..., _SHARED_SCORE] / own + np.sum(slopes * gaps, axis=-1))
+    score = np.where(
+        rng.random(own.shape) < unlike, rows[..., _VP_SCORE], rng.normal(mean, np.sqrt(variance))
+    )
+    h, kappa = np.moveaxis(rows[..., _VALUES] + rows[..., _SLOPES] * score[..., None], -1, 0)
     return {"pooled_H": h, "pooled_kappa": kappa}
 
 
 def pool(posteriors: Sequence[Posterior], belonging: Floats, rng: np.random.Generator) -> Pooled:
     """`belonging` is the probability that each station is in the province at all."""
     draws = np.array([_rows(posterior, rng) for posterior in posteriors])
-    stray, count = 1 - (1 - _STRAY) * np.maximum(belonging, 0.1), len(draws)
+    stray, count = 1 - (1 - _STRAY) * np.maximum(belonging, _LEAST_BELONGING), len(draws)
     ranges = np.array([[x.settings["h_range"], x.settings["kappa_range"]] for x in posteriors])
     box = np.column_stack([ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0)]).ravel()
-    centre = np.clip(np.median(draws[..., :2], axis=(0, 1)), box[::2] + 1e-3, box[1::2] - 1e-3)
-    states, picks = np.empty((CHAINS, _KEPT, 6)), np.empty((CHAINS, _KEPT, count), int)
-    unlike, slopes = np.zeros((CHAINS, _KEPT, count)), np.median(draws[..., 2:4], axis=(0, 1))
+    centre = np.clip(np.median(draws[..., _VALUES], axis=(0, 1)), box[::2] + 1e-3, box[1::2] - 1e-3)
+    states, picks = np.empty((CHAINS, _KEPT, _STATE_SIZE)), np.empty((CHAINS, _KEPT, count), int)
+    unlike, slopes = np.zeros((CHAINS, _KEPT, count)), np.median(draws[..., _SLOPES], axis=(0, 1))
     steps = np.diag([2.5 * _SPREAD_H, 2 * _SPREAD_KAPPA, 2, 2, 0, 1]) / math.sqrt(count)
-    steps[4] = *slopes, 0, 0, 1, 0  # the shared Vp carries both means with it
+    steps[_SHARED_SCORE] = *slopes, 0, 0, 1, 0  # the shared Vp carries both means with it
     for chain in range(CHAINS):
         state = np.array(
             [*centre, math.log(2 * _SPREAD_H), math.log(0.08), rng.normal(0, 0.5), 0.4]
         )
         chosen = rng.integers(_DRAWS, size=count)
         for step in range(-_KEPT // 5, _KEPT):
-            randoms = rng.random((_THIN, count, _TRIES)), rng.normal(size=(_THIN, 18))
-            sizes = steps * rng.lognormal(-0.5, 0.8, (6, 1))
+            randoms = rng.random((_THIN, count, _TRIES)), rng.normal(size=(_THIN, 3 * _STATE_SIZE))
+            sizes = steps * rng.lognormal(-0.5, 0.8, (_STATE_SIZE, 1))
             unlike[chain, max(step, 0)] = _sweeps(state, chosen, draws, stray, box, sizes, *randoms)
             states[chain, max(step, 0)], picks[chain, max(step, 0)] = state, chosen
-    province = {"mean_H": states[..., 0], "spread_H": np.exp(states[..., 2])}
-    province |= {"mean_kappa": states[..., 1], "spread_kappa": np.exp(states[..., 3])}
+    province = {"mean_H": states[..., _MEAN_H], "spread_H": np.exp(states[..., _LOG_SPREAD_H])}
+    province |= {
+        "mean_kappa": states[..., _MEAN_KAPPA],
+        "spread_kappa": np.exp(states[..., _LOG_SPREAD_KAPPA]),
+    }
     stations = [_pooled(x[picks[..., i]], states, unlike[..., i], rng) for i, x in enumerate(draws)]
     r_hat = max(map(arviz_adapter.r_hat, province.values()))
     return Pooled(province, stations, unlike.mean(axis=(0, 1)), r_hat)
