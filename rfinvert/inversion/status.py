@@ -27,7 +27,8 @@ def status_of(log10_bayes_factor: float, mode: Integers, log_depth: Floats) -> s
     """`resolved` needs strong evidence, and one compact mode that holds most of the draws."""
     main, rival = np.append(mode_probabilities(mode), 0)[:2]
     low, high = np.quantile(log_depth[mode == 0], [0.05, 0.95])
-    return judge(log10_bayes_factor, main * (high - low <= _WIDEST_RANGE), rival)
+    compact = main if high - low <= _WIDEST_RANGE else 0.0
+    return judge(log10_bayes_factor, compact, rival)
 
 
 def edge_warnings(name: str, draws: Floats, bounds: tuple[float, float]) -> list[str]:

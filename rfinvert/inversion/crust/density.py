@@ -9,21 +9,13 @@ import numpy as np
 from scipy import ndimage
 
 from rfinvert.core.arrays import Booleans, Floats, Integers
-from rfinvert.inversion.crust.likelihood import CELL, MohoLikelihood
+from rfinvert.inversion.crust import moho_constants as constants
+from rfinvert.inversion.crust.likelihood import MohoLikelihood
+from rfinvert.inversion.crust.moho_constants import CELL, MODE_BLOCK
+from rfinvert.inversion.pulse.rivals import rival_factor
 from rfinvert.physics.rays import vertical_slowness
 from rfinvert.stats.modes import label_modes
 from rfinvert.stats.priors import Bounded
-
-# Without a Moho, the chance that a weak interface lies in the range searched.
-_WEAK_INTERFACE = 0.7
-# Prior odds that the Moho leaves no trace, in which case the posterior is the prior.
-UNSEEN_ODDS = 0.1
-# Prior odds of another interface as strong as a Moho, above it and below it.
-_STRONG_ABOVE, _STRONG_BELOW = 0.1, 0.03
-_CONVINCING = 100  # a Bayes factor
-_VP_CELLS = 32
-# Modes are sought on blocks of this many cells a side.
-_BLOCK = 4
 
 
 @dataclass(frozen=True)
@@ -52,14 +44,11 @@ def _share_inside(centre: Floats, extent: Floats, bounds: Floats) -> Floats:
 
 
 def _null_evidence(weak: float) -> float:
-    return 1 - _WEAK_INTERFACE + _WEAK_INTERFACE * weak
+    return 1 - constants.WEAK_INTERFACE + constants.WEAK_INTERFACE * weak
 
 
 def _with_second_interface(likelihood: MohoLikelihood, prior_mass: Floats) -> Floats:
-    """The Moho's likelihood, allowing for another interface that shares no pulse with it.
-
-    Otherwise the clearer of two strong interfaces would be the Moho with certainty.
-    """
+    """The Moho's likelihood, allowing for another interface that shares no pulse with it."""
     mass = likelihood.moho * prior_mass
     row, column = np.unravel_index(mass.argmax(), mass.shape)
     tau, rho = np.exp(likelihood.log_tau), likelihood.rho
@@ -75,12 +64,10 @@ def _with_second_interface(likelihood: MohoLikelihood, prior_mass: Floats) -> Fl
     apart = np.cumsum(marks[:-1], axis=0, dtype=np.int8) == 0
     strong = mass.sum(axis=1, where=apart)
     null = _null_evidence(np.sum(likelihood.weak * prior_mass, where=apart))
-    # Clutter often lines up by chance, so a rival must first be convincing by itself.
-    credence = strong.sum() / (strong.sum() + _CONVINCING * null)
     deeper = np.arange(tau.size) > row
-    with_rival = null + np.where(deeper, _STRONG_BELOW, _STRONG_ABOVE) @ strong
-    with_best = credence * np.where(deeper, _STRONG_ABOVE, _STRONG_BELOW) * mass.sum(where=~apart)
-    return likelihood.moho * np.where(apart, 1 - credence + with_best[:, None] / with_rival, 1)
+    best = mass.sum(where=~apart)
+    factor = rival_factor(best, strong, deeper, null, constants.SECOND_INTERFACE)
+    return likelihood.moho * np.where(apart, factor[:, None], 1)
 
 
 class MohoDensity:
@@ -95,7 +82,7 @@ class MohoDensity:
         # A prior may change within a cell, which takes more steps to make up for.
         self.corrections = 2 if prior.h.flat and prior.kappa.flat else 10
         p = likelihood.slowness
-        self._vp, vp_prior, self._vp_step = prior.vp.cells(_VP_CELLS)
+        self._vp, vp_prior, self._vp_step = prior.vp.cells(constants.VP_CELLS)
         vp, qp = self._vp, vertical_slowness(self._vp, p)
         log_h = likelihood.log_tau[:, None] - np.log(qp)
         extent = CELL + 1.1 * self._vp_step / (vp**3 * qp**2)
@@ -117,7 +104,7 @@ class MohoDensity:
         evidence = np.sum(likelihood.moho * prior_mass)
         null = _null_evidence(np.sum(likelihood.weak * prior_mass))
         self.log10_bayes_factor = math.log10(max(evidence / null, 1e-99))
-        ratio = _with_second_interface(likelihood, prior_mass) / null + UNSEEN_ODDS
+        ratio = _with_second_interface(likelihood, prior_mass) / null + constants.UNSEEN_ODDS
         self._log_ratio = np.log(ratio)
         self._mass = ratio * prior_mass
         self._cumulative = np.cumsum(self._mass)
@@ -150,15 +137,17 @@ class MohoDensity:
         return np.where(inside, log_density, -np.inf)
 
     def propose(self, count: int, rng: np.random.Generator) -> Floats:
-        table, uniform = self._likelihood, rng.random((5, count))
-        cell = np.searchsorted(self._cumulative, uniform[0] * self._cumulative[-1], side="right")
+        table = self._likelihood
+        for_cell, for_level, within_level, within_row, within_column = rng.random((5, count))
+        cell = np.searchsorted(self._cumulative, for_cell * self._cumulative[-1], side="right")
         row, column = np.divmod(cell, table.rho.size)
         vp_mass = np.cumsum(self._tau_prior[row] * self._rho_prior[column], axis=1)
-        level = np.sum(vp_mass < uniform[1, :, None] * vp_mass[:, -1:], axis=1)
-        vp = self._vp[level] + self._vp_step * (uniform[2] - 0.5)
+        level = np.sum(vp_mass < for_level[:, None] * vp_mass[:, -1:], axis=1)
+        vp = self._vp[level] + self._vp_step * (within_level - 0.5)
         qp = vertical_slowness(vp, table.slowness)
-        h = np.exp(table.log_tau[row] + CELL * (uniform[3] - 0.5)) / qp
-        kappa = vp * np.hypot((table.rho[column] + CELL * (uniform[4] - 0.5)) * qp, table.slowness)
+        h = np.exp(table.log_tau[row] + CELL * (within_row - 0.5)) / qp
+        rho = table.rho[column] + CELL * (within_column - 0.5)
+        kappa = vp * np.hypot(rho * qp, table.slowness)
         return np.column_stack([h, kappa] if self.prior.vp.fixed else [h, kappa, vp])
 
     def log_proposal(self, points: Floats) -> Floats:
@@ -172,12 +161,12 @@ class MohoDensity:
         """The mode of each block of cells, found in time and so unblurred by Vp."""
         blocks = self._mass
         for axis in (0, 1):
-            blocks = np.add.reduceat(blocks, np.arange(0, blocks.shape[axis], _BLOCK), axis)
+            blocks = np.add.reduceat(blocks, np.arange(0, blocks.shape[axis], MODE_BLOCK), axis)
         return label_modes(ndimage.gaussian_filter(blocks, 1.0, mode="constant"))
 
     def mode_of(self, points: Floats, labels: Integers) -> Integers:
         row, column, _, _ = self._locate(points)
-        return labels[row // _BLOCK, column // _BLOCK]
+        return labels[row // MODE_BLOCK, column // MODE_BLOCK]
 
     def cells(self, points: Floats) -> tuple[Integers, Integers]:
         """Each point's row and column in the likelihood's tables."""

@@ -11,8 +11,9 @@ import numpy as np
 
 from rfinvert.core.arrays import Floats, Integers
 from rfinvert.imaging.settings import VP_LIMITS
-from rfinvert.inversion.crust.density import UNSEEN_ODDS, CrustPrior, MohoDensity
+from rfinvert.inversion.crust.density import CrustPrior, MohoDensity
 from rfinvert.inversion.crust.likelihood import MohoLikelihood
+from rfinvert.inversion.crust.moho_constants import UNSEEN_ODDS
 from rfinvert.inversion.crust.settings import HKSettings
 from rfinvert.inversion.status import status_of
 from rfinvert.stats import samplers

@@ -17,6 +17,9 @@ from scipy import ndimage
 from rfinvert.core.arrays import Floats, Integers
 from rfinvert.core.compiled import kernel
 from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.inversion.crust import moho_constants as constants
+from rfinvert.inversion.crust.moho_constants import CELL
+from rfinvert.inversion.crust.moho_constants import SHARPEST_PULSE as SHARPEST_PULSE
 from rfinvert.inversion.pulse.contrasts import CONTRASTS, MOHO_PRIOR, WEAK_PRIOR
 from rfinvert.inversion.pulse.search import StackAxis, pulse_ratios, whiten
 from rfinvert.inversion.pulse.sp_moho import sp_moho
@@ -29,38 +32,6 @@ from rfinvert.physics.rays import (
 from rfinvert.processing.resample import sample
 from rfinvert.processing.weights import NOMINAL_VS, Weighting
 from rfinvert.stats.noise import stack_with_noise
-
-# Higher frequencies add clutter, not precision.
-SHARPEST_PULSE = 3.0
-CELL = 0.003  # in both ln τ and ρ
-
-_NOMINAL_KAPPA = 1.77
-_NOISE_MEMORY = 4.0  # s
-
-
-# The Moho's spread in depth, from gradation and relief, as an sd in km.
-_SPREADS = np.array([0, 0.3, 0.6, 1.0, 1.6])
-_SPREAD_PRIOR = np.array([0.25, 0.33, 0.27, 0.11, 0.04])
-# All three delays share a relative error of this many times the clutter level, up to a limit.
-_DEPTH_ERROR, _LARGEST_DEPTH_ERROR = 1.45, 0.02
-
-
-class _Phase(NamedTuple):
-    """How far a real phase strays from that of one flat, uniform layer."""
-
-    strength: float  # mean amplitude, as a share of the predicted one
-    scatter: float  # relative sd of the amplitude
-    absence: float  # probability that it is not there
-    timing: float  # sd in s
-    timing_per_spread: float  # s per km
-    timing_per_clutter: float  # s
-
-
-_PHASES = (
-    _Phase(1.0, 0.2, 0.0, 0.003, 0.02, 0.3),
-    _Phase(0.85, 0.35, 0.05, 0.005, 0.21, 1.0),
-    _Phase(0.8, 0.35, 0.25, 0.01, 0.27, 1.3),
-)
 
 
 class PhaseView(NamedTuple):
@@ -110,12 +81,12 @@ def _combine_phases(
 
 
 @kernel
-def _to_cells(plane: Floats, first: Integers, tau: Floats, rho: Floats) -> Floats:
+def _to_cells(plane: Floats, first: Integers, tau: Floats, rho: Floats, cell: float) -> Floats:
     """Average bilinear readings of the plane over two points a cell. `tau` is in table steps."""
     cells = np.zeros((2, len(rho), len(tau)))
     for j in range(len(rho)):
         for i in range(len(tau)):
-            for stretch in (1 - CELL / 4, 1 + CELL / 4):
+            for stretch in (1 - cell / 4, 1 + cell / 4):
                 x, y = tau[i] * stretch * (rho[j] - 1), tau[i] * stretch * (rho[j] + 1)
                 row, column = int(x), int(y)
                 down, across = x - row, y - column
@@ -138,17 +109,18 @@ def _phase_tables(
 ) -> tuple[list[Floats], float]:
     """Each phase's likelihood ratios as time × (spread, contrast), and the mean clutter level."""
     rfs = views[0].rfs
-    reference = delays_per_km(_NOMINAL_KAPPA, vp, reference_slowness(rfs, weighting))
-    stretches = delays_per_km(_NOMINAL_KAPPA, vp, rfs.slowness) / reference[:, None]
+    reference = delays_per_km(constants.NOMINAL_KAPPA, vp, reference_slowness(rfs, weighting))
+    stretches = delays_per_km(constants.NOMINAL_KAPPA, vp, rfs.slowness) / reference[:, None]
     nodes = np.linspace(rfs.slowness.min(), rfs.slowness.max(), 9)
-    relative = conversion_amplitudes(_NOMINAL_KAPPA, vp, nodes)
+    relative = conversion_amplitudes(constants.NOMINAL_KAPPA, vp, nodes)
     relative /= direct_amplitude(NOMINAL_VS, nodes)
     tables, levels = [], []
-    for k, phase in enumerate(_PHASES):
+    for k, phase in enumerate((constants.PS, constants.PPPS, constants.PPSS)):
         traces, recorded = sample(views[k].rfs, stretches[k, :, None] * axis.time)
         traces /= weighting.gain[:, None]
         stack = whiten(
-            axis, stack_with_noise(traces, recorded, weighting.weight, axis.step, _NOISE_MEMORY)
+            axis,
+            stack_with_noise(traces, recorded, weighting.weight, axis.step, constants.NOISE_MEMORY),
         )
         amplitude = weighting.weight @ np.interp(rfs.slowness, nodes, relative[k])
         own_error = math.hypot(phase.timing, phase.timing_per_clutter * stack.clutter)
@@ -158,8 +130,8 @@ def _phase_tables(
             counts[k],
             amplitudes=CONTRASTS * amplitude * phase.strength * views[k].strength,
             scatter=phase.scatter,
-            smears=_SPREADS * reference[k],
-            timing_errors=np.hypot(own_error, phase.timing_per_spread * _SPREADS),
+            smears=constants.SPREADS * reference[k],
+            timing_errors=np.hypot(own_error, phase.timing_per_spread * constants.SPREADS),
         )
         ratios = phase.absence + (1 - phase.absence) * ratios.reshape(-1, counts[k])
         tables.append(np.ascontiguousarray(ratios.T))
@@ -177,7 +149,7 @@ def moho_likelihood(
     contrast_prior: Floats = MOHO_PRIOR,
 ) -> MohoLikelihood:
     """Tabulate the likelihood over at least `tau_range` (s) and `rho_range`, near `vp` km/s."""
-    margin = 2 * _LARGEST_DEPTH_ERROR
+    margin = 2 * constants.LARGEST_DEPTH_ERROR
     log_tau = np.arange(math.log(tau_range[0]) - margin, math.log(tau_range[1]) + margin, CELL)
     rho = np.arange(rho_range[0] - CELL, rho_range[1] + 2 * CELL, CELL)
     longest = math.exp(log_tau[-1] + CELL)
@@ -190,13 +162,20 @@ def moho_likelihood(
     rows = np.arange(counts[0])
     first = np.clip((rows - 1) * (rho[-1] + 1) / (rho[-1] - 1) - 1, 0, counts[1]).astype(int)
     last = np.clip((rows + 1) * (rho[0] + 1) / (rho[0] - 1) + 3, 0, counts[1]).astype(int)
-    priors = np.stack([np.outer(_SPREAD_PRIOR, p).ravel() for p in (contrast_prior, WEAK_PRIOR)])
+    priors = np.stack(
+        [np.outer(constants.SPREAD_PRIOR, p).ravel() for p in (contrast_prior, WEAK_PRIOR)]
+    )
     plane = _combine_phases(ps, ppps, ppss, priors, first, last)
-    moho, weak = _to_cells(plane, first, np.exp(log_tau) / axis.table_step, rho)
-    depth_error = min(_DEPTH_ERROR * clutter, _LARGEST_DEPTH_ERROR)
+    moho, weak = _to_cells(plane, first, np.exp(log_tau) / axis.table_step, rho, CELL)
+    depth_error = min(constants.DEPTH_ERROR * clutter, constants.LARGEST_DEPTH_ERROR)
     moho = ndimage.gaussian_filter1d(moho, depth_error / CELL, mode="nearest")
     return MohoLikelihood(
-        reference_slowness(views[0].rfs, weighting), 3 / gaussian, log_tau, rho, moho.T, weak.T
+        slowness=reference_slowness(views[0].rfs, weighting),
+        pulse_length=constants.PULSE_LENGTH / gaussian,
+        log_tau=log_tau,
+        rho=rho,
+        moho=moho.T,
+        weak=weak.T,
     )
 
 

@@ -11,51 +11,11 @@ from scipy import fft, special
 from rfinvert.core.arrays import Floats
 from rfinvert.core.earth_model import EarthModel
 from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.inversion.lab import constants
+from rfinvert.inversion.pulse.constants import AMPLITUDE_UNIT, SP_NOISE_MEMORY
 from rfinvert.inversion.pulse.search import StackAxis, whiten
-from rfinvert.inversion.pulse.sp_moho import AMPLITUDE_UNIT, NOISE_MEMORY
 from rfinvert.processing.moveout import correct_moveout
 from rfinvert.stats.noise import NoisyStack, stack_with_noise
-
-# The sd of what the crust and the Moho may add to the stack, and of the Moho's timing in s.
-_CRUST_SD, _MOHO_SD, _MOHO_TIMING = 0.03, 0.15, 0.25
-# The real pulse's spectrum may differ from the Gaussian's by this share, at these frequencies in
-# Hz: most where a high-pass filter or a water level has bitten.
-_DISTORTION = ((0, 0.04, 0.08, 0.2, 0.3), (0.9, 0.6, 0.25, 0.2, 0.4))
-_DISTORTION_STEP = 0.04  # Hz
-
-# The mantle scatters less than the crust. In AMPLITUDE_UNITs.
-_MANTLE_CLUTTER = 0.005
-_TABLE_SIZE, _TABLE_REFINEMENT = 4096, 10
-
-
-class _Shape(NamedTuple):
-    """What filters and damping may have made of the pulse."""
-
-    probability: float
-    distortion: float  # as a share of _DISTORTION
-    high_pass: tuple[float, int] = (0, 0)  # corner in Hz, and poles
-    flat_top: bool = False  # a Butterworth low-pass, of the Gaussian's width
-    blur: float = 1.0  # noise in the parent widens the pulse by this factor
-    overshoot: float = 0.0  # the gain above the corner that a multitaper's smoothing leaves
-
-
-_SHAPES = (
-    _Shape(0.15, 0.15),
-    _Shape(0.15, 0.15, blur=1.25),
-    _Shape(0.06, 0.15, blur=1.6),
-    _Shape(0.1, 1.2),
-    _Shape(0.04, 0.3, flat_top=True),
-    *(
-        _Shape(0.02, 0.3, high_pass, flat_top)
-        for high_pass in ((0.02, 2), (0.03, 2), (0.045, 2), (0.07, 2), (0.035, 4), (0.05, 4))
-        for flat_top in (False, True)
-    ),
-    *(
-        _Shape(0.26 / 6, 0.5, (corner, 2), blur=blur, overshoot=0.7)
-        for corner in (0.025, 0.035, 0.05)
-        for blur in (1, 1.3)
-    ),
-)
 
 
 class LabLikelihood(NamedTuple):
@@ -84,14 +44,16 @@ class LabLikelihood(NamedTuple):
 class _Pulses:
     """One shape of unit-peak pulse, spread evenly over each of `durations` s, as by a gradient."""
 
-    def __init__(self, axis: StackAxis, shape: _Shape, durations: Floats, size: int) -> None:
-        self._time, self._step = axis.time[:size], axis.step / _TABLE_REFINEMENT
-        frequency = fft.rfftfreq(_TABLE_SIZE, self._step)
+    def __init__(
+        self, axis: StackAxis, shape: constants.Shape, durations: Floats, size: int
+    ) -> None:
+        self._time, self._step = axis.time[:size], axis.step / constants.TABLE_REFINEMENT
+        frequency = fft.rfftfreq(constants.TABLE_SIZE, self._step)
         spectrum = np.exp(-((np.pi * frequency * shape.blur / axis.gaussian) ** 2))
         if shape.flat_top:
             spectrum = spectrum**0.4 / (1 + (frequency / (0.3 * axis.gaussian)) ** 8)
-        corner, poles = shape.high_pass
-        if poles:
+        if shape.high_pass:
+            corner, poles = shape.high_pass
             spectrum *= 1 - 1 / (1 + (frequency / corner) ** (2 * poles))
             spectrum *= 1 + shape.overshoot * np.exp(-(((frequency - 1.5 * corner) / corner) ** 2))
         spectrum /= fft.irfft(spectrum)[0]
@@ -100,16 +62,16 @@ class _Pulses:
     def at(self, delays: Floats) -> Floats:
         """As duration × delay × sample."""
         index = np.rint(np.abs(self._time - delays[:, None]) / self._step).astype(int)
-        return self._tables[:, np.minimum(index, _TABLE_SIZE // 2)]
+        return self._tables[:, np.minimum(index, constants.TABLE_SIZE // 2)]
 
 
 def _side_lobes(axis: StackAxis, time: Floats, strong: Floats) -> Floats:
     """The covariance of the lobes that an imperfect filter puts beside the `strong` arrivals."""
     size = fft.next_fast_len(2 * (time.size + axis.time.size), real=True)
     frequency = fft.rfftfreq(size, axis.step)
-    centres = np.arange(0, frequency[-1], _DISTORTION_STEP)[:, None]
-    bumps = np.exp(-0.5 * ((frequency - centres) / (0.7 * _DISTORTION_STEP)) ** 2)
-    bumps *= np.interp(centres, *_DISTORTION)
+    centres = np.arange(0, frequency[-1], constants.DISTORTION_STEP)[:, None]
+    bumps = np.exp(-0.5 * ((frequency - centres) / (0.7 * constants.DISTORTION_STEP)) ** 2)
+    bumps *= np.interp(centres, constants.DISTORTION_FREQUENCIES, constants.DISTORTION)
     first = axis.first - round(time[0] / axis.step)
     lobes = fft.irfft(fft.rfft(strong, size) * bumps, size)[:, first : first + axis.time.size]
     return lobes.T @ lobes
@@ -120,9 +82,11 @@ def _crust(pulses: _Pulses, moho_delays: Floats, spacing: float) -> Floats:
     mohos = np.concatenate(list(pulses.at(moho_delays)))
     inside = pulses.at(np.arange(0, np.median(moho_delays), spacing))[0]
     # What is left of direct S, and its strong reflections.
-    outside = pulses.at(np.arange(0, -10, -2 * spacing))[0]
-    covariance = _MOHO_SD**2 * mohos.T @ mohos / len(mohos)
-    return covariance + _CRUST_SD**2 * (inside.T @ inside + 4 * outside.T @ outside)
+    outside = pulses.at(np.arange(0, -constants.DIRECT_S_LENGTH, -2 * spacing))[0]
+    covariance = constants.MOHO_SD**2 * mohos.T @ mohos / len(mohos)
+    direct_over_crust = (constants.DIRECT_S_SD / constants.CRUST_SD) ** 2
+    earlier = inside.T @ inside + direct_over_crust * outside.T @ outside
+    return covariance + constants.CRUST_SD**2 * earlier
 
 
 def lab_likelihood(
@@ -140,19 +104,20 @@ def lab_likelihood(
     """
     delay, duration = grid
     gaussian = rfs.gaussian or 1.0
-    axis = StackAxis(gaussian, max(delay[-1] + duration[-1] + 5, 30), _MANTLE_CLUTTER)
+    axis = StackAxis(gaussian, max(delay[-1] + duration[-1] + 5, 30), constants.MANTLE_CLUTTER)
     traces, recorded = correct_moveout(rfs, model, slowness, axis.time)
-    stack = stack_with_noise(traces, recorded, weights, axis.step, NOISE_MEMORY)
+    stack = stack_with_noise(traces, recorded, weights, axis.step, SP_NOISE_MEMORY)
     size = len(stack.values)
 
     end = np.median(moho_delays) + 1.5 / gaussian
-    early = np.arange(-round(10 / axis.step), end / axis.step) * axis.step
+    early = np.arange(-round(constants.DIRECT_S_LENGTH / axis.step), end / axis.step) * axis.step
     strong = weights @ correct_moveout(rfs, model, slowness, early)[0]
     lobes = _side_lobes(axis, early, strong)[:size, :size]
-    mohos = rng.choice(moho_delays, 100) + rng.normal(0, _MOHO_TIMING, 100)
+    mohos = rng.choice(moho_delays, 100) + rng.normal(0, constants.MOHO_TIMING, 100)
     values, log_weight, match, energy = stack.values / AMPLITUDE_UNIT, [], [], []
-    for shape in _SHAPES:
-        crust = _crust(_Pulses(axis, shape, np.array([0, 1.5]), size), mohos, 1.25 / gaussian)
+    for shape in constants.SHAPES:
+        crustal_pulses = _Pulses(axis, shape, np.array(constants.MOHO_DURATIONS), size)
+        crust = _crust(crustal_pulses, mohos, spacing=1.25 / gaussian)
         covariance = stack.covariance + crust + shape.distortion**2 * lobes
         case = whiten(axis, NoisyStack(values, covariance / AMPLITUDE_UNIT**2))
         evidence = 0.5 * (np.linalg.slogdet(case.precision)[1] - values @ case.filtered)

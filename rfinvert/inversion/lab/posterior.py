@@ -17,10 +17,12 @@ from rfinvert.core.units import NOMINAL_CRUST
 from rfinvert.imaging.hk_stack import check_usable
 from rfinvert.imaging.lab_synthetics import lab_strength
 from rfinvert.imaging.settings import VP_LIMITS, default_h_range
-from rfinvert.inversion.lab.density import CrustDraws, LabDensity, LabPrior
+from rfinvert.inversion.lab import constants
+from rfinvert.inversion.lab.density import CrustDraws, Lab, LabDensity, LabPrior
 from rfinvert.inversion.lab.likelihood import lab_likelihood
 from rfinvert.inversion.lab.settings import LabSettings
-from rfinvert.inversion.pulse.sp_moho import SHARPEST_SP_PULSE, sp_moho
+from rfinvert.inversion.pulse.constants import SHARPEST_SP_PULSE
+from rfinvert.inversion.pulse.sp_moho import sp_moho
 from rfinvert.inversion.status import edge_warnings, status_of
 from rfinvert.physics.rays import delays_per_km
 from rfinvert.processing.moveout import delay_curves
@@ -31,9 +33,6 @@ from rfinvert.stats import samplers
 from rfinvert.stats.posterior import Posterior
 from rfinvert.stats.priors import from_normal
 from rfinvert.stats.random import named_generator
-
-_KAPPA_SD = 0.06
-_CRUST_DRAWS = 2000
 
 
 class LabResult(NamedTuple):
@@ -48,24 +47,26 @@ def _crust_from_sp(
     rfs: ReceiverFunctions, settings: LabSettings, rng: np.random.Generator
 ) -> tuple[Floats, list[str]]:
     """Rows of (H, κ, Vp), weighted by the Moho's Sp pulse."""
-    count = 50 * _CRUST_DRAWS
+    count = 50 * constants.CRUST_DRAWS
     fastest = min(VP_LIMITS[1], 0.95 / rfs.slowness.max())
     vp = np.clip(from_normal(settings.vp, rng.normal(size=count)), VP_LIMITS[0], fastest)
-    kappa = rng.normal(NOMINAL_CRUST[1], _KAPPA_SD, count)
+    kappa = rng.normal(NOMINAL_CRUST[1], constants.KAPPA_SD, count)
     h = rng.uniform(*default_h_range(water_over(rfs.station)), count)
     seen = sp_moho(rfs, settings.vp.mean, 20)
     ratio = np.interp(h * delays_per_km(kappa, vp, seen.slowness)[0], seen.delay, seen.moho)
-    unclear = ["the Sp Moho is unclear, which widens the LAB's error; see --crust"]
-    chosen = rng.choice(count, _CRUST_DRAWS, p=ratio / ratio.sum())
-    return np.column_stack([h, kappa, vp])[chosen], unclear * bool(ratio.mean() < 10)
+    warnings = []
+    if ratio.mean() < 10:
+        warnings.append("the Sp Moho is unclear, which widens the LAB's error; see --crust")
+    chosen = rng.choice(count, constants.CRUST_DRAWS, p=ratio / ratio.sum())
+    return np.column_stack([h, kappa, vp])[chosen], warnings
 
 
 def _crust_from_hk(crust: Posterior, rng: np.random.Generator) -> tuple[Floats, list[str]]:
     if not isinstance(crust, Posterior) or crust.kind != "hk":
         raise InputError("crust must be a Posterior from hk")
     rows = np.column_stack([crust.draws[name].ravel() for name in ("H", "kappa", "vp")])
-    doubt = [f"the crust from hk is {crust.status}"] * (crust.status != "resolved")
-    return rng.choice(rows, _CRUST_DRAWS), doubt
+    doubt = [] if crust.status == "resolved" else [f"the crust from hk is {crust.status}"]
+    return rng.choice(rows, constants.CRUST_DRAWS), doubt
 
 
 def _check_reach(rfs: ReceiverFunctions, model: EarthModel, deepest: float) -> None:
@@ -107,7 +108,8 @@ def _density(
     order = np.argsort(moho - np.interp(h, depth, delay))  # so that neighbours are alike
     crust = CrustDraws(h[order], moho[order])
     prior = LabPrior(settings, crust, depth, delay, float(weights @ strength))
-    grid = prior.pulse_grid()[:2]
+    cells = prior.pulse_grid()
+    grid = cells.delay, cells.duration
     likelihood = lab_likelihood(rfs, weights, model, slowness, moho, grid, rng)
     density = LabDensity(likelihood, prior, gaussian, rng)
     if density.room < 0.01:
@@ -131,9 +133,10 @@ def lab_posterior(
     density = _density(rfs, settings, crusts, model, rng)
     chains, mode = samplers.sample(density, density.mode_of, settings.sampler, rng)
 
-    depth, drop, width = np.moveaxis(chains.draws[..., :3], -1, 0)
-    draws = {"lab_depth": depth, "vs_drop": drop, "lab_width": width}
-    draws["H"] = density.prior.moho(chains.draws)[0]
+    lab = Lab.of(chains.draws)
+    depth = lab.depth
+    draws = {"lab_depth": depth, "vs_drop": lab.drop, "lab_width": lab.width}
+    draws["H"] = density.prior.moho(lab).thickness
     if math.isfinite(rfs.station.elevation):
         draws["lab_below_sea_level"] = depth - rfs.station.elevation
     if len(rfs) < 5:

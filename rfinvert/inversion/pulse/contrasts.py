@@ -14,6 +14,10 @@ def _log_normal(median: float, spread: float) -> Floats:
     return prior / prior.sum()
 
 
-MOHO_PRIOR, MID_CRUST_PRIOR = _log_normal(0.17, 0.35), _log_normal(0.1, 0.45)
-WEAK_PRIOR = np.exp(-0.5 * (CONTRASTS / 0.035) ** 2) * CONTRASTS * _WIDTHS
+# All three are priors. From 3.75 to 4.45 km/s, as at a typical Moho, is a step of 0.17.
+MOHO_PRIOR = _log_normal(median=0.17, spread=0.35)
+MID_CRUST_PRIOR = _log_normal(median=0.1, spread=0.45)
+# The layering of any crust: half-normal, with this sd.
+_WEAK_STEP = 0.035
+WEAK_PRIOR = np.exp(-0.5 * (CONTRASTS / _WEAK_STEP) ** 2) * CONTRASTS * _WIDTHS
 WEAK_PRIOR /= WEAK_PRIOR.sum()

@@ -1,6 +1,6 @@
 """The likelihood of a pulse at each time in a stack, against noise and clutter alone.
 
-Amplitudes are shares of direct P. docs/hk.md gives the equations and the reasons for the constants.
+Amplitudes are shares of direct P. docs/hk.md gives the equations, and `constants` the numbers.
 """
 
 from __future__ import annotations
@@ -13,32 +13,18 @@ from scipy import linalg, ndimage
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.compiled import kernel
+from rfinvert.inversion.pulse import constants
+from rfinvert.inversion.pulse.constants import REFINEMENT
 from rfinvert.stats.noise import NoisyStack, precision
-
-# The likelihood is tabulated this many times as finely as the stack is sampled.
-REFINEMENT = 8
-
-_CLUTTER_LEVELS = np.geomspace(0.002, 0.3, 24)
-# The variance of early clutter at lag 0, in units of the lasting part, and its decay time in s.
-_EARLY_FACTORS, _TYPICAL_EARLY, _EARLY_DECAY = np.geomspace(1, 256, 9), 4.0, 8.0
-# Taking out the largest pulses first makes the measured level low by about this much.
-_CLUTTER_BIAS = 1.2
-# White floors, without which the frequencies that the filter removed would seem free of error.
-_WHITE_NOISE, _WHITE_CLUTTER = 0.005, 0.15
-# No side lobe has more than this share of its pulse's evidence.
-_SIDE_LOBE = 0.6
-# In ln units. No single pulse can outweigh a Ps that is plainly missing.
-_MOST_EVIDENCE = 12.0
-_OFFSET = 0.05
-# Degrees of freedom of the tails of clutter, and of the evidence from a single pulse.
-_CLUTTER_TAILS, _PULSE_TAILS = 6, 20
 
 
 class StackAxis:
     """The lags at which stacks of pulse `gaussian` are sampled, and what depends on them alone."""
 
-    def __init__(self, gaussian: float, end: float, typical_clutter: float = 0.02) -> None:
-        self.typical_variances = typical_clutter**2 * np.array([1, _TYPICAL_EARLY])
+    def __init__(
+        self, gaussian: float, end: float, typical_clutter: float = constants.TYPICAL_CLUTTER
+    ) -> None:
+        self.typical_variances = typical_clutter**2 * np.array([1, constants.TYPICAL_EARLY])
         self.gaussian = gaussian
         self.step = 0.5 / gaussian
         self.first = 3  # earlier samples hold direct P
@@ -46,14 +32,17 @@ class StackAxis:
         self.table_step = self.step / REFINEMENT
         time = self.time
         overlap = linalg.toeplitz(np.exp(-0.5 * (gaussian * (time - time[0])) ** 2))
-        overlap += _WHITE_CLUTTER * np.eye(time.size)
+        overlap += constants.WHITE_CLUTTER * np.eye(time.size)
         # Shallow interfaces send all three of their phases early, so clutter has two parts.
-        decay = np.exp(-time / _EARLY_DECAY)
+        decay = np.exp(-time / constants.EARLY_DECAY)
         self.clutter = np.stack([overlap, overlap * decay * decay[:, None]])
-        near_surface = 0.15 * np.exp(-((time / math.hypot(1.2, 2.65 / gaussian)) ** 2))
+        fade = math.hypot(
+            constants.NEAR_SURFACE_FADE, constants.NEAR_SURFACE_FADE_PER_WIDTH / gaussian
+        )
+        near_surface = constants.NEAR_SURFACE * np.exp(-((time / fade) ** 2))
         direct = np.exp(-((gaussian * time) ** 2))
         self.surface = overlap * near_surface * near_surface[:, None]
-        self.surface += np.outer(direct, direct) + _OFFSET**2
+        self.surface += np.outer(direct, direct) + constants.OFFSET**2
 
     def pulses(self, centres: Floats, gaussian: float, size: int) -> Floats:
         """A unit-peak pulse at each of `centres`, as rows over the first `size` samples."""
@@ -76,31 +65,34 @@ def _precision(axis: StackAxis, noise: Floats, variances: Floats) -> Floats:
 
 def _clutter_variances(axis: StackAxis, values: Floats, noise: Floats) -> Floats:
     """Robust posterior means of both parts, from what remains after the three largest pulses."""
-    size = min(len(values), int(np.searchsorted(axis.time, 30)))
+    size = min(len(values), int(np.searchsorted(axis.time, constants.CLUTTER_WINDOW)))
     values, noise = values[:size], noise[:size, :size]
     centres = np.arange(axis.time[0] + axis.step, axis.time[size - 1], axis.step / 2)
     if centres.size == 0:
         return axis.typical_variances
-    pulses = np.vstack([axis.pulses(centres, axis.gaussian * width, size) for width in (1, 0.65)])
+    widths = axis.gaussian * np.array(constants.WIDTHS_TAKEN_OUT)
+    pulses = np.vstack([axis.pulses(centres, width, size) for width in widths])
     filters = pulses @ _precision(axis, noise, axis.typical_variances)
     energy = np.einsum("ij,ij->i", filters, pulses)
-    for _ in range(3):
+    for _ in range(constants.PULSES_TAKEN_OUT):
         match = filters @ values
         best = np.argmax(match**2 / energy)
         values = values - pulses[best] * match[best] / energy[best]
     probes = filters[: centres.size : 4]
     parts = (noise, *axis.clutter[:, :size, :size])
     from_noise, lasting, early = (np.einsum("ij,ij->i", probes @ part, probes) for part in parts)
-    level, factor = (grid.ravel() for grid in np.meshgrid(_CLUTTER_LEVELS, _EARLY_FACTORS))
+    level, factor = (
+        grid.ravel() for grid in np.meshgrid(constants.CLUTTER_LEVELS, constants.EARLY_FACTORS)
+    )
     candidates = level[:, None] ** 2 * np.column_stack([np.ones_like(factor), factor])
     variance = from_noise + candidates @ np.stack([lasting, early])
-    misfit = (_CLUTTER_TAILS + 1) * np.log1p((probes @ values) ** 2 / variance / _CLUTTER_TAILS)
-    # Neighbouring probes overlap, so each counts as less than one measurement.
-    log_posterior = -0.35 * np.sum(np.log(variance) + misfit, axis=1)
+    tails = constants.CLUTTER_TAILS
+    misfit = (tails + 1) * np.log1p((probes @ values) ** 2 / variance / tails)
+    log_posterior = -0.5 * constants.PROBE_INDEPENDENCE * np.sum(np.log(variance) + misfit, axis=1)
     log_posterior -= 0.5 * np.log(level / math.sqrt(axis.typical_variances[0])) ** 2
-    log_posterior -= 0.5 * (np.log(factor / _TYPICAL_EARLY) / 1.5) ** 2
+    log_posterior -= 0.5 * (np.log(factor / constants.TYPICAL_EARLY) / constants.EARLY_SPREAD) ** 2
     weights = np.exp(log_posterior - log_posterior.max())
-    return _CLUTTER_BIAS**2 * weights @ candidates / weights.sum()
+    return constants.CLUTTER_BIAS**2 * weights @ candidates / weights.sum()
 
 
 def whiten(axis: StackAxis, stack: NoisyStack) -> Whitened:
@@ -109,7 +101,7 @@ def whiten(axis: StackAxis, stack: NoisyStack) -> Whitened:
     if size == 0:
         return Whitened(np.zeros((0, 0)), np.zeros(0), math.sqrt(axis.typical_variances[0]))
     noise = stack.covariance + axis.surface[:size, :size]
-    noise.flat[:: size + 1] += _WHITE_NOISE * np.diag(stack.covariance)
+    noise.flat[:: size + 1] += constants.WHITE_NOISE * np.diag(stack.covariance)
     variances = _clutter_variances(axis, stack.values, noise)
     inverse = _precision(axis, noise, variances)
     return Whitened(inverse, inverse @ stack.values, math.sqrt(variances[0]))
@@ -146,11 +138,12 @@ def _integrate_amplitude(
         for j, mean in enumerate(means):
             variance = (scatter * mean) ** 2
             for k in range(shape[2]):
-                b, h = match[i, k], energy[i, k]
+                b, h = match[i, k], energy[i, k]  # named as in docs/hk.md
                 shrink = 1 / (1 + variance * h)
                 free = 0.5 * shrink * (variance * b * b + 2 * mean * b - mean**2 * h)
                 # An amplitude may shrink to zero, but not change its sign.
-                exponent[i, j, k] = free if (variance * b + mean) * mean > 0 else -0.5 / scatter**2
+                keeps_sign = (variance * b + mean) * mean > 0
+                exponent[i, j, k] = free if keeps_sign else -0.5 / scatter**2
                 prefactor[i, j, k] = np.sqrt(shrink)
     return exponent, prefactor
 
@@ -184,9 +177,9 @@ def pulse_ratios(
     # Whitening gives a pulse of the wrong sign side lobes of the right one, which must not count.
     opposite = np.minimum(match * np.sign(amplitudes[0]), 0) ** 2 / (2 * energy + 1)
     opposite = ndimage.maximum_filter1d(opposite.max(axis=0), 10 * REFINEMENT + 1)
-    peak = np.maximum(peak, _SIDE_LOBE * opposite)
-    tempered = _PULSE_TAILS / 2 * np.log1p(2 * peak / _PULSE_TAILS)
-    exponent += np.minimum(tempered, _MOST_EVIDENCE) - peak
+    peak = np.maximum(peak, constants.SIDE_LOBE * opposite)
+    tempered = constants.PULSE_TAILS / 2 * np.log1p(2 * peak / constants.PULSE_TAILS)
+    exponent += np.minimum(tempered, constants.MOST_EVIDENCE) - peak
     ratios = np.exp(np.maximum(exponent, -60, out=exponent), out=exponent)
     ratios *= prefactor
     for table, error in zip(ratios, timing_errors, strict=True):

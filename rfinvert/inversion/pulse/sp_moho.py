@@ -10,6 +10,8 @@ import numpy as np
 from rfinvert.core.arrays import Floats
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.units import NOMINAL_CRUST, NOMINAL_S_SLOWNESS
+from rfinvert.inversion.pulse import constants
+from rfinvert.inversion.pulse.constants import AMPLITUDE_UNIT
 from rfinvert.inversion.pulse.contrasts import CONTRASTS, MOHO_PRIOR, WEAK_PRIOR
 from rfinvert.inversion.pulse.search import StackAxis, pulse_ratios, whiten
 from rfinvert.physics.rays import delays_per_km
@@ -17,16 +19,6 @@ from rfinvert.processing.pulse import with_pulse_at_most
 from rfinvert.processing.resample import sample
 from rfinvert.processing.weights import scatter_weights
 from rfinvert.stats.noise import stack_with_noise
-
-SHARPEST_SP_PULSE = 1.5
-NOISE_MEMORY = 6.0  # s
-# The pulse search takes amplitudes as shares of a direct P, which is about this large.
-AMPLITUDE_UNIT = 0.45
-
-# Sp amplitude per unit step in ln Vs at a Moho, per s/km of slowness, and its relative scatter.
-_STRENGTH, _SCATTER = 5.0, 0.3
-_SMEARS, _TIMING_ERRORS = np.array([0, 0.3, 0.7]), np.array([0.1, 0.2, 0.35])  # s
-_ABSENCE = 0.03
 
 
 class SpMoho(NamedTuple):
@@ -40,23 +32,26 @@ class SpMoho(NamedTuple):
 
 def sp_moho(rfs: ReceiverFunctions, vp: float, longest: float) -> SpMoho:
     """Tabulate delays up to `longest` s, under a crust of about `vp` km/s."""
-    rfs, gaussian = with_pulse_at_most(rfs, SHARPEST_SP_PULSE)
+    rfs, gaussian = with_pulse_at_most(rfs, constants.SHARPEST_SP_PULSE)
     axis = StackAxis(gaussian, max(longest, 30))
     weights = scatter_weights(*sample(rfs, axis.time))
     slowness = math.sqrt(weights @ rfs.slowness**2)
     per_km = delays_per_km(NOMINAL_CRUST[1], vp, np.append(rfs.slowness, slowness))[0]
     traces, recorded = sample(rfs, (per_km[:-1] / per_km[-1])[:, None] * axis.time)
-    stack = stack_with_noise(traces / AMPLITUDE_UNIT, recorded, weights, axis.step, NOISE_MEMORY)
+    stack = stack_with_noise(
+        traces / AMPLITUDE_UNIT, recorded, weights, axis.step, constants.SP_NOISE_MEMORY
+    )
     true_slowness = NOMINAL_S_SLOWNESS if rfs.moveout else slowness
     count = int(longest / axis.table_step) + 3
     ratios = pulse_ratios(
         axis,
         whiten(axis, stack),
         count,
-        amplitudes=CONTRASTS * _STRENGTH * true_slowness / AMPLITUDE_UNIT,
-        scatter=_SCATTER,
-        smears=_SMEARS,
-        timing_errors=_TIMING_ERRORS,
+        amplitudes=CONTRASTS * constants.SP_STRENGTH * true_slowness / AMPLITUDE_UNIT,
+        scatter=constants.SP_SCATTER,
+        smears=constants.SP_SMEARS,
+        timing_errors=constants.SP_TIMING_ERRORS,
     ).mean(axis=0)
-    moho, weak = _ABSENCE + (1 - _ABSENCE) * np.stack([MOHO_PRIOR, WEAK_PRIOR]) @ ratios
+    absence = constants.SP_ABSENCE
+    moho, weak = absence + (1 - absence) * np.stack([MOHO_PRIOR, WEAK_PRIOR]) @ ratios
     return SpMoho(slowness, axis.table_step * np.arange(count), moho, weak)

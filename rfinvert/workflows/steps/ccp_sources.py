@@ -18,7 +18,7 @@ from rfinvert.core.units import NOMINAL_CRUST
 from rfinvert.core.velocity_volume import NO_VOLUME, VelocityVolume
 from rfinvert.imaging.ccp import NOISE_REPLICATES, Source
 from rfinvert.imaging.map_settings import CCPSettings
-from rfinvert.inversion.lab.density import MANTLE_SD
+from rfinvert.inversion.lab.constants import MANTLE_SD
 from rfinvert.io.results.grids import read_volume
 from rfinvert.io.tables.models import load_model
 from rfinvert.physics.reference import REFERENCE_MODELS
