@@ -40,21 +40,33 @@ def standardised(features: Floats, metric: str) -> Floats:
     return features
 
 
-def build_tree(features: Floats, metric: str, linkage: str) -> Floats:
-    from sklearn.cluster import AgglomerativeClustering
-    from sklearn.metrics import euclidean_distances
+def _distance_matrix(points: Floats, metric: str) -> Floats:
+    """From one matrix product, for standardised points. `metric` is angular or "sqeuclidean"."""
+    products = points @ points.T
+    if metric in _ANGULAR:
+        return np.maximum(1 - products, 0)
+    squared_lengths = np.einsum("ij,ij->i", points, points)
+    return np.maximum(-2 * products + squared_lengths[:, None] + squared_lengths, 0)
 
-    points, measure = standardised(features, metric), metric
-    if linkage == "ward":
-        measure = "euclidean"
-    elif metric in _ANGULAR:
-        points, measure = np.maximum(1 - points @ points.T, 0), "precomputed"
-    elif metric == "sqeuclidean":
-        points, measure = euclidean_distances(points, squared=True), "precomputed"
-    model = AgglomerativeClustering(None, metric=measure, linkage=linkage, distance_threshold=0)
-    children = np.sort(model.fit(points).children_, axis=1)
-    sizes = _summed(children, np.ones(len(points)))[len(points) :]
-    return np.column_stack([children, model.distances_, sizes])
+
+def build_tree(features: Floats, metric: str, linkage: str) -> Floats:
+    """SciPy's linkage of the rows of `features`.
+
+    Where a matrix product gives the distances it does, since SciPy takes one pair at a time.
+    `tests/benchmarks/tree_speed.py` compares the two.
+    """
+    from scipy.cluster import hierarchy
+    from scipy.spatial.distance import pdist, squareform
+
+    points = standardised(features, metric)
+    if linkage == "ward" or metric == "euclidean":
+        distances = pdist(points, "euclidean")
+    elif metric == "manhattan":
+        distances = pdist(points, "cityblock")
+    else:
+        distances = squareform(_distance_matrix(points, metric), checks=False)
+    tree: Floats = hierarchy.linkage(distances, linkage)
+    return tree
 
 
 def _summed(tree: Floats, values: Any) -> Any:
@@ -66,11 +78,14 @@ def _summed(tree: Floats, values: Any) -> Any:
 
 
 def cut(tree: Floats, count: int) -> Integers:
+    """Each leaf's cluster among exactly `count`, even where heights tie. 0 is the largest."""
     size = len(tree) + 1
     owner = np.arange(2 * size - 1)
     for row in range(size - count - 1, -1, -1):
         owner[tree[row, :2].astype(int)] = owner[size + row]
-    _, first, labels, sizes = np.unique(owner[:size], True, True, True)
+    _, first, labels, sizes = np.unique(
+        owner[:size], return_index=True, return_inverse=True, return_counts=True
+    )
     return np.argsort(np.lexsort([first, -sizes]))[labels]
 
 
@@ -109,7 +124,8 @@ def _first_split(
     a station which is only noisy stands as far out from the cloud as from its neighbours.
     """
     points = standardised(features, metric)
-    most, centred = min(_MOST_CLUSTERS, max(len(points) // 2, 2)), points - points.mean(axis=0)
+    most = min(_MOST_CLUSTERS, max(len(points) // 2, 2))
+    centred = points - points.mean(axis=0)
     errors = np.array([standardised(copy, metric) - points for copy in noise or [features]])
     if metric in _ANGULAR:  # a stack that is mostly noise is further from the truth than its copies
         chord = np.sqrt(np.mean(np.sum(errors**2, axis=2), axis=0)) + 1e-12
@@ -118,7 +134,8 @@ def _first_split(
     covariance = centred.T @ centred / (len(points) - 1)
     covariance -= np.mean([error.T @ error for error in errors], axis=0) / len(points)
     variances, axes = np.linalg.eigh(covariance)
-    reach, null, overlaps = np.sqrt(3 * np.maximum(variances, 0)), [], []
+    reach = np.sqrt(3 * np.maximum(variances, 0))  # of a uniform cloud with those variances
+    null, overlaps = [], []
     for i in range(_NULL_DRAWS):
         cloud = points.mean(axis=0) + rng.uniform(-reach, reach, points.shape) @ axes.T
         cloud += errors[i % len(errors)]
@@ -134,7 +151,10 @@ def _first_split(
     # Halving any long cloud removes most of its scatter, so two clusters need a test of their own.
     spread = max(float(np.std(overlaps)), 0.3)
     apart = np.mean(overlaps) - _log_overlap(points, tree) > significant * spread
-    return 1 + int(peaks.argmax() if peaks.any() else apart and cut(tree, 2).sum() > 1)
+    if peaks.any():
+        return 1 + int(peaks.argmax())
+    smaller_part = cut(tree, 2).sum()
+    return 2 if apart and smaller_part > 1 else 1
 
 
 def count_clusters(
@@ -146,8 +166,9 @@ def count_clusters(
         rows, parts = waiting.pop(), 1
         if (whole := rows.size == len(features)) or rows.size >= _LEAST_SPLIT:
             tree = build_tree(features[rows], metric, linkage)
-            how = metric, linkage, _SIGNIFICANT if whole else _SIGNIFICANT_PART
-            parts = _first_split(features[rows], tree, [x[rows] for x in noise], *how, rng)
+            significant = _SIGNIFICANT if whole else _SIGNIFICANT_PART
+            copies = [copy[rows] for copy in noise]
+            parts = _first_split(features[rows], tree, copies, metric, linkage, significant, rng)
         if parts == 1 or count + len(waiting) >= _MOST_CLUSTERS:
             count += 1
         else:
@@ -165,7 +186,8 @@ def assess(
     """Cut `tree` into `count` clusters, and compare it with each `resampled` tree."""
     labels, size = cut(tree, count), len(tree) + 1
     marks = rng.integers(2**48, size=size)  # a branch is known by the sum of its leaves' marks
-    branches, members = _summed(tree, marks)[size:], np.bincount(labels)[labels]
+    branches = _summed(tree, marks)[size:]
+    members = np.bincount(labels)[labels]  # of each leaf's own cluster
     support, stays, together = np.zeros(size - 1), np.zeros(size), np.zeros((size, size), "f4")
     for i in range(resamples):
         other = resampled(i)

@@ -35,9 +35,16 @@ def stations():
 @given(st.integers(0, 999), st.integers(3, 30))
 def test_the_tree_and_its_cuts_are_scipys(seed, count):
     features = np.random.default_rng(seed).normal(size=(count, 12))
-    for metric, linkage in (("correlation", "average"), ("euclidean", "ward")):
+    for metric, linkage in (
+        ("correlation", "average"),
+        ("cosine", "single"),
+        ("sqeuclidean", "complete"),
+        ("manhattan", "average"),
+        ("euclidean", "ward"),
+    ):
         tree = clusters.build_tree(features, metric, linkage)
-        np.testing.assert_allclose(tree, hierarchy.linkage(features, linkage, metric), atol=1e-12)
+        expected = hierarchy.linkage(features, linkage, metric.replace("manhattan", "cityblock"))
+        np.testing.assert_allclose(tree, expected, atol=1e-12)
         theirs = hierarchy.fcluster(tree, 3, "maxclust")
         assert adjusted_rand_score(clusters.cut(tree, 3), theirs) == 1
 
