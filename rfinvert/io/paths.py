@@ -16,6 +16,9 @@ from rfinvert.core.rejections import Rejection
 
 MAX_FILES = 2_000_000
 
+# Names that are empty, hidden, like an option, or a device on Windows.
+_UNSAFE_START = re.compile(r"$|[.-]|(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+
 PathLike = str | os.PathLike[str]
 
 
@@ -25,6 +28,7 @@ def _walk(folder: Path, skip: Path | None, rejected: list[Rejection]) -> Iterato
 
     visited = {folder.resolve(), skip}
     for root, folders, names in os.walk(folder, onerror=unreadable, followlinks=True):
+        # Links may lead back, or twice to one folder, which is then entered by its first name.
         fresh = {(Path(root) / name).resolve(): name for name in sorted(folders, reverse=True)}
         folders[:] = sorted(name for real, name in fresh.items() if real not in visited)
         visited.update(fresh)
@@ -37,6 +41,14 @@ def find_files(
     """The files that paths, folders and globs name, each once. The folder `skip` is not entered."""
     found: dict[str, Path] = {}
     real_folder = functools.cache(os.path.realpath)
+
+    def real_path(path: Path) -> str:
+        """As `os.path.realpath`, but resolving each folder only once."""
+        if path.is_symlink():
+            return os.path.realpath(path)
+        folder, name = os.path.split(path)
+        return real_folder(folder) + os.sep + name
+
     for entry in inputs:
         name = os.path.expanduser(entry)  # noqa: PTH111 - Path("") would mean this folder
         matches = [name] if os.path.lexists(name) else glob.glob(name, recursive=True)  # noqa: PTH207
@@ -45,9 +57,7 @@ def find_files(
         for match in map(Path, sorted(matches)):
             paths = _walk(match, skip and skip.resolve(), rejected) if match.is_dir() else [match]
             for path in paths:
-                folder, name = os.path.split(path)
-                real = real_folder(folder) + os.sep + name
-                found.setdefault(os.path.realpath(path) if path.is_symlink() else real, path)
+                found.setdefault(real_path(path), path)
                 if len(found) > MAX_FILES:
                     raise InputError(f"{entry}: more than the limit of {MAX_FILES:,} files")
     return list(found.values())
@@ -56,7 +66,7 @@ def find_files(
 def file_stem(name: str) -> str:
     """A file name that stands for `name` alone, on every file system, and never leaves a folder."""
     stem = quote(name, safe="", errors="backslashreplace")
-    if re.match(r"$|[.-]|(con|prn|aux|nul|com\d|lpt\d)(\.|$)", stem, re.IGNORECASE):
+    if _UNSAFE_START.match(stem):
         stem = "%" + (f"{ord(stem[0]):02X}{stem[1:]}" if stem else "")
     if len(stem) > 120:
         stem = stem[:100] + "-" + hashlib.sha256(stem.encode()).hexdigest()[:16]

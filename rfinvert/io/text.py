@@ -28,14 +28,23 @@ class Row(NamedTuple):
     cells: list[str]
 
 
+def _possible_encodings(content: bytes) -> list[str]:
+    """The likeliest first. Binary data have none."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return [encoding]
+    head = content[:200]
+    if b"\0" not in head:
+        return ["utf-8", "cp1252", "latin-1"]
+    # In UTF-16 without a mark, every other byte of plain letters is zero.
+    if 3 * head.count(0) < len(head):
+        return []
+    return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+
+
 def decode(content: bytes) -> str | None:
     """The text in `content`, or None if it is not text."""
-    encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
-    if not encodings and b"\0" in (head := content[:200]):
-        encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-        if 3 * head.count(0) < len(head):
-            return None
-    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
+    for encoding in _possible_encodings(content):
         try:
             text = codecs.getincrementaldecoder(encoding)().decode(content)
         except UnicodeDecodeError:

@@ -99,6 +99,10 @@ def _header_event(header: Mapping[str, Any], holding: Holding) -> Event | None:
     return Event(time, latitude, longitude, depth, number(header, "mag"))
 
 
+def _entries_between(holding: Holding, start: float, end: float) -> int:
+    return sum(start < entry.end and entry.start < end for entry in holding.entries)
+
+
 class _Indexer:
     def __init__(self) -> None:
         self.listed, self.in_headers = Metadata(), Metadata()
@@ -184,14 +188,10 @@ class _Indexer:
         """The listed place that most of the data fall in, or else the headers' first."""
         places = list(self._places[code].values())
         if site := self.listed.site_of(code):
-            counts = [
-                sum(start < entry.end and entry.start < end for entry in holding.entries)
-                for start, end, _ in site.places
-            ]
-            places = [
-                place for count, (_, _, place) in zip(counts, site.places, strict=True) if count
-            ]
-            chosen = site.places[counts.index(max(counts))][2]
+            counts = [_entries_between(holding, start, end) for start, end, _ in site.places]
+            listed = [place for _, _, place in site.places]
+            places = [place for place, count in zip(listed, counts, strict=True) if count]
+            chosen = listed[counts.index(max(counts))]
             holding.site = replace(site, station=replace(chosen, code=code))
         used = holding.site.station
         if any(

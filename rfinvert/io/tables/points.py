@@ -31,11 +31,21 @@ from rfinvert.io.tables.reader import (
 PLACE = {"latitude": LATITUDE, "longitude": LONGITUDE}
 ELEVATION = {"elevation": ("elevation", "elev", "topography", "height")}
 LABELS = {"station": ("station", "sta", "name"), "status": ("status",)}
-SPELLINGS = {"moho_depth": ("mohodepth", "moho"), "lab_depth": ("labdepth", "lab", "latdepth")}
-SPELLINGS |= {"basement_depth": ("basementdepth", "basement"), "kappa": ("kappa", "vpvs")}
-SPELLINGS |= {"age": ("age", "agema", "agemya", "agemyr")}
-_ERRORS: dict[str, Sequence[str]] = {"_sd": ("sd", "std", "sigma", "err", "error", "uncertainty")}
-_ERRORS |= {f"_{end}": (end,) for end in ("q05", "q95", "low", "high")}
+SPELLINGS = {
+    "moho_depth": ("mohodepth", "moho"),
+    "lab_depth": ("labdepth", "lab", "latdepth"),
+    "basement_depth": ("basementdepth", "basement"),
+    "kappa": ("kappa", "vpvs"),
+    "age": ("age", "agema", "agemya", "agemyr"),
+}
+# The endings of a quantity's columns of errors, each with its spellings.
+_ERRORS = {
+    "_sd": ("sd", "std", "sigma", "err", "error", "uncertainty"),
+    "_q05": ("q05",),
+    "_q95": ("q95",),
+    "_low": ("low",),
+    "_high": ("high",),
+}
 # How many standard deviations lie between the ends of a 90 % and of a 95 % interval.
 _INTERVALS = (("_q05", "_q95", 3.290), ("_low", "_high", 3.920))
 _DEEPEST = 700  # km
@@ -128,12 +138,14 @@ def read_points(
     with naming(source):
         headings = PLACE | LABELS | with_errors(value)
         for record in read_table(source, headings, (*PLACE, value)):
-            where, (x, sd), name = place(record), read(record, value), record.text("station")
-            given = dict(zip((*PLACE, value), (*where, x), strict=True))
+            name = record.text("station")
+            latitude, longitude = place(record)
+            x, sd = read(record, value)
+            given = {"latitude": latitude, "longitude": longitude, value: x}
             if reason := unusable(record, given, keep_unresolved=keep_unresolved):
                 rejected.append(Rejection(f"{source}:{record.line}", reason, name))
             else:
-                rows.append((name or record.where, *where, x, sd))
+                rows.append((name or record.where, latitude, longitude, x, sd))
         if not rows:
             raise InputError(f"no usable row: {len(rejected)} left out, for {rejected[0].reason}")
     return Points(*map(np.array, zip(*rows, strict=True))), rejected

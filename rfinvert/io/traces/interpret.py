@@ -60,6 +60,14 @@ def _predicted_slowness(trace: RawTrace, phase: str) -> float:
     return first_arrival(phase, trace.distance, depth).slowness
 
 
+def _likely_phase(trace: RawTrace) -> str:
+    """P or S, from the slowness in s/km and any distance."""
+    if trace.distance < 30:
+        return "P"
+    limit = 0.075 if trace.distance > 70 else _P_OR_S  # distant S is faster still
+    return "S" if limit < trace.slowness < 0.15 else "P"
+
+
 def _settle_slowness(trace: RawTrace, options: ReadOptions) -> None:
     """Set the slowness in s/km, and the phase as P or S."""
     if options.slowness is not None:
@@ -70,10 +78,7 @@ def _settle_slowness(trace: RawTrace, options: ReadOptions) -> None:
     full_name = options.phase or trace.phase.upper()
     trace.phase = full_name[-1:] if full_name[-1:] in CONVERTED_COMPONENTS else ""
     if not trace.phase:
-        limit = _P_OR_S if not trace.distance > 70 else 0.075  # distant S is faster still
-        trace.phase = full_name = (
-            "S" if limit < trace.slowness < 0.15 and not trace.distance < 30 else "P"
-        )
+        trace.phase = full_name = _likely_phase(trace)
         trace.notes.append(f"phase {trace.phase}, as no header names it and the slowness allows it")
     if math.isnan(stored):
         trace.slowness = _predicted_slowness(trace, full_name) if len(full_name) == 1 else math.nan
@@ -164,11 +169,8 @@ def _depth_to_time(trace: RawTrace) -> None:
     time = np.arange(trace.start, np.nanmax(delay), trace.delta)
     position = np.interp(time, delay[reached], np.flatnonzero(reached))
     trace.data = interpolate(trace.data[run], 0, 1, position)[0]
-    trace.slowness, trace.slowness_unit, trace.slowness_origin = (
-        NOMINAL_S_SLOWNESS,
-        "s/km",
-        "a usual S",
-    )
+    trace.slowness, trace.slowness_unit = NOMINAL_S_SLOWNESS, "s/km"
+    trace.slowness_origin = "a usual S"
     trace.phase, trace.moveout, trace.distance = "S", "Sp", math.nan
     trace.sp_form = "reversed" if trace.sp_form == "reversed" else "upright"
     trace.notes.append("already in depth")

@@ -17,7 +17,9 @@ from rfinvert.io.traces.survey import Survey
 
 
 def write_survey(survey: Survey, path: Path) -> None:
-    arrays, blocks = dict[str, Any](), []
+    """Arrays are stored as "<block> <field>", and everything else as JSON in "rest"."""
+    arrays: dict[str, Any] = {}
+    blocks = []
     for i, block in enumerate(survey.blocks):
         parts = vars(block) | {"station": astuple(block.station)}
         arrays |= {f"{i} {name}": x for name, x in parts.items() if isinstance(x, np.ndarray)}
