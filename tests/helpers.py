@@ -8,7 +8,7 @@ from obspy.io.sac import SACTrace
 from scipy import ndimage
 
 import rfinvert as ri
-from rfinvert.core.earth_model import EarthModel
+from rfinvert.core.earth_model import EarthModel, layers_of
 from rfinvert.physics.synthetics import Synthesiser
 from rfinvert.synthetics.flat_layers import synthetic_station
 from tests.random_crusts import Crust, record
@@ -82,7 +82,7 @@ def sp_station(drops=((80, 0.07, 10),), seed=0, count=60, noise=0.04, crust=(35,
         np.inf,
     )
     rng, maker = np.random.default_rng(seed), Synthesiser(2048, 0.2, -20, 1.0)
-    slowness, layers = rng.uniform(0.098, 0.114, count), model.layers()
+    slowness, layers = rng.uniform(0.098, 0.114, count), layers_of(model)
     data = np.array([maker.trace(layers, p, "S", "psv")[:350] for p in slowness])
     white = ndimage.gaussian_filter1d(rng.normal(size=data.shape), 3.5, axis=1)
     data += noise * white / white.std()

@@ -3,16 +3,26 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rfinvert.core.arrays import Floats, frozen
+from rfinvert.core.checks import check_choice
 from rfinvert.core.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 MAX_LAYERS = 5000
 
 _COLUMNS = ("vp", "vs", "density", "qp", "qs")
+_DEEPEST_WATER = 12  # km
+_NODES_SHOWN = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,25 +42,40 @@ class Layers:
     water: float = 0.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class EarthModel:
-    """Properties at nodes, linear between them and constant below. Units are those of `Layers`.
+    """A one-dimensional Earth: properties at nodes, linear between them and constant below.
 
-    `depth` is in km below the station, and repeats at a discontinuity. An infinite Q is elastic.
+    `from_layers` makes one of uniform layers. Each property is one value a node, or one for all.
+
+    Attributes:
+        depth: In km below the station. A depth repeats at a discontinuity.
+        vp: P velocity in km/s, at 1 Hz.
+        vs: S velocity in km/s, at 1 Hz.
+        density: In g/cm³.
+        qp: Quality factor of P. By default infinite, which is elastic.
+        qs: Quality factor of S.
+        water: Depth of the water over the station, in km.
+
+    Example:
+        >>> graded = ri.EarthModel([0, 30, 30], vp=[6, 7, 8], vs=[3.5, 3.9, 4.5], density=3.0)
+        >>> float(graded.at(15, "vp"))
+        6.5
     """
 
     depth: Floats
     vp: Floats
     vs: Floats
     density: Floats
-    qp: Floats
-    qs: Floats
+    qp: Floats = field(default_factory=lambda: np.array(math.inf))
+    qs: Floats = field(default_factory=lambda: np.array(math.inf))
     water: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in ("depth", *_COLUMNS):
-            values = np.broadcast_to(getattr(self, name), np.shape(self.depth))
-            object.__setattr__(self, name, frozen(values))
+        given = {name: getattr(self, name) for name in ("depth", *_COLUMNS)}
+        shape = (_numbers("depth", self.depth).size,)
+        for name, values in _columns(shape, "depths", **given).items():
+            object.__setattr__(self, name, values)
         for sound, fault in (
             (np.diff(self.depth, prepend=0) >= 0, "the depth is less than the one before"),
             (self.depth < 6371, "the depth is outside the Earth; it must be in km"),
@@ -64,20 +89,121 @@ class EarthModel:
                 raise InputError(
                     f"unphysical model at {self.depth[np.argmin(sound)]:g} km: {fault}"
                 )
+        if not (isinstance(self.water, Real) and 0 <= float(self.water) <= _DEEPEST_WATER):
+            raise InputError(f"water must be 0 to {_DEEPEST_WATER} km deep, not {self.water}")
+
+    @classmethod
+    def from_layers(
+        cls,
+        thickness: ArrayLike,
+        vp: ArrayLike,
+        vs: ArrayLike,
+        density: ArrayLike | None = None,
+        *,
+        qp: ArrayLike | None = None,
+        qs: ArrayLike | None = None,
+        water: float = 0.0,
+    ) -> EarthModel:
+        """Uniform layers over a half-space, from the station down.
+
+        Args:
+            thickness: Of each layer in km. The last is the half-space, whose thickness is 0.
+            vp: P velocity of each layer in km/s.
+            vs: S velocity of each layer in km/s.
+            density: In g/cm³. By default from Vp, by the Nafe-Drake curve (Brocher 2005).
+            qp: Quality factor of P. By default 9/4 of `qs`, as in a Poisson solid.
+            qs: Quality factor of S. By default infinite, which is elastic.
+            water: Depth of the water over the station, in km.
+
+        Returns:
+            The model.
+
+        Example:
+            >>> ri.EarthModel.from_layers(thickness=[35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+            <EarthModel
+              depth (km)  Vp (km/s)  Vs (km/s)  density (g/cm³)
+                    0.00      6.300      3.600            2.784
+                   35.00      6.300      3.600            2.784
+                   35.00      8.000      4.500            3.291>
+        """
+        thickness = np.atleast_1d(_numbers("thickness", thickness))
+        if thickness[-1] not in (0, math.inf):
+            raise InputError(
+                f"thickness must end in 0, for the half-space, not in {thickness[-1]:g}"
+            )
+        for number, value in enumerate(thickness[:-1], 1):
+            if not 0 < value < math.inf:
+                raise InputError(f"layer {number} needs a positive thickness in km, not {value:g}")
+        qs = _numbers("qs", math.inf if qs is None else qs)
+        columns = _columns(
+            thickness.shape,
+            "layers, with the half-space",
+            vp=vp,
+            vs=vs,
+            density=density_from_vp(_numbers("vp", vp)) if density is None else density,
+            qs=qs,
+            qp=2.25 * qs if qp is None else qp,
+        )
+        # A layer has a node at its top and one at its base. The half-space has no base.
+        depth = np.append(0, np.repeat(np.cumsum(thickness[:-1]), 2))
+        nodes = {name: np.repeat(values, 2)[:-1] for name, values in columns.items()}
+        return cls(depth, **nodes, water=water)
+
+    def __repr__(self) -> str:
+        columns = {"depth (km)": (self.depth, ".2f"), "Vp (km/s)": (self.vp, ".3f")}
+        columns |= {"Vs (km/s)": (self.vs, ".3f"), "density (g/cm³)": (self.density, ".3f")}
+        if np.isfinite([self.qp, self.qs]).any():
+            columns |= {"   Qp": (self.qp, ".0f"), "   Qs": (self.qs, ".0f")}
+        rows = [
+            "  ".join(f"{x[i]:{len(heading)}{form}}" for heading, (x, form) in columns.items())
+            for i in range(min(self.depth.size, _NODES_SHOWN))
+        ]
+        if self.depth.size > _NODES_SHOWN:
+            rows.append(f"… {self.depth.size} nodes in all, down to {self.depth[-1]:g} km")
+        title = f"<EarthModel under {self.water:g} km of water" if self.water else "<EarthModel"
+        return "\n  ".join([title, "  ".join(columns), *rows]) + ">"
 
     def at(self, depth: Floats | float, name: str) -> Floats:
-        """A property at depths in km; just below, at a discontinuity."""
+        """A property at any depths. At a discontinuity it is the value just below.
+
+        Args:
+            depth: In km below the station.
+            name: "vp", "vs", "density", "qp" or "qs".
+
+        Returns:
+            The property at each depth, in the unit of its attribute.
+
+        Example:
+            >>> model = ri.EarthModel.from_layers([35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+            >>> model.at([10, 35], "vs")
+            array([3.6, 4.5])
+        """
+        check_choice("name", name, _COLUMNS)
         if name in ("qp", "qs"):  # it is 1/Q that adds up, and that can be zero
             return 1 / np.maximum(np.interp(depth, self.depth, 1 / getattr(self, name)), 1e-300)
         return np.interp(depth, self.depth, getattr(self, name))
 
     @property
     def moho(self) -> float:
-        """In km: the first node as fast as mantle, or 0 if there is none."""
+        """Depth in km of the first node with a Vp of at least 7.6 km/s, or 0 if there is none."""
         return float(self.depth[np.argmax(self.vp >= 7.6)])
 
     def with_crust(self, thickness: float, kappa: float, vp: float) -> EarthModel:
-        """This model's mantle under one uniform layer. Its top fills the room that is left."""
+        """This model's mantle under one uniform crust. The mantle's top fills any room left.
+
+        Args:
+            thickness: Of the new crust, in km.
+            kappa: Its Vp/Vs.
+            vp: Its P velocity in km/s.
+
+        Returns:
+            A new model.
+
+        Example:
+            >>> model = ri.EarthModel.from_layers([35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+            >>> model.with_crust(28, 1.8, 6.4).moho
+            28.0
+        """
         below = self.depth > max(thickness, self.moho)
         crust = vp, vp / kappa, density_from_vp(np.array(vp)), math.inf, math.inf
         columns = {}
@@ -87,24 +213,61 @@ class EarthModel:
         depth = np.concatenate([[0, thickness, thickness], self.depth[below]])
         return EarthModel(depth, **columns, water=self.water)
 
-    def layers(self, step: float = 1.0, bottom: float = math.inf) -> Layers:
-        """Down to `bottom` km, with each gradient cut into layers at most `step` km thick."""
-        bottom = min(bottom, self.depth[-1])
-        nodes = np.unique(np.append(self.depth[self.depth < bottom], [0, bottom]))
-        probes = nodes[:-1, None] + np.diff(nodes)[:, None] * [0.25, 0.75]
-        graded = np.any([np.diff(self.at(probes, name))[:, 0] != 0 for name in _COLUMNS], axis=0)
-        counts = np.where(graded, np.ceil(np.diff(nodes) / step), 1).astype(int)
-        if counts.sum() > MAX_LAYERS:
-            raise InputError(
-                f"the model needs {counts.sum():,} layers; the limit is {MAX_LAYERS:,}"
-            )
-        thickness = np.append(np.repeat(np.diff(nodes) / counts, counts), 0)
-        middle = np.cumsum(thickness) - thickness / 2
-        middle[-1] = bottom
-        vp, vs, density, qp, qs = (self.at(middle, name) for name in _COLUMNS)
-        if min(qp.min(), qs.min()) > 1e9:
-            return Layers(thickness, vp, vs, density, water=self.water)
-        return Layers(thickness, vp, vs, density, qp, qs, self.water)
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Draw Vp, Vs and density against depth.
+
+        Args:
+            ax: Matplotlib Axes to draw on. By default a new figure is made.
+
+        Returns:
+            The matplotlib Figure.
+
+        Example:
+            >>> model = ri.EarthModel.from_layers([35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+            >>> model.plot().savefig("model.png")
+        """
+        from rfinvert.plotting.model import model_figure
+
+        return model_figure(self, ax)
+
+
+def _columns(shape: tuple[int, ...], each: str, **given: ArrayLike) -> dict[str, Floats]:
+    """Each of `given` in `shape`, from one number or from one for each layer or node."""
+    columns = {}
+    for name, values in given.items():
+        numbers = _numbers(name, values)
+        if numbers.ndim and numbers.shape != shape:
+            raise InputError(f"{name} has {numbers.size} values for {shape[0]} {each}")
+        columns[name] = frozen(np.broadcast_to(numbers, shape))
+    return columns
+
+
+def _numbers(name: str, values: ArrayLike) -> Floats:
+    try:
+        numbers = np.asarray(values, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a list of numbers, not {values!r:.40}") from error
+    if numbers.ndim > 1 or numbers.size == 0:
+        raise InputError(f"{name} must be a flat list of numbers, not of shape {numbers.shape}")
+    return numbers
+
+
+def layers_of(model: EarthModel, step: float = 1.0, bottom: float = math.inf) -> Layers:
+    """Down to `bottom` km, with each gradient cut into layers at most `step` km thick."""
+    bottom = min(bottom, model.depth[-1])
+    nodes = np.unique(np.append(model.depth[model.depth < bottom], [0, bottom]))
+    probes = nodes[:-1, None] + np.diff(nodes)[:, None] * [0.25, 0.75]
+    graded = np.any([np.diff(model.at(probes, name))[:, 0] != 0 for name in _COLUMNS], axis=0)
+    counts = np.where(graded, np.ceil(np.diff(nodes) / step), 1).astype(int)
+    if counts.sum() > MAX_LAYERS:
+        raise InputError(f"the model needs {counts.sum():,} layers; the limit is {MAX_LAYERS:,}")
+    thickness = np.append(np.repeat(np.diff(nodes) / counts, counts), 0)
+    middle = np.cumsum(thickness) - thickness / 2
+    middle[-1] = bottom
+    vp, vs, density, qp, qs = (model.at(middle, name) for name in _COLUMNS)
+    if min(qp.min(), qs.min()) > 1e9:
+        return Layers(thickness, vp, vs, density, water=model.water)
+    return Layers(thickness, vp, vs, density, qp, qs, model.water)
 
 
 def density_from_vp(vp: Floats) -> Floats:

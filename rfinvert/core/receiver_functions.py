@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import os
 from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Real
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,10 +14,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from rfinvert.core.arrays import Floats, frozen
 from rfinvert.core.errors import InputError
+from rfinvert.core.moveout_flag import MoveoutField
+from rfinvert.core.notebook import html_table
 from rfinvert.core.station import Station, split_code
 from rfinvert.core.units import KM_PER_DEGREE, SLOWNESS_LIMITS
 
 if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
     from obspy import Stream
 
 # The components that carry each phase's conversions, the preferred one first.
@@ -30,6 +37,15 @@ _PER_TRACE_DEFAULTS = {
     "fit": math.nan,
     "source": "",
 }
+
+
+def _extent(values: ArrayLike, digits: int = 3) -> str:
+    """The least and the greatest of the values that are known, as text."""
+    known = np.extract(np.isfinite(values), values)
+    if known.size == 0:
+        return "unknown"
+    low, high = (f"{x + 0:.{digits}g}" for x in (known.min(), known.max()))
+    return low if low == high else f"{low} to {high}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,7 +71,15 @@ class ReceiverFunctions:
         fit: The share of the seismogram's energy that the deconvolution explains, or NaN.
         source: The file that each trace came from.
         span: First and last recorded lag of each trace in s, trace × 2. By default the whole axis.
-        moveout: Whether the traces were stretched to a common slowness.
+        moveout: Whether the traces were stretched to a common slowness. Called, as in
+            `rfs.moveout(0.06)`, it returns the traces so stretched.
+
+    Example:
+        >>> time = np.arange(-5, 30, 0.1)
+        >>> trace = np.exp(-((2.5 * time) ** 2)) + 0.3 * np.exp(-((2.5 * (time - 4.3)) ** 2))
+        >>> rfs = ri.ReceiverFunctions([trace, trace], delta=0.1, start=-5, slowness=[0.05, 0.07])
+        >>> len(rfs[rfs.slowness > 0.06])
+        1
     """
 
     data: Floats
@@ -73,7 +97,7 @@ class ReceiverFunctions:
     fit: Floats = field(default_factory=lambda: np.array(math.nan))
     source: NDArray[np.str_] = field(default_factory=lambda: np.array(""))
     span: Floats = field(default_factory=lambda: np.array([-math.inf, math.inf]))
-    moveout: bool = False
+    moveout: MoveoutField = MoveoutField()  # noqa: RUF009
 
     def __post_init__(self) -> None:
         try:
@@ -142,10 +166,27 @@ class ReceiverFunctions:
         return len(self.data)
 
     def __repr__(self) -> str:
-        return (
-            f"<ReceiverFunctions {self.station.code}: {len(self)} traces, phase {self.phase}, "
-            f"component {self.component}, {self.start:g} to {self.time[-1]:g} s>"
+        return f"<ReceiverFunctions {self._title()}>"
+
+    def _title(self) -> str:
+        title = (
+            f"{self.station.code}: {len(self)} traces, phase {self.phase}, "
+            f"component {self.component}, {self.start:g} to {self.time[-1]:g} s"
         )
+        title += f", slowness {_extent(self.slowness)} s/km"
+        return f"{title}, corrected for moveout" if self.moveout else title
+
+    def _repr_html_(self) -> str:
+        rows = [
+            ("sampling interval", f"{self.delta:g}", "s"),
+            ("pulse, a of exp(-a²t²)", _extent(self.gaussian or math.nan), "1/s"),
+            ("back azimuth", _extent(self.back_azimuth), "degrees"),
+            ("distance", _extent(self.distance), "degrees"),
+            ("latitude", _extent(self.station.latitude, 7), "degrees"),
+            ("longitude", _extent(self.station.longitude, 7), "degrees"),
+            ("elevation", _extent(self.station.elevation, 4), "km"),
+        ]
+        return html_table(f"Receiver functions of {self._title()}", ("", "value", "unit"), rows)
 
     def __getitem__(self, index: slice | ArrayLike) -> ReceiverFunctions:
         """The traces picked by an index, slice or mask."""
@@ -160,8 +201,128 @@ class ReceiverFunctions:
         """Lag of each sample in s."""
         return self.start + self.delta * np.arange(self.data.shape[1])
 
+    def stack(self, *, by: str | None = None, width: float | None = None) -> ReceiverFunctions:
+        """Average the traces with equal weights, each over the lags that it recorded.
+
+        The traces are taken as they are, so call `moveout` first to align their conversions.
+
+        Args:
+            by: "slowness", "back_azimuth" or "distance", for one stack in each bin of it that
+                holds traces. By default all traces make one stack.
+            width: Of the bins, which start at 0. By default 0.01 s/km, 30° or 10°, in that order.
+
+        Returns:
+            New `ReceiverFunctions` with a trace for each stack, at its members' mean slowness.
+
+        Example:
+            >>> model = ri.EarthModel.from_layers([35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+            >>> rfs = ri.synthesize(model, slowness=np.linspace(0.04, 0.08, 10), snr=20, seed=0)
+            >>> stack = rfs.moveout(0.06).stack()
+            >>> late = stack.time > 2
+            >>> round(stack.time[late][stack.data[0, late].argmax()])  # Ps from the Moho, in s
+            4
+        """
+        from rfinvert.processing.operations import stacked
+
+        return stacked(self, by, width)
+
+    def lowpass(self, gaussian: float) -> ReceiverFunctions:
+        """Widen the pulse with a Gaussian filter (Langston 1979), keeping its unit peak.
+
+        Traces whose pulse is wider already come back unfiltered, with a warning.
+
+        Args:
+            gaussian: The a of the new pulse exp(-a²t²), in 1/s. Its spectrum falls to a tenth at
+                about a/2 Hz.
+
+        Returns:
+            New `ReceiverFunctions`.
+
+        Example:
+            >>> model = ri.EarthModel.from_layers([35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+            >>> rfs = ri.synthesize(model, slowness=np.linspace(0.04, 0.08, 10), snr=20, seed=0)
+            >>> rfs.gaussian, rfs.lowpass(1.0).gaussian
+            (2.5, 1.0)
+        """
+        from rfinvert.processing.operations import low_passed
+
+        return low_passed(self, gaussian)
+
+    def summary(self) -> pd.DataFrame:
+        """Describe each trace.
+
+        Returns:
+            A table with a row for each trace: `slowness` in s/km, `back_azimuth` and `distance`
+            in degrees, `event_time` in UTC, `fit`, `first_lag` and `last_lag` in s, and `source`.
+
+        Example:
+            >>> model = ri.EarthModel.from_layers([35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+            >>> rfs = ri.synthesize(model, slowness=np.linspace(0.04, 0.08, 10), snr=20, seed=0)
+            >>> float(rfs.summary()["slowness"].max())
+            0.08
+        """
+        import pandas as pd
+
+        columns = {name: getattr(self, name) for name in ("slowness", "back_azimuth", "distance")}
+        columns["event_time"] = pd.to_datetime(self.event_time, unit="s", utc=True).round("ms")
+        columns |= {"fit": self.fit, "first_lag": self.span[:, 0], "last_lag": self.span[:, 1]}
+        return pd.DataFrame(columns | {"source": self.source}).rename_axis("trace")
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Draw the traces from -5 to 30 s, averaged in up to 24 bins of slowness.
+
+        Traces of one slowness are drawn by back azimuth, and a single trace with its amplitude.
+        Red is a rise in velocity with depth.
+
+        Args:
+            ax: Matplotlib Axes to draw on. By default a new figure is made.
+
+        Returns:
+            The matplotlib Figure.
+
+        Example:
+            >>> model = ri.EarthModel.from_layers([35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+            >>> rfs = ri.synthesize(model, slowness=np.linspace(0.04, 0.08, 10), snr=20, seed=0)
+            >>> rfs.plot().savefig("traces.png")
+        """
+        from rfinvert.plotting.section import traces_figure
+
+        return traces_figure(self, ax)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write a SAC file for each trace, with the headers of the `rf` package.
+
+        The files replace those of an earlier `save` of this station, phase and component. `read`
+        opens them again, but refuses Ps that is corrected for moveout.
+
+        Args:
+            folder: Where to write. The files go in a subfolder named after the station.
+
+        Returns:
+            That subfolder.
+
+        Example:
+            >>> model = ri.EarthModel.from_layers([35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+            >>> rfs = ri.synthesize(model, slowness=np.linspace(0.04, 0.08, 10), snr=20, seed=0)
+            >>> len(ri.read(rfs.save("traces")))
+            10
+        """
+        from rfinvert.io.traces.sac_writer import replace_sac
+
+        return replace_sac(self, folder)
+
     def to_stream(self) -> Stream:
-        """An ObsPy Stream with the headers, units and Sp sign of the `rf` package."""
+        """Convert to ObsPy.
+
+        Returns:
+            A Stream with the headers, units (slowness in s/deg) and Sp sign of the `rf` package.
+
+        Example:
+            >>> model = ri.EarthModel.from_layers([35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+            >>> rfs = ri.synthesize(model, slowness=np.linspace(0.04, 0.08, 10), snr=20, seed=0)
+            >>> rfs.to_stream()[0].stats.channel
+            'RFR'
+        """
         from obspy import Stream, Trace, UTCDateTime
 
         network, name = split_code(self.station.code)

@@ -16,7 +16,18 @@ _LIMITS = {"latitude": 90, "longitude": 360, "elevation": 12}
 
 @dataclass(frozen=True)
 class Station:
-    """A station: NET.STA, degrees north and east, and km above sea level. NaN is unknown."""
+    """Where a recording was made. NaN stands for what is unknown.
+
+    Attributes:
+        code: NET.STA, or a bare name.
+        latitude: In degrees north.
+        longitude: In degrees east.
+        elevation: In km above sea level. Below -0.1 the station is taken to be on the sea floor.
+
+    Example:
+        >>> ri.Station("CI.PFO", 33.61, -116.46, elevation=1.28).code
+        'CI.PFO'
+    """
 
     code: str
     latitude: float = math.nan

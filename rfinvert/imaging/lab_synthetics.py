@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from rfinvert.core.arrays import Floats
-from rfinvert.core.earth_model import EarthModel, Layers
+from rfinvert.core.earth_model import EarthModel, Layers, layers_of
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.units import NOMINAL_S_SLOWNESS
 from rfinvert.physics.synthetics import Synthesiser
@@ -18,7 +18,7 @@ _NODES = 8
 
 def _with_lab(model: EarthModel, depth: float, drop: float) -> Layers:
     """Vs and Vp fall by the share `drop` at `depth` km, and density stays (Lekić et al. 2011)."""
-    layers = model.layers(step=10, bottom=depth)
+    layers = layers_of(model, step=10, bottom=depth)
     if (rest := depth - layers.thickness.sum()) > 1e-6:  # the model ended above the LAB
         vp, vs, density = (np.append(x, x[-1]) for x in (layers.vp, layers.vs, layers.density))
         layers = Layers(np.append(layers.thickness[:-1], [rest, 0]), vp, vs, density)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rfinvert.core.arrays import Floats
-from rfinvert.core.earth_model import EarthModel
+from rfinvert.core.earth_model import EarthModel, layers_of
 from rfinvert.core.errors import InputError
 
 _MANTLE_VP = 8.0
@@ -48,7 +48,7 @@ def conversion_points(
 
     The model's deepest crustal layer thickens or thins to fit the delay.
     """
-    crust = model.layers(1.0, model.moho - 1e-6 if model.moho else math.inf)
+    crust = layers_of(model, 1.0, model.moho - 1e-6 if model.moho else math.inf)
     normal = rng.normal(size=(5, _DRAWS))
     vp = crust.vp * np.exp(errors.vp * normal[0, :, None])
     vs = vp * crust.vs / crust.vp * np.exp(errors.kappa * normal[1, :, None])

@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rfinvert.core.arrays import Floats, Integers
-from rfinvert.core.errors import InputError, RFInvertError
+from rfinvert.core.errors import InputError
 from rfinvert.core.files import atomic_path
+from rfinvert.core.notebook import html_table
 from rfinvert.core.station import Station
 from rfinvert.core.text import printable
 from rfinvert.core.version import __version__
@@ -23,6 +24,7 @@ from rfinvert.stats.modes import LEAST_PROBABILITY
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
@@ -74,6 +76,13 @@ class Posterior:
         findings: Further results that are no parameters, by their columns in summary.csv.
         layers: From `invert_layers`: `layer_top` in km below the station, and `layer_vs` and
             `layer_vp` in km/s, each as chains × draws × layers. Absent layers are NaN.
+
+    Example:
+        >>> model = ri.EarthModel.from_layers([35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+        >>> rfs = ri.synthesize(model, slowness=np.linspace(0.04, 0.08, 10), snr=20, seed=0)
+        >>> moho = ri.invert_hk(rfs, sampler="grid")
+        >>> moho.status, bool(np.mean(moho.draws["H"] > 30) > 0.95)
+        ('resolved', True)
     """
 
     kind: str
@@ -88,8 +97,8 @@ class Posterior:
     settings: Mapping[str, Any]
     findings: Mapping[str, Any] = field(default_factory=dict)
     layers: Mapping[str, Floats] = field(default_factory=dict)
-    # Figures belong to a later layer, which hands its function in here.
-    _plotter: Callable[[Posterior], Figure] | None = field(default=None)
+    # Figures belong to a later layer, which hands its function in here. It takes `ax`.
+    _plotter: Callable[..., Figure] | None = field(default=None)
 
     def __repr__(self) -> str:
         row, first = describe(self.draws), next(iter(self.draws))
@@ -98,8 +107,34 @@ class Posterior:
             f"[{row[first + '_q05']:.4g}, {row[first + '_q95']:.4g}] {unit_of(first)}>"
         )
 
+    def _repr_html_(self) -> str:
+        row = describe(self.draws)
+        rows = [
+            [name, *(f"{row[name + end]:.4g}" for end in STATISTICS), unit_of(name)]
+            for name in self.draws
+        ]
+        title = (
+            f"Posterior of {self.station.code} from {self.kind}: {self.status}, "
+            f"log₁₀ Bayes factor {self.log10_bayes_factor:.1f}, {self.n_traces} traces"
+        )
+        notes = [f"Note: {warning}" for warning in self.warnings]
+        return html_table(title, ("", "median", "5 %", "95 %", "sd", "unit"), rows, notes)
+
     def summary(self) -> pd.DataFrame:
-        """A row for each parameter: median, 5 % and 95 % quantiles, standard deviation and unit."""
+        """Describe each parameter.
+
+        Returns:
+            A table with a row for each parameter: `median`, the 5 % and 95 % quantiles `q05` and
+            `q95`, the standard deviation `sd`, and their `unit`.
+
+        Example:
+            >>> model = ri.EarthModel.from_layers([35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+            >>> rfs = ri.synthesize(model, slowness=np.linspace(0.04, 0.08, 10), snr=20, seed=0)
+            >>> moho = ri.invert_hk(rfs, sampler="grid")
+            >>> h = moho.summary().loc["H"]
+            >>> bool(h["q05"] < 35 < h["q95"]), h["unit"]
+            (True, 'km')
+        """
         import pandas as pd
 
         row = describe(self.draws)
@@ -110,26 +145,75 @@ class Posterior:
         )
 
     def modes(self) -> pd.DataFrame:
-        """A row for each mode, the most probable first: `probability`, and its own statistics."""
+        """Describe each separate solution that the data allow.
+
+        Returns:
+            A table with a row for each mode, the most probable first: its `probability`, and for
+            each parameter X its median `X`, `X_q05`, `X_q95` and `X_sd`.
+
+        Example:
+            >>> model = ri.EarthModel.from_layers([35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+            >>> rfs = ri.synthesize(model, slowness=np.linspace(0.04, 0.08, 10), snr=20, seed=0)
+            >>> moho = ri.invert_hk(rfs, sampler="grid")
+            >>> bool(moho.modes().loc[0, "probability"] > 0.9)
+            True
+        """
         import pandas as pd
 
         return pd.DataFrame(mode_rows(self)).set_index("mode")
 
-    def plot(self) -> Figure:
-        """The station's figure, as a matplotlib Figure."""
-        if self._plotter is None:
-            raise RFInvertError(f"this release cannot plot a posterior of kind {self.kind!r}")
-        return self._plotter(self)
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Draw the station's figure, or the marginals for a kind that has no figure of its own.
+
+        Args:
+            ax: Matplotlib Axes, which get the main panel alone. By default a new figure is made.
+
+        Returns:
+            The matplotlib Figure.
+
+        Example:
+            >>> model = ri.EarthModel.from_layers([35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+            >>> rfs = ri.synthesize(model, slowness=np.linspace(0.04, 0.08, 10), snr=20, seed=0)
+            >>> moho = ri.invert_hk(rfs, sampler="grid")
+            >>> moho.plot().savefig("moho.png")
+        """
+        from rfinvert.plotting.overview import draws_figure
+
+        plotter = self._plotter or draws_figure
+        return plotter(self) if ax is None else plotter(self, ax=ax)
 
     def to_arviz(self) -> Any:
-        """The draws as InferenceData under ArviZ 0.x, or as a DataTree under ArviZ 1.x."""
+        """Convert the draws for ArviZ (Kumar et al. 2019).
+
+        Returns:
+            InferenceData under ArviZ 0.x, or a DataTree under ArviZ 1.x.
+
+        Example:
+            >>> model = ri.EarthModel.from_layers([35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+            >>> rfs = ri.synthesize(model, slowness=np.linspace(0.04, 0.08, 10), snr=20, seed=0)
+            >>> moho = ri.invert_hk(rfs, sampler="grid")
+            >>> moho.to_arviz().posterior["H"].dims
+            ('chain', 'draw')
+        """
         import xarray as xr
 
         with xr.open_datatree(io.BytesIO(_to_netcdf(self)), engine="h5netcdf") as tree:
             return arviz_adapter.to_arviz(tree.load())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a netCDF file that `rfinvert.load` and `arviz.from_netcdf` open."""
+        """Write a netCDF file that `rfinvert.load` and `arviz.from_netcdf` open.
+
+        Args:
+            path: The file. One that exists is replaced whole, or else left as it was.
+
+        Example:
+            >>> model = ri.EarthModel.from_layers([35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+            >>> rfs = ri.synthesize(model, slowness=np.linspace(0.04, 0.08, 10), snr=20, seed=0)
+            >>> moho = ri.invert_hk(rfs, sampler="grid")
+            >>> moho.save("moho.nc")
+            >>> ri.load("moho.nc").status
+            'resolved'
+        """
         content = _to_netcdf(self)
         with atomic_path(path) as scratch:
             scratch.write_bytes(content)
@@ -212,14 +296,19 @@ def read_posterior(path: str | os.PathLike[str]) -> Posterior:
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        stream = Path(path).open("rb")  # noqa: SIM115
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+    try:
+        # Given a name, HDF5 refuses a file that this process holds open with other options.
+        with stream, h5py.File(stream, "r") as file:
             draws = {name: values[()] for name, values in file["posterior"].items()}
             mode, saved = file["sample_stats/mode"][()].astype(int), dict(file["posterior"].attrs)
         # netCDF's own libraries store a number as an array of one, and text as bytes.
         saved = {name: np.asarray(x).item() for name, x in saved.items() if np.size(x) == 1}
         saved = {name: x.decode() if isinstance(x, bytes) else x for name, x in saved.items()}
         version = int(saved["format_version"])
-    except (OSError, KeyError, ValueError) as error:
+    except (OSError, KeyError, ValueError, OverflowError) as error:
         raise InputError(f"{path}: not a posterior written by rfinvert") from error
     if version > FORMAT_VERSION:
         raise InputError(f"{path}: format version {version} needs a newer rfinvert")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from rfinvert.core.arrays import Complexes, Floats
 from rfinvert.core.checks import check_integer, check_number
-from rfinvert.core.earth_model import EarthModel, Layers
+from rfinvert.core.earth_model import EarthModel, Layers, layers_of
 from rfinvert.core.errors import InputError, SettingsError
 from rfinvert.core.station import Station
 from rfinvert.core.units import KM_PER_DEGREE, SLOWNESS_LIMITS
@@ -53,16 +52,12 @@ class _FlatGround:
         return self.layers.vs[0], self.layers.vp[0]
 
 
-def _layers_of(model: EarthModel | Layers | PathLike) -> Layers:
+def _as_layers(model: EarthModel | Layers | PathLike) -> Layers:
     if isinstance(model, Layers):
         return model
-    if not isinstance(model, EarthModel | str | os.PathLike):
-        raise InputError(
-            f"model must be an EarthModel, a model file, or {' or '.join(REFERENCE_MODELS)}, "
-            f"not {type(model).__name__}"
-        )
-    bottom = _REFERENCE_BOTTOM if model in REFERENCE_MODELS else math.inf
-    return load_model(model).layers(_GRADIENT_STEP, bottom)
+    is_reference = isinstance(model, str) and model in REFERENCE_MODELS
+    bottom = _REFERENCE_BOTTOM if is_reference else math.inf
+    return layers_of(load_model(model), _GRADIENT_STEP, bottom)
 
 
 def _by_event(events: int, **given: ArrayLike | None) -> list[dict[str, float]]:
@@ -114,7 +109,7 @@ def synthetic_station(
         raise SettingsError("array, grid-spacing and time-step are for two-dimensional models")
     if slowness is not None and settings.distance is not None:
         raise SettingsError("give slowness or distance, not both")
-    layers, processing, phase = _layers_of(model), processing_of(settings), settings.phase
+    layers, processing, phase = _as_layers(model), processing_of(settings), settings.phase
     station = Station(settings.station, *settings.location, -layers.water)
     rng = named_generator(settings.seed, station.code, "synth", phase)
     distances, rays = processing.value("distance", station.elevation), []

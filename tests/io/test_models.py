@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from rfinvert import InputError
+from rfinvert.core.earth_model import layers_of
 from rfinvert.io.tables.models import load_model
 
 
@@ -21,7 +22,7 @@ def model_from(tmp_path, text, encoding="utf-8"):
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_forms_of_one_model(tmp_path, text, encoding):
-    layers = model_from(tmp_path, text, encoding).layers()
+    layers = layers_of(model_from(tmp_path, text, encoding))
     np.testing.assert_allclose(
         [layers.thickness, layers.vp, layers.vs], [[35, 0], [6.3, 8], [3.6, 4.5]]
     )
@@ -30,13 +31,13 @@ def test_forms_of_one_model(tmp_path, text, encoding):
 
 def test_water_density_and_q(tmp_path):
     text = "thickness vp vs rho qs\n4 1.5 0 1030 0\n7 6.5 3.7 2900 300\n0 8 4.5 3300 100\n"
-    layers = model_from(tmp_path, text).layers()
+    layers = layers_of(model_from(tmp_path, text))
     assert layers.water == 4
     np.testing.assert_allclose([layers.density, layers.qs], [[2.9, 3.3], [300, 100]])
 
 
 def test_a_gradient_keeps_its_travel_time(tmp_path):
-    layers = model_from(tmp_path, "0 5 3\n30 7 4\n").layers()
+    layers = layers_of(model_from(tmp_path, "0 5 3\n30 7 4\n"))
     assert np.sum(layers.thickness / layers.vp) == pytest.approx(15 * np.log(7 / 5), rel=1e-4)
 
 

@@ -1,10 +1,13 @@
 import json
+import os
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+import xarray as xr
 
 import rfinvert as ri
 
@@ -58,3 +61,20 @@ def test_foreign_and_future_files_are_refused(posterior, tmp_path):
         file["posterior"].attrs["format_version"] = 99
     with pytest.raises(ri.InputError, match="version 99 needs a newer"):
         ri.load(tmp_path / "new.nc")
+
+
+def test_a_file_that_xarray_holds_open_is_read_and_replaced(posterior, tmp_path):
+    path = tmp_path / "a.nc"
+    posterior.save(path)
+    with xr.open_dataset(path, group="posterior", engine="h5netcdf") as held:
+        np.testing.assert_array_equal(ri.load(path).draws["H"], held["H"])
+        if os.name == "posix":  # Windows refuses, which is reported as an OutputError
+            replace(posterior, n_traces=3).save(path)
+            assert ri.load(path).n_traces == 3
+            np.testing.assert_array_equal(held["kappa"], posterior.draws["kappa"])
+
+
+def test_the_notebook_table_has_the_numbers_and_keeps_text_as_text(posterior):
+    page = replace(posterior, station=ri.Station("<i>"), warnings=["<i>"])._repr_html_()
+    assert f"<td>H</td><td>{np.median(posterior.draws['H']):.4g}</td>" in page
+    assert (page.count("&lt;i&gt;"), page.count("<i>")) == (2, 0)

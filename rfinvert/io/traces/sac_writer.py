@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import datetime
 import math
+import os
+import re
 import struct
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from rfinvert.core.arrays import Floats
+from rfinvert.core.errors import InputError, RFInvertWarning
 from rfinvert.core.files import atomic_path
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.station import Station, split_code
@@ -71,6 +75,8 @@ def write_sac(
     shared = station_headers(rfs.station) | {"kcmpnm": "RF" + rfs.component, "delta": rfs.delta}
     shared |= {"kuser0": "rf", "kuser1": rfs.phase, "kinst": "rfinvert"}
     shared["user7"] = rfs.gaussian or math.nan
+    if rfs.moveout:
+        shared["kuser2"] = "Ps" if rfs.phase == "P" else "Sp"
     sign = -1 if rfs.phase == "S" else 1
     for i, row in enumerate(rfs.data):
         header: dict[str, Any] = shared | dict(extras[i] if extras else {})
@@ -84,3 +90,20 @@ def write_sac(
         name = f"{stem}.{labels[i] if labels else f'{i:04d}'}.{rfs.phase}.{rfs.component}.sac"
         reference = float(np.nan_to_num(origin)) + travel
         write_sac_file(folder / stem / name, sign * row[kept], reference, header)
+
+
+def replace_sac(rfs: ReceiverFunctions, folder: str | os.PathLike[str]) -> Path:
+    """Write numbered files in place of an earlier set. Returns the station's subfolder."""
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"folder must be a path, not {type(folder).__name__}")
+    code, stem = rfs.station.code, file_stem(rfs.station.code)
+    if any(len(part.encode(errors="replace")) > 8 for part in split_code(code)):
+        message = f"{code}: SAC keeps only 8 letters each of the network and the station's name"
+        warnings.warn(message, RFInvertWarning, stacklevel=3)
+    write_sac(rfs, Path(folder))
+    # What is left of a longer set would be read as part of this one.
+    numbered = re.compile(rf"{re.escape(stem)}\.(\d{{4,5}})\.{rfs.phase}\.{rfs.component}\.sac")
+    for path in list(Path(folder, stem).iterdir()):
+        if (match := numbered.fullmatch(path.name)) and int(match[1]) >= len(rfs):
+            path.unlink()
+    return Path(folder, stem)
