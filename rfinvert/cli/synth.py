@@ -56,8 +56,9 @@ def synth(model: str, **given: Any) -> None:
     )
     if is_section_model(model):
         section = load_section_model(model)
-        output.prepare()
-        line = synthetic_line(section, settings, output.threads, display.progress)
+        line = synthetic_line(
+            section, settings, output.threads, display.progress, before_run=output.prepare
+        )
         count = sum(x.write(output.folder) for x in display.progress(line, len(line), "Writing"))
     else:
         made = synthetic_station(model, settings, progress=display.progress)
