@@ -10,6 +10,7 @@ from obspy import UTCDateTime
 import rfinvert as ri
 from rfinvert.io.records import fdsn
 from tests import seismograms as raw
+from tests.release import outputs
 
 
 def encoded(thing, form):
@@ -76,6 +77,7 @@ def test_what_is_fetched_goes_straight_into_rf(fetch, centre, tmp_path):
     centre.faults = {"event": [503], "A": [500, "hang up"], "B": ["garbage", 429]}
     assert fetch()[0] == 0
     assert ri.compute_rf(tmp_path / "raw", tmp_path / "rf").n_traces.tolist() == [3, 3, 3]
+    assert outputs.lost_from(tmp_path / "raw", outputs.FETCHED) == []
 
 
 def test_empty_replies_and_refusals_are_listed_and_not_retried(fetch, centre, tmp_path):

@@ -6,6 +6,8 @@ import pytest
 from selenium import webdriver
 
 import rfinvert as ri
+from tests.release import demo_numbers, outputs
+from tests.release.surface import pinned
 from tests.studies import QUICK, add_station, make_study
 
 HOSTILE = ('<b>"x"&', "=1+1", "../a#?%")
@@ -90,5 +92,7 @@ def test_the_demo_goes_from_records_to_a_verdict(cli, tmp_path):
         found = pd.read_csv(tmp_path / stage / "summary.csv")
         assert found[name].tolist() == pytest.approx(truth[name].tolist(), abs=error)
     assert "Known values" in (tmp_path / "report.html").read_text("utf-8")
+    assert demo_numbers.disagreements(tmp_path) == []
+    assert outputs.lost_from(tmp_path, pinned("demo_outputs")) == []
     (tmp_path / "study.toml").write_text("# mine")
     assert "not the demo's own" in cli("demo", "--out", tmp_path)[2]
