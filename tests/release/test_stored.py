@@ -84,3 +84,13 @@ def test_a_restart_would_be_told_from_resuming(stored):
     assert not np.allclose(
         restarted[:, :20, 0], ri.load("draws/layers.nc").layers["layer_vs"][:, :20, 0]
     )
+
+
+def test_the_moho_of_a_stored_volume_feeds_flexure(stored):
+    longitude = np.linspace(-118, -114, 9)
+    heights = {"longitude": longitude, "latitude": 33, "elevation_m": -400 * (longitude + 114)}
+    pd.DataFrame(heights).to_csv("topography.csv", index=False)
+    runs.command(f"flexure {runs.RESULTS}/ccp --topography topography.csv --no-plots --out out")
+    # The Moho is near 33 km, of which 800 m of topography accounts for about 4.5 km.
+    reference = np.median(ri.load("out/models/airy.nc").draws["reference_depth"])
+    assert reference == pytest.approx(28.5, abs=2.5)
