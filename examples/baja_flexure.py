@@ -22,19 +22,14 @@ MOHO = {
 }
 TOPOGRAPHY = {-95: 0, -60: 500, -30: 1000, -18: 2200, -10: 2700, 0: 600, 20: 450, 50: 0, 150: 0}
 
-pd.DataFrame(MOHO, ["x", "moho_depth", "moho_depth_sd"]).T.to_csv("moho.csv", index_label="station")
-pd.Series(TOPOGRAPHY, name="elevation_m").to_csv("topography.csv", index_label="x")
+moho = pd.DataFrame(MOHO, ["x", "moho_depth", "moho_depth_sd"]).T.rename_axis("station")
+topography = pd.DataFrame(TOPOGRAPHY.items(), columns=["x", "elevation_m"])
 
 found = ri.compare_flexure(
-    "moho.csv",
-    "flexure",
-    topography="topography.csv",
-    rift_x=0,
-    rift_uplift=19,
-    reference_depth=34,
-    figure_format="png",
+    moho, topography=topography, rift_x=0, rift_uplift=19, reference_depth=34
 )
-row = found.summary.iloc[0]
+found.plot().savefig("flexure.png", dpi=200)
+row = found.summary().iloc[0]
 print(f"Te = {row.Te:.1f} [{row.Te_q05:.1f}, {row.Te_q95:.1f}] km; the paper has about 5 km.")
 print(f"The odds of flexure against Airy isostasy are {10**row.log10_bayes_factor:.0f} to 1.")
 print(found.text)

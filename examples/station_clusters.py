@@ -6,36 +6,26 @@ FOLDER holds Ps receiver functions. Without it, two synthetic provinces are made
 """
 
 import sys
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 import rfinvert as ri
 
 
-def synthetic_station(number, thickness, rng):
-    time, slowness = np.arange(-100, 400) * 0.1, rng.uniform(0.045, 0.075, (20, 1))
-    qp, qs = (np.sqrt(speed**-2 - slowness**2) for speed in (6.3, 3.6))
-    arrivals = ((0.45, 0), (0.12, qs - qp), (0.1, qs + qp), (-0.08, 2 * qs))
-    data = sum(size * np.exp(-((2 * (time - thickness * q)) ** 2)) for size, q in arrivals)
-    noise = [np.convolve(row, np.hanning(17), "same") for row in rng.normal(size=data.shape)]
-    where = ri.Station(f"XX.S{number:02}", rng.uniform(33, 35), -118 + 0.3 * number)
-    axis = {"delta": 0.1, "start": -10, "gaussian": 2.0, "slowness": slowness[:, 0]}
-    return ri.ReceiverFunctions(data + 0.015 * np.array(noise), station=where, **axis)
+def synthetic_station(number, thickness):
+    model = ri.EarthModel.from_layers([thickness, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+    place = 34.0, -118 + 0.3 * number
+    return ri.synthesize(model, station=f"XX.S{number:02}", location=place, events=20, seed=number)
 
 
 if sys.argv[1:]:
     stations = list(ri.read_stations(sys.argv[1]).values())
 else:
-    rng = np.random.default_rng(0)
-    depths = rng.normal([28] * 6 + [38] * 6, 0.8)
-    stations = [synthetic_station(i, depth, rng) for i, depth in enumerate(depths)]
+    thicknesses = np.random.default_rng(0).normal([28] * 6 + [38] * 6, 0.8)
+    stations = [synthetic_station(i, thickness) for i, thickness in enumerate(thicknesses)]
 
-# This is the layout that `rfinvert hk --out moho` writes.
-for rfs in stations:
-    ri.invert_hk(rfs, sampler="grid").save(Path("moho/posteriors", f"{rfs.station.code}.nc"))
-
-clusters = ri.cluster_stations(stations, "clusters", crust="moho", figure_format="png")
-print(clusters[["cluster", "probability"]])
-print(pd.read_csv("clusters/groups.csv")[["group", "n_stations", "mean_H", "mean_H_sd"]])
+mohos = ri.invert_hk(stations, sampler="grid")
+clusters = ri.cluster_stations(stations, crust=mohos)
+print(clusters.summary()[["cluster", "probability"]])
+print(clusters.tables["groups"][["group", "n_stations", "mean_H", "mean_H_sd"]])
+clusters.plot().savefig("clusters.png", dpi=200)

@@ -13,8 +13,8 @@ import pandas as pd
 
 import rfinvert as ri
 
-table = sys.argv[1] if sys.argv[1:] else "rift.csv"
-if not sys.argv[1:]:
+
+def synthetic_rift():
     rng, longitude = np.random.default_rng(0), np.linspace(-118, -114, 25)
     thinning = 0.45 * np.exp(-((longitude + 116) ** 2))  # 1 - 1/β
     basement = 11.6 * thinning
@@ -27,9 +27,11 @@ if not sys.argv[1:]:
     columns = {"longitude": longitude, "latitude": 33}
     for name, (depth, sd) in depths.items():
         columns |= {f"{name}_depth": rng.normal(depth, sd), f"{name}_depth_sd": sd}
-    pd.DataFrame(columns).to_csv(table, index=False)
+    return pd.DataFrame(columns)
 
-found = ri.compare_stretching(table, "stretching", figure_format="png")
-print(found.summary[["beta", "delta"]].median().round(2))
+
+found = ri.compare_stretching(sys.argv[1] if sys.argv[1:] else synthetic_rift())
+found.plot().savefig("stretching.png", dpi=200)
+print(found.summary()[["beta", "delta"]].median().round(2))
 print(found.models[["log10_bayes_factor", "probability"]].round(2))
 print(found.text)

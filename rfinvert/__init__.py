@@ -11,79 +11,81 @@ from typing import TYPE_CHECKING, Any
 from rfinvert.core.errors import InputError, RFInvertError, RFInvertWarning, SettingsError
 from rfinvert.core.station import Station
 from rfinvert.core.version import __version__
+from rfinvert.workflows.registry import METHODS as _METHODS
 
 if TYPE_CHECKING:
-    from rfinvert.core.receiver_functions import ReceiverFunctions
-    from rfinvert.imaging.hk_pick import HKStack
-    from rfinvert.stats.posterior import Posterior
-    from rfinvert.stats.priors import Normal
-    from rfinvert.study.api import run_study
-    from rfinvert.workflows.api import (
-        invert_hk,
-        invert_lab,
-        invert_layers,
-        load,
-        read,
-        read_stations,
-        stack_hk,
-    )
-    from rfinvert.workflows.folder_api import (
-        Verdict,
-        cluster_stations,
-        compare_cooling,
-        compare_flexure,
-        compare_geometries,
-        compare_stretching,
-        compute_rf,
-        invert_refraction,
-        make_map,
-        recover_model,
-        stack_ccp,
-    )
+    from rfinvert.core.earth_model import EarthModel as EarthModel
+    from rfinvert.core.receiver_functions import ReceiverFunctions as ReceiverFunctions
+    from rfinvert.imaging.hk_pick import HKStack as HKStack
+    from rfinvert.processing.waves_to_rfs import deconvolve as deconvolve
+    from rfinvert.stats.posterior import Posterior as Posterior
+    from rfinvert.stats.priors import Normal as Normal
+    from rfinvert.stats.priors import Uniform as Uniform
+    from rfinvert.study.api import run_demo as run_demo
+    from rfinvert.study.api import run_study as run_study
+    from rfinvert.workflows.age import compare_cooling as compare_cooling
+    from rfinvert.workflows.basics import load as load
+    from rfinvert.workflows.basics import read as read
+    from rfinvert.workflows.basics import read_stations as read_stations
+    from rfinvert.workflows.basics import stack_hk as stack_hk
+    from rfinvert.workflows.ccp import stack_ccp as stack_ccp
+    from rfinvert.workflows.cluster import cluster_stations as cluster_stations
+    from rfinvert.workflows.delays import compute_delays as compute_delays
+    from rfinvert.workflows.fetch import fetch_records as fetch_records
+    from rfinvert.workflows.flexure import compare_flexure as compare_flexure
+    from rfinvert.workflows.framework.result import Result as Result
+    from rfinvert.workflows.framework.result import StationPosteriors as StationPosteriors
+    from rfinvert.workflows.framework.result import StationTraces as StationTraces
+    from rfinvert.workflows.framework.result import Verdict as Verdict
+    from rfinvert.workflows.geometry import compare_geometries as compare_geometries
+    from rfinvert.workflows.hk import invert_hk as invert_hk
+    from rfinvert.workflows.info import inspect_traces as inspect_traces
+    from rfinvert.workflows.lab import invert_lab as invert_lab
+    from rfinvert.workflows.layers import invert_layers as invert_layers
+    from rfinvert.workflows.maps import make_map as make_map
+    from rfinvert.workflows.refraction import invert_refraction as invert_refraction
+    from rfinvert.workflows.resolution import recover_model as recover_model
+    from rfinvert.workflows.rf import compute_rf as compute_rf
+    from rfinvert.workflows.stretch import compare_stretching as compare_stretching
+    from rfinvert.workflows.synth import synthesize as synthesize
+
+# The public names that are no method's function, by the module that holds them.
+_BUILDING_BLOCKS = {
+    "core.earth_model": ("EarthModel",),
+    "core.receiver_functions": ("ReceiverFunctions",),
+    "imaging.hk_pick": ("HKStack",),
+    "processing.waves_to_rfs": ("deconvolve",),
+    "stats.posterior": ("Posterior",),
+    "stats.priors": ("Normal", "Uniform"),
+    "study.api": ("run_demo", "run_study"),
+    "workflows.basics": ("load", "read", "read_stations", "stack_hk"),
+    "workflows.framework.result": ("Result", "StationPosteriors", "StationTraces", "Verdict"),
+}
+
+
+def _modules() -> dict[str, str]:
+    """The module of each name that is loaded on first use, so that importing stays quick."""
+    blocks = {
+        x: f"{__name__}.{module}" for module, names in _BUILDING_BLOCKS.items() for x in names
+    }
+    return blocks | {entry.function: entry.module for entry in _METHODS.values()}
+
 
 __all__ = [
-    "HKStack",
     "InputError",
-    "Normal",
-    "Posterior",
     "RFInvertError",
     "RFInvertWarning",
-    "ReceiverFunctions",
     "SettingsError",
     "Station",
-    "Verdict",
     "__version__",
-    "cluster_stations",
-    "compare_cooling",
-    "compare_flexure",
-    "compare_geometries",
-    "compare_stretching",
-    "compute_rf",
-    "invert_hk",
-    "invert_lab",
-    "invert_layers",
-    "invert_refraction",
-    "load",
-    "make_map",
-    "read",
-    "read_stations",
-    "recover_model",
-    "run_study",
-    "stack_ccp",
-    "stack_hk",
 ]
+__all__ += sorted(_modules())
 
 
 def __getattr__(name: str) -> Any:
-    """Load the rest on first use, so that importing the package stays quick."""
-    if name not in __all__:
+    if (module := _modules().get(name)) is None:
         raise AttributeError(f"module 'rfinvert' has no attribute {name!r}")
-    module = importlib.import_module("rfinvert.workflows.api")
-    if not hasattr(module, name):
-        module = importlib.import_module("rfinvert.workflows.folder_api")
-    if not hasattr(module, name):
-        module = importlib.import_module("rfinvert.study.api")
-    return getattr(module, name)
+    return getattr(importlib.import_module(module), name)
 
 
 def __dir__() -> list[str]:

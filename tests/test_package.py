@@ -48,4 +48,6 @@ def test_the_moho_example_runs(tmp_path, monkeypatch, capsys):
 
 def test_every_command_is_documented():
     manual = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
-    assert [x for x in commands.commands if not re.search(rf"`(rfinvert )?{x}[ `]", manual)] == []
+    assert [
+        x for x in commands.list_commands(None) if not re.search(rf"`(rfinvert )?{x}[ `]", manual)
+    ] == []

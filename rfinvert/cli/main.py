@@ -2,51 +2,52 @@
 
 from __future__ import annotations
 
+import difflib
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
 import click
 
-from rfinvert.cli.cluster import cluster
 from rfinvert.cli.demo import demo
-from rfinvert.cli.hk import hk
-from rfinvert.cli.info import info
-from rfinvert.cli.lab import lab
-from rfinvert.cli.layers import layers
-from rfinvert.cli.maps import ccp, map_command
-from rfinvert.cli.profiles import geometry, refraction, resolution
-from rfinvert.cli.records import delays, fetch, rf
 from rfinvert.cli.run import run
-from rfinvert.cli.synth import synth
-from rfinvert.cli.tectonics import age, flexure, stretch
 from rfinvert.core.errors import RFInvertError
 from rfinvert.core.text import printable
 from rfinvert.core.version import __version__
+from rfinvert.workflows.registry import METHODS, method_named
+
+
+class _Commands(click.Group):
+    """Makes a method's command only when it is asked for, since that imports the method."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [*self.commands, *METHODS]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in METHODS:
+            return self.commands.get(cmd_name)
+        from rfinvert.cli.methods import command_for
+
+        return command_for(method_named(cmd_name), METHODS[cmd_name].short_help)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        names = self.list_commands(ctx)
+        if args[0] not in names and (close := difflib.get_close_matches(args[0], names, 1)):
+            ctx.fail(f"No such command {args[0]!r}. Did you mean {close[0]!r}?")
+        return super().resolve_command(ctx, args)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        own = {name: command.short_help or "" for name, command in self.commands.items()}
+        methods = {name: entry.short_help for name, entry in METHODS.items()}
+        with formatter.section("Commands"):
+            formatter.write_dl((own | methods).items())
 
 
 @click.group(
-    commands=[
-        demo,
-        run,
-        info,
-        hk,
-        lab,
-        layers,
-        ccp,
-        map_command,
-        cluster,
-        stretch,
-        flexure,
-        age,
-        resolution,
-        geometry,
-        refraction,
-        rf,
-        fetch,
-        delays,
-        synth,
-    ],
+    cls=_Commands,
+    commands=[demo, run],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="rfinvert")

@@ -7,18 +7,16 @@ from typing import Any
 
 import click
 
-from rfinvert.cli.options import choice, option
+from rfinvert.cli.flags import figure_flags
 
 
 @click.command(short_help="A whole study from one file, ending in a report.")
 @click.argument("study", type=Path, default="study.toml")
-@option("--init", "Write a template as STUDY, and stop.", is_flag=True)
-@option("--scheduler", "Run on the workers of this Dask scheduler.", metavar="ADDRESS")
-@option("--out", "Folder for the results.", type=Path, metavar="DIR")
-@option("--seed", "Seed of the random draws.", type=int)
-@option("--jobs", "Worker processes; 0 is one for each core.", type=int)
-@option("--no-plots", "Make no figures.", is_flag=True, default=None)
-@choice("--figure-format", "Format of the figures.", ("png", "pdf", "svg"))
+@click.option("--init", help="Write a template as STUDY, and stop.", is_flag=True)
+@click.option("--scheduler", help="Run on the workers of this Dask scheduler.", metavar="ADDRESS")
+@click.option("--out", help="A folder for the results.", type=Path, metavar="DIR")
+@click.option("--seed", help="The seed of the random draws.", type=int)
+@click.option("--jobs", help="Worker processes; 0 is one for each core.", type=int)
 def run(study: Path, init: bool, scheduler: str | None, **given: Any) -> None:
     """Run every stage that STUDY (study.toml) asks for, and write report.html.
 
@@ -38,3 +36,6 @@ def run(study: Path, init: bool, scheduler: str | None, **given: Any) -> None:
         display.say(line)
     display.say(f"The report is {outcome.report}")
     outcome.check()
+
+
+run.params += figure_flags(default=None)

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from rfinvert.core.errors import RFInvertError
 
+FIGURE_FORMATS = ("png", "pdf", "svg")
+
 
 class OutputError(RFInvertError, OSError):
     """A result could not be written."""

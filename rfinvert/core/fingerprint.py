@@ -29,8 +29,8 @@ def _feed(digest: Any, value: Any) -> None:
         digest.update(ascii(value).encode() + b"\0")
 
 
-def fingerprint(*values: Any) -> str:
-    """Of plain values, arrays, containers and dataclasses, and of the package's version."""
-    digest = hashlib.sha256(__version__.encode())
+def fingerprint(*values: Any, code: str = __version__) -> str:
+    """Of plain values, arrays, containers and dataclasses, and of the `code` that acts on them."""
+    digest = hashlib.sha256(code.encode())
     _feed(digest, values)
     return digest.hexdigest()[:32]

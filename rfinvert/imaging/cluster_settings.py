@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
 
 from rfinvert.core.checks import check_choice, check_integer, check_number, check_range, check_seed
 from rfinvert.core.errors import SettingsError
@@ -16,7 +16,7 @@ LINKAGES = ("average", "complete", "single", "ward")
 
 @dataclass(frozen=True)
 class ClusterSettings:
-    """`window` is in s, and `pulse` is an a in 1/s."""
+    """`window` is in s, and `pulse` is an a in 1/s. `crust` and `regions` are paths or objects."""
 
     kind: str | None = None
     items: str = "stations"
@@ -26,8 +26,8 @@ class ClusterSettings:
     metric: str | None = None
     linkage: str = "average"
     bootstrap: int = 200
-    crust: Path | str | None = None
-    regions: Path | str | None = None
+    crust: Any = None
+    regions: Any = None
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -46,7 +46,7 @@ class ClusterSettings:
         if self.items == "posteriors" and self.measure in METRICS[:2]:
             raise SettingsError("posteriors need the euclidean or manhattan metric")
         if not self.crust and (self.regions or self.items == "posteriors"):
-            raise SettingsError("regions and posteriors need crust, an output folder of hk")
+            raise SettingsError("regions and posteriors need crust, the results of hk")
         if self.regions and self.items in ITEMS[1:3]:
             raise SettingsError(f"regions hold stations, not {self.items}")
 

@@ -3,23 +3,41 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+import os
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import ndimage
 
 from rfinvert.core.arrays import Floats, regular_axis
+from rfinvert.core.errors import RFInvertError
+from rfinvert.core.files import atomic_path
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.station import water_over
 from rfinvert.imaging.hk_stack import HKStacker, check_usable
 from rfinvert.imaging.settings import StackSettings, default_h_range
 from rfinvert.physics.rays import PHASES, delays_per_km
 from rfinvert.processing.pulse import with_pulse_at_most
+from rfinvert.stats.posterior import FORMAT_VERSION
 from rfinvert.stats.random import bootstrap_counts, named_generator
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 _H_STEP, _KAPPA_STEP = 0.1, 0.005
+
+
+class _Summary(dict[str, Any]):
+    """A dict, as `HKStack.summary` has always been, that can be called like any result's."""
+
+    def __call__(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame([dict(self)])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +50,13 @@ class HKStack:
         h_axis: The grid's thicknesses in km.
         kappa_axis: The grid's Vp/Vs.
         amplitude: The stack, κ × H.
-        summary: The pick, its errors and Yan's tests, by the columns of classical.csv.
+        summary: The pick, its errors and Yan's tests, as a dict by the columns of classical.csv.
+            `summary()` gives them as a table of one row.
+
+    Example:
+        >>> stack = ri.stack_hk(ri.synthesize("ak135"), bootstrap=20)
+        >>> bool(stack.summary["H"] == stack.summary()["H"][0] == stack.H)
+        True
     """
 
     H: float
@@ -40,7 +64,29 @@ class HKStack:
     h_axis: Floats
     kappa_axis: Floats
     amplitude: Floats
-    summary: Mapping[str, Any]
+    summary: Any
+    # Figures belong to a later layer, which hands its function in here.
+    _plotter: Callable[..., Figure] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "summary", _Summary(self.summary))
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Draw the stack with its maximum, into `ax` if given."""
+        if self._plotter is None:
+            raise RFInvertError("only a stack from stack_hk can be drawn")
+        return self._plotter(self, ax=ax)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write netCDF that xarray and GMT open: the stack, with the summary as attributes."""
+        import xarray as xr
+
+        axes = {"kappa": self.kappa_axis, "H": ("H", self.h_axis, {"units": "km"})}
+        about = {name: int(x) if isinstance(x, bool) else x for name, x in self.summary.items()}
+        about |= {"kind": "stack", "format_version": FORMAT_VERSION}
+        stack = xr.Dataset({"amplitude": (("kappa", "H"), self.amplitude)}, axes, about)
+        with atomic_path(path) as scratch:
+            stack.to_netcdf(scratch, engine="scipy")
 
     def __repr__(self) -> str:
         return f"<HKStack: H = {self.H:.1f} km, kappa = {self.kappa:.3f}>"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from rfinvert.core.checks import (
@@ -34,12 +33,15 @@ def _check_view(settings: Any) -> None:
 
 @dataclass(frozen=True)
 class CCPSettings:
-    """Degrees, km below sea level, and s. None follows the data."""
+    """Degrees, km below sea level, and s. None follows the data.
+
+    `crust`, the models and `topography` are paths, or the objects that stand for them.
+    """
 
     kind: str | None = None
-    crust: Path | str | None = None
-    model: str = "ak135"
-    compare_model: str | None = None
+    crust: Any = None
+    model: Any = "ak135"
+    compare_model: Any = None
     region: tuple[float, float, float, float] | None = None
     spacing: float = 0.1
     max_depth: float | None = None
@@ -52,7 +54,7 @@ class CCPSettings:
     lab_range: tuple[float, float] = (30.0, 110.0)
     moho_range: tuple[float, float] = (15.0, 55.0)
     section: Sequence[tuple[float, float, float, float]] = ()
-    topography: Path | str | None = None
+    topography: Any = None
     thin: float = 50.0
     leave_out: tuple[float, float] | None = None
     seed: int = 0
@@ -88,7 +90,7 @@ class MapSettings:
     radius: float = 30.0
     section: Sequence[tuple[float, float, float, float]] = ()
     seed: int = 0
-    model: str = "ak135"
+    model: Any = "ak135"
     vp_error: float = 0.05
     kappa_error: float = 0.03
     dip_error: float = 12.0

@@ -70,8 +70,8 @@ def intervals_figure(
     return figure
 
 
-def _draw_parameter(axes: Axes, name: str, draws: Floats) -> None:
-    unit, draws = unit_of(name), draws[np.isfinite(draws)]
+def _draw_parameter(axes: Axes, name: str, draws: Floats, unit: str) -> None:
+    draws = draws[np.isfinite(draws)]
     axes.set_xlabel(f"{name} ({unit})" if unit else name)
     if draws.size == 0 or np.ptp(draws) == 0:
         text = f"fixed at {draws[0]:.4g}" if draws.size else "no draws"
@@ -95,21 +95,25 @@ def draws_figure(
     title: str = "",
 ) -> Figure:
     """The marginals of the parameters `names`, by default all. `ax` gets the first alone."""
+    units = draws.units if isinstance(draws, Posterior) else {}
     if isinstance(draws, Posterior):
         title, draws = title or joint.short_title(draws), draws.draws
     names = list(draws if names is None else names)
     if not names or not set(names) <= set(draws):
         raise InputError(f"the parameters to draw must be among: {', '.join(draws) or 'none'}")
     if ax is not None:
-        figure = figure_of(ax)
-        _draw_parameter(ax, names[0], np.asarray(draws[names[0]], float))
+        figure, first = figure_of(ax), names[0]
+        unit = units.get(first) or unit_of(first)
+        _draw_parameter(ax, first, np.asarray(draws[first], float), unit)
         ax.set_title(title, loc="left")
         return figure
     columns, rows = min(len(names), _COLUMNS), math.ceil(len(names) / _COLUMNS)
     figure = StyledFigure(figsize=(max(2.5 * columns, 4.5), 0.4 + 1.9 * rows), layout="constrained")
     for place, name in enumerate(names, 1):
         axes = figure.add_subplot(rows, columns, place)
-        _draw_parameter(axes, name, np.asarray(draws[name], float))
+        _draw_parameter(
+            axes, name, np.asarray(draws[name], float), units.get(name) or unit_of(name)
+        )
     note = "Medians and 90 % intervals"
     figure.suptitle(f"{title}. {note}" if title else note, size=9)
     return figure

@@ -76,6 +76,7 @@ class Posterior:
         findings: Further results that are no parameters, by their columns in summary.csv.
         layers: From `invert_layers`: `layer_top` in km below the station, and `layer_vs` and
             `layer_vp` in km/s, each as chains × draws × layers. Absent layers are NaN.
+        units: Of any parameters beyond the usual. `summary()` gives the units of all.
 
     Example:
         >>> model = ri.EarthModel.from_layers([35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
@@ -97,20 +98,24 @@ class Posterior:
     settings: Mapping[str, Any]
     findings: Mapping[str, Any] = field(default_factory=dict)
     layers: Mapping[str, Floats] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
     # Figures belong to a later layer, which hands its function in here. It takes `ax`.
     _plotter: Callable[..., Figure] | None = field(default=None)
+
+    def _unit(self, name: str) -> str:
+        return self.units.get(name) or unit_of(name)
 
     def __repr__(self) -> str:
         row, first = describe(self.draws), next(iter(self.draws))
         return (
             f"<Posterior {self.station.code}: {self.status}, {first} = {row[first]:.4g} "
-            f"[{row[first + '_q05']:.4g}, {row[first + '_q95']:.4g}] {unit_of(first)}>"
+            f"[{row[first + '_q05']:.4g}, {row[first + '_q95']:.4g}] {self._unit(first)}>"
         )
 
     def _repr_html_(self) -> str:
         row = describe(self.draws)
         rows = [
-            [name, *(f"{row[name + end]:.4g}" for end in STATISTICS), unit_of(name)]
+            [name, *(f"{row[name + end]:.4g}" for end in STATISTICS), self._unit(name)]
             for name in self.draws
         ]
         title = (
@@ -139,7 +144,7 @@ class Posterior:
 
         row = describe(self.draws)
         return pd.DataFrame(
-            [[*(row[name + end] for end in STATISTICS), unit_of(name)] for name in self.draws],
+            [[*(row[name + end] for end in STATISTICS), self._unit(name)] for name in self.draws],
             index=list(self.draws),
             columns=["median", "q05", "q95", "sd", "unit"],
         )
@@ -282,7 +287,7 @@ def _to_netcdf(posterior: Posterior) -> bytes:
                 group.create_dataset(axis, data=np.arange(size)).make_scale(axis)
             for name, values in variables.items():
                 variable = group.create_dataset(name, data=values)
-                variable.attrs["units"] = unit_of(name) or "1"
+                variable.attrs["units"] = posterior._unit(name) or "1"
                 for dimension, axis in zip(variable.dims, _AXES, strict=False):
                     dimension.attach_scale(group[axis])
         for node in (file, file["posterior"]):
@@ -303,6 +308,7 @@ def read_posterior(path: str | os.PathLike[str]) -> Posterior:
         # Given a name, HDF5 refuses a file that this process holds open with other options.
         with stream, h5py.File(stream, "r") as file:
             draws = {name: values[()] for name, values in file["posterior"].items()}
+            units = {name: x.attrs.get("units", "1") for name, x in file["posterior"].items()}
             mode, saved = file["sample_stats/mode"][()].astype(int), dict(file["posterior"].attrs)
         # netCDF's own libraries store a number as an array of one, and text as bytes.
         saved = {name: np.asarray(x).item() for name, x in saved.items() if np.size(x) == 1}
@@ -318,6 +324,7 @@ def read_posterior(path: str | os.PathLike[str]) -> Posterior:
         station=Station(saved["station"], *position),
         draws={name: values for name, values in draws.items() if values.ndim == 2},
         layers={name: values for name, values in draws.items() if values.ndim == 3},
+        units={name: x for name, x in units.items() if isinstance(x, str) and x != "1"},
         mode=mode,
         status=saved["status"],
         log10_bayes_factor=float(saved["log10_bayes_factor"]),

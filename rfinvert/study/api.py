@@ -1,12 +1,13 @@
-"""The public function that runs a study."""
+"""The public functions that run a study."""
 
 from __future__ import annotations
 
 from pathlib import Path
 
 from rfinvert.io.paths import PathLike
-from rfinvert.study import run
-from rfinvert.workflows.api import warn_of
+from rfinvert.study import demo, run
+from rfinvert.workflows.framework.output import Context, Output, as_path
+from rfinvert.workflows.framework.product import warn
 
 
 def run_study(
@@ -16,6 +17,9 @@ def run_study(
     jobs: int = 1,
     seed: int | None = None,
     scheduler: str | None = None,
+    no_plots: bool | None = None,
+    figure_format: str | None = None,
+    init: bool = False,
 ) -> Path:
     """Run a study file, as `rfinvert run` does. Finished work is kept.
 
@@ -28,12 +32,51 @@ def run_study(
             script needs an `if __name__ == "__main__":` guard.
         seed: In place of the file's.
         scheduler: The address of a Dask scheduler, to run on its workers.
+        no_plots: Whether to make no figures, in place of the file's choice.
+        figure_format: "png", "pdf" or "svg", in place of the file's.
+        init: Write a template at `path`, and run nothing.
+
+    Returns:
+        The path of report.html, or with `init` that of the template.
+
+    Example:
+        >>> from pathlib import Path
+        >>> rfs = ri.synthesize("ak135", out="rfs")
+        >>> _ = Path("moho.toml").write_text('read.inputs = "rfs"\\nhk.sampler = "grid"')
+        >>> ri.run_study("moho.toml", no_plots=True).name
+        'report.html'
+    """
+    study = as_path(path, "path")
+    if init:
+        run.write_template(study)
+        return study
+    given = {"out": out, "jobs": jobs, "seed": seed}
+    given |= {"no_plots": no_plots, "figure_format": figure_format}
+    replaced = {name: value for name, value in given.items() if value is not None}
+    outcome = run.run_study(study, replaced, scheduler)
+    for note in outcome.notes:
+        warn(note)
+    outcome.check()
+    return outcome.report
+
+
+def run_demo(
+    out: PathLike, *, seed: int = 0, jobs: int = 1, figure_format: str | None = "png"
+) -> Path:
+    """Take a synthetic rift from raw records to a report, as `rfinvert demo` does.
+
+    Args:
+        out: The folder for the records, the study file, truth.csv and the results.
+        seed: The seed of the rift and of the random draws.
+        jobs: Worker processes, as for `run_study`.
+        figure_format: "png", "pdf" or "svg", or None for no figures.
 
     Returns:
         The path of report.html.
+
+    Example:
+        It takes about a minute.
+
+        >>> report = ri.run_demo("demo")  # doctest: +SKIP
     """
-    given = {name: x for name, x in (("out", out), ("jobs", jobs), ("seed", seed)) if x is not None}
-    outcome = run.run_study(Path(path), given, scheduler)
-    warn_of([], outcome.notes)
-    outcome.check()
-    return outcome.report
+    return demo.run_demo(seed, Context(Output(as_path(out, "out"), figure_format), jobs))

@@ -17,12 +17,14 @@ from rfinvert.core.station import station_code
 from rfinvert.io.traces.formats import read_traces
 from rfinvert.io.traces.interpret import name_station
 from rfinvert.io.traces.options import ReadOptions
-from rfinvert.io.traces.survey import Progress, Survey, companions, read_survey
+from rfinvert.io.traces.survey import Survey, companions, read_survey
 from rfinvert.io.traces.survey_file import add_survey, write_survey
 from rfinvert.study.ledger import Ledger, digest, stamp
-from rfinvert.workflows.framework.results import Output
+from rfinvert.workflows.framework.output import Context
+from rfinvert.workflows.framework.sources import Part
 
-_CHUNK = 200
+_CHUNK = 200  # files
+_PART = 25  # stations
 
 
 class Indexed(NamedTuple):
@@ -59,10 +61,10 @@ def _stamp(name: str) -> list[int] | None:
 
 
 def index_files(
-    stage: str, paths: Iterable[Path], reading: ReadOptions | None, output: Output, show: Progress
+    stage: str, paths: Iterable[Path], reading: ReadOptions | None, ledger: Ledger, context: Context
 ) -> dict[str, Indexed]:
     """Only files with a new size or time are opened. Without `reading`, only for their digest."""
-    ledger, key = Ledger(output.folder), fingerprint(reading)
+    key = fingerprint(reading)
     known, stamps = (
         ledger.recall("index", stage, key) or {},
         {x: _stamp(x) for x in map(str, paths)},
@@ -71,8 +73,10 @@ def index_files(
         x for x, now in stamps.items() if x not in known or known[x][0] != now or not known[x][1]
     ]
     chunks = [fresh[i : i + _CHUNK] for i in range(0, len(fresh), _CHUNK)]
-    results = output.spread(functools.partial(_index, reading=reading), chunks)
-    for names, entries in zip(chunks, show(results, len(chunks), "Indexing"), strict=True):
+    results = context.spread(functools.partial(_index, reading=reading), chunks)
+    for names, entries in zip(
+        chunks, context.progress(results, len(chunks), "Indexing"), strict=True
+    ):
         known |= {name: [stamps[name], *x] for name, x in zip(names, entries, strict=True)}
     if fresh:
         ledger.keep("index", stage, key, {name: known[name] for name in stamps}, ())
@@ -80,15 +84,29 @@ def index_files(
 
 
 class Holdings(NamedTuple):
-    """For each station, the digest of its traces and their phases; and the files of no station."""
+    """For each station, the digest of its traces and their phases; and the files of no station.
+
+    It is the `TraceSource` of a study's stages.
+    """
 
     keys: dict[str, str]
     phases: dict[str, str]
     rejected: list[Rejection]
     ledger: Ledger
 
-    def survey(self, codes: Iterable[str]) -> Survey:
-        return load_survey(self.ledger, codes)
+    @property
+    def usual_kind(self) -> str:
+        return "Ps" if any("P" in phases for phases in self.phases.values()) else "Sp"
+
+    def survey(self, context: Context) -> Survey:
+        survey = load_survey(self.ledger, self.keys)
+        survey.rejected += self.rejected
+        return survey
+
+    def parts(self, context: Context) -> tuple[Sequence[Part], list[Rejection]]:
+        codes = list(self.keys)
+        groups = (codes[i : i + _PART] for i in range(0, len(codes), _PART))
+        return [functools.partial(load_survey, self.ledger, x) for x in groups], self.rejected[:]
 
 
 def load_survey(ledger: Ledger, codes: Iterable[str]) -> Survey:
@@ -132,12 +150,12 @@ def gather(
     paths: Sequence[Path],
     reading: Callable[[str], ReadOptions | None],
     root: Path,
-    output: Output,
-    progress: Progress,
+    ledger: Ledger,
+    context: Context,
 ) -> Holdings:
     """`reading` gives a station's options, or None to skip it. "" stands for any station."""
-    ledger, rejected = Ledger(output.folder), []
-    index = index_files("read", paths, reading(""), output, progress)
+    rejected = []
+    index = index_files("read", paths, reading(""), ledger, context)
     beside, files = defaultdict(list), defaultdict(list)
     for path in companions(paths):
         beside[str(path.parent)].append(index.pop(str(path)).content)
@@ -159,7 +177,7 @@ def gather(
             bundles[tuple(names), options][code] = key
     work = [(*bundle, keys) for bundle, keys in bundles.items()]
     task = functools.partial(_read_bundle, ledger=ledger, root=root)
-    for part in progress(output.spread(task, work), len(work), "Reading"):
+    for part in context.progress(context.spread(task, work), len(work), "Reading"):
         found |= part
     ledger.forget_others("traces", found)
     keys, phases = ({code: value[i] for code, value in found.items()} for i in (0, 1))

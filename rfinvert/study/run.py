@@ -17,10 +17,12 @@ from rfinvert.io.traces.survey import Progress, no_progress
 from rfinvert.study.holdings import relative
 from rfinvert.study.ledger import CACHE
 from rfinvert.study.report.page import write_report
-from rfinvert.study.stages import FOLDERS, OWNED, REPORT, Stages
-from rfinvert.study.study_file import TABLES, Study, read_study
+from rfinvert.study.stages import REPORT, Stages, folder_of, owned_names
+from rfinvert.study.study_file import Study, read_study
+from rfinvert.study.tables import READ
 from rfinvert.workflows.executors.dask import dask_workers
 from rfinvert.workflows.executors.local import WorkerError, local_workers, sharing
+from rfinvert.workflows.framework.output import Context
 
 
 class Outcome(NamedTuple):
@@ -45,7 +47,7 @@ def write_template(path: Path) -> None:
 
 
 def _check_inputs(study: Study) -> None:
-    owned = [study.output.folder / name for name in OWNED]
+    owned = [study.output.folder / name for name in owned_names(study)]
     for stage, options in study.options.items():
         for name, value in options.items():
             for path in value if isinstance(value, tuple) else [value]:
@@ -57,7 +59,7 @@ def _run_stages(stages: Stages, say: Callable[[str], None]) -> dict[str, str]:
     """A stage that fails stops only those that need it."""
     study, failures = stages.study, {}
     has_traces = any("inputs" in options for options in study.options.values())
-    for stage in (x for x in TABLES if x in study.options or (x == "read" and has_traces)):
+    for stage in (x for x in study.order if x in study.options or (x == READ and has_traces)):
         try:
             say(f"{stage}: {stages.run(stage)}")
         except (OutputError, WorkerError):
@@ -73,8 +75,8 @@ def _unmatched(stages: Stages, done: Mapping[str, Path]) -> list[str]:
     study = stages.study
     named = study.skipped.union(*study.overrides.values()) - stages.holdings.keys.keys()
     named -= {x.reason.partition(": ")[2] for x in stages.holdings.rejected}
-    for stage in ("rf.P", "rf.S") if named & study.skipped else ():
-        if stage in done:
+    for stage in done if named & study.skipped else ():
+        if study.tables[stage].makes_traces:
             rows = read_own_table(done[stage] / "rejected.csv")
             named -= {row["station"] for row in rows} & study.skipped
     return sorted(named)
@@ -91,17 +93,19 @@ def run_study(
     study = read_study(path, given)
     _check_inputs(study)
     study.output.prepare()
-    stages, folder = Stages(study, progress), study.output.folder
+    context = Context(study.output, study.jobs, progress)
+    stages, folder = Stages(study, context), study.output.folder
     with contextlib.ExitStack() as stack:
-        stack.enter_context(stages.ledger.locked(OWNED))
-        sweep = functools.partial(stages.ledger.sweep, ("hk", "lab", "layers"))
+        stack.enter_context(stages.ledger.locked(owned_names(study)))
+        in_place = [name for name, table in study.tables.items() if table.inverts_stations]
+        sweep = functools.partial(stages.ledger.sweep, in_place)
         sweep()
         stack.callback(sweep)
-        pool = local_workers(study.output.jobs)
+        pool = local_workers(study.jobs)
         workers = dask_workers(scheduler, folder / CACHE, say) if scheduler else pool
         stack.enter_context(sharing(stack.enter_context(workers)))
         failures = _run_stages(stages, say)
-        done = {stage: folder / FOLDERS[stage] for stage in stages.keys if stage in FOLDERS}
+        done = {stage: folder / folder_of(stage) for stage in stages.keys if stage != READ}
         notes = [
             f'the study file has settings for "{code}", but no such station has traces'
             for code in _unmatched(stages, done)

@@ -12,7 +12,7 @@ from rfinvert.core.earth_model import Layers, density_from_vp
 from rfinvert.core.errors import InputError
 from rfinvert.core.files import atomic_path
 from rfinvert.core.station import Station
-from rfinvert.io.results.tables import write_rows
+from rfinvert.io.results.tables import Table
 from rfinvert.io.traces.survey import Progress, no_progress
 from rfinvert.physics.subsidence import subsidence_rates
 from rfinvert.stats.random import named_generator
@@ -93,13 +93,13 @@ def write_demo(folder: Path, seed: int, progress: Progress = no_progress) -> Pat
             scratch.write_bytes(_STUDY.encode())
     rng = named_generator(seed, "demo")
     sites = [_site(i, rng) for i in range(len(_THINNING))]
-    write_rows(folder / "truth.csv", [site.truth for site in sites])
+    Table.of_rows([site.truth for site in sites]).write(folder / "truth.csv")
     rows = [
         {"longitude": site.station.longitude, "latitude": site.station.latitude}
         | {"basement_depth": max(rng.normal(site.basement, 0.2), 0.0), "basement_depth_sd": 0.2}
         for site in sites
     ]
-    write_rows(folder / "basement.csv", rows)
+    Table.of_rows(rows).write(folder / "basement.csv")
     task = functools.partial(_record, seed=seed, folder=folder / "records")
     list(progress(map(task, sites), len(sites), "Making records"))
     return study

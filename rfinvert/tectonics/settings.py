@@ -1,9 +1,12 @@
-"""Settings of `stretch`, `flexure` and `age`. Each field is an option; lengths are in km."""
+"""Settings of `stretch`, `flexure` and `age`. Each field is an option; lengths are in km.
+
+A table is a path, or the object that stands for one.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
 
 from rfinvert.core.checks import check_number, check_numbers, check_seed
 from rfinvert.core.errors import SettingsError
@@ -19,7 +22,7 @@ class StretchSettings:
     mantle_thickness_sd: float = 5.0
     extra_sediment: float = 0.0
     rift_age: float = 0.0
-    basement: Path | str | None = None
+    basement: Any = None
     keep_unresolved: bool = False
     seed: int = 0
 
@@ -40,7 +43,7 @@ class StretchSettings:
 class FlexureSettings:
     """`density_contrast` is in kg/m³. `rift_line` is longitude and latitude, twice."""
 
-    topography: Path | str = ""
+    topography: Any = None
     rift_x: float | None = None
     rift_line: tuple[float, float, float, float] | None = None
     rift_uplift: float | None = None
@@ -75,7 +78,7 @@ class FlexureSettings:
 class AgeSettings:
     """`isotherm` is in °C."""
 
-    ages: Path | str | None = None
+    ages: Any = None
     common_sd: float = 4.0
     isotherm: float = 1050.0
     keep_unresolved: bool = False

@@ -1,259 +1,186 @@
-"""A CCP image of many stations, with its maps and sections."""
+"""A common-conversion-point image of many stations, with maps of the LAB and Moho."""
 
 from __future__ import annotations
 
 import functools
-import math
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import asdict, replace
+from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Annotated, Unpack
 
 import numpy as np
 
-from rfinvert.core.arrays import Floats
-from rfinvert.core.errors import InputError, SettingsError
-from rfinvert.core.geodesy import GreatCircle, long_axis
-from rfinvert.core.points import Points
-from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.core.rejections import Rejection
-from rfinvert.core.units import KM_PER_DEGREE
-from rfinvert.imaging import ccp
-from rfinvert.imaging.ccp import Image, Layout, Source
-from rfinvert.imaging.grid import MapGrid, grid_around, grid_over
-from rfinvert.imaging.map_settings import CCPSettings
-from rfinvert.imaging.sections import Section
-from rfinvert.inversion.spatial.column import Search
-from rfinvert.io.results.grids import Variable, grid_dataset, write_dataset
-from rfinvert.io.results.tables import write_columns, write_rejected, write_rows
-from rfinvert.io.tables.points import read_elevations
-from rfinvert.io.traces.options import ReadOptions
-from rfinvert.io.traces.survey import Progress, Survey, no_progress, read_survey
-from rfinvert.workflows.executors.local import one_thread
-from rfinvert.workflows.framework.results import Output, check_results_folder, refuse_empty
-from rfinvert.workflows.steps.ccp_maps import (
-    Interface,
-    cut_section,
-    interface_maps,
-    picks,
-    searches,
+from rfinvert.imaging.map_settings import KINDS, RESAMPLING, CCPSettings
+from rfinvert.io.paths import PathLike
+from rfinvert.io.results.tables import read_own_table
+from rfinvert.workflows.framework.digest import Column, Digest, interval
+from rfinvert.workflows.framework.keywords import (
+    THREADS_HELP,
+    Crusts,
+    Dataset,
+    Lines,
+    Model,
+    Range,
+    Reading,
+    Region,
+    Table,
+    Traces,
+    named,
+    one_of,
 )
-from rfinvert.workflows.steps.ccp_sources import load_earth, make_sources, placed, replicates
+from rfinvert.workflows.framework.method import Findings, Method, Stage, Takes, call
+from rfinvert.workflows.framework.options import settings_from
+from rfinvert.workflows.framework.output import Context
+from rfinvert.workflows.framework.product import Product, refuse_empty
+from rfinvert.workflows.framework.public import public
+from rfinvert.workflows.framework.result import Result
+from rfinvert.workflows.framework.sources import TraceSource
+from rfinvert.workflows.steps.ccp_image import NAMES, CCPImage, check_region, image_stations
+from rfinvert.workflows.steps.ccp_sources import placed
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-# By phase: the dominant period in s, and the depth of the image in km.
-_PERIOD, _MAX_DEPTH = {"P": 4.0, "S": 11.0}, {"P": 80.0, "S": 150.0}
-_REMEDY = "raise --spacing or --depth-step, or lower --bootstrap, --max-depth or --region"
-_NAMES = {"moho": "Moho", "lab": "LAB"}
-
-
-class CCPRun(NamedTuple):
-    volume: xr.Dataset
-    maps: dict[str, Interface]
-    sections: list[Section]
-    stations: list[dict[str, Any]]
-    rejected: list[Rejection]
-
-
-def _check_size(grid: MapGrid, levels: float, settings: CCPSettings) -> None:
-    grid.check_size(4 * levels * (2 * ccp.lanes(replicates(settings)) + 12), _REMEDY)
-
-
-def station_points(blocks: Sequence[ReceiverFunctions]) -> Points:
-    """With the elevation in km as the value."""
-    rows = [(*vars(rfs.station).values(), 0.0) for rfs in blocks]
-    return Points(*map(np.array, zip(*rows, strict=True)))
-
-
-def make_layout(blocks: Sequence[ReceiverFunctions], earth: Any, settings: CCPSettings) -> Layout:
-    phase, stations, step = blocks[0].phase, station_points(blocks), settings.depth_step
-    searched = settings.lab_range if phase == "S" else settings.moho_range
-    deepest = settings.max_depth or max(_MAX_DEPTH[phase], searched[1] + 20)
-    if deepest < searched[1]:
-        name = "lab" if phase == "S" else "moho"
-        raise SettingsError(
-            f"max-depth is {deepest:g} km, but {name}-range goes to {searched[1]:g}"
-        )
-    top = math.floor(-np.nanmax(stations.value, initial=0) / step)
-    depth = step * np.arange(top, math.floor(deepest / step + 1e-6) + 1)
-    margin = (1.2 if phase == "S" else 0.4) * min(deepest, 2 * searched[1])
-    grid = grid_around(stations.latitude, stations.longitude, margin, settings.spacing)
-    grid = grid_over(settings.region, settings.spacing) if settings.region else grid
-    _check_size(grid, depth.size, settings)
-    wavelength = (settings.period or _PERIOD[phase]) * earth[0].at(np.maximum(depth, 0), "vs")
-    # Any closer, and a ray could pass between the nodes without touching one.
-    knots = np.maximum(ccp.knot_spacing(depth, wavelength), 0.4 * grid.spacing * KM_PER_DEGREE)
-    return Layout(grid, depth, knots, earth[1])
+# The options of the image, which `resolution` has too.
+IMAGING_HELP = THREADS_HELP | {
+    "max_depth": "Of the image, in km. By default 80 for Ps and 150 for Sp.",
+    "depth_step": "Of the image, in km.",
+    "period": "It sets the Fresnel zone, in s. By default 4 for Ps and 11 for Sp.",
+    "bootstrap": "Replicates of the image; 0 gives picks but no posterior.",
+    "resample": "What the bootstrap draws whole.",
+    "exact_velocities": "Leave the velocities' errors out of the replicates.",
+    "min_hits": "The traces that a node needs.",
+    "lab_range": "Where to seek the LAB, in km below sea level.",
+    "moho_range": "Where to seek the Moho, in km below sea level.",
+    "compare_model": "Stack through this model too, without the stations' own crusts.",
+    "topography": "A table of elevations, for the sections.",
+    "thin": "Lithosphere counts as thin down to this depth of the LAB, in km.",
+    "leave_out": "Pick the column at this place without each station in turn.",
+}
+Place = Annotated[tuple[float, float], named("LON LAT")]
 
 
-def _leave_out(
-    sources: Sequence[Source], layout: Layout, wanted: dict[str, Search], where: tuple[float, float]
-) -> dict[str, Any]:
-    """The picks in one column with every station, and without each that reaches it."""
-    column = layout._replace(
-        grid=MapGrid(float(where[0]), float(where[1]), layout.grid.spacing, 1, 1)
-    )
-    alone = [s._replace(counts=s.counts[:, :1], crusts=s.crusts[:1]) for s in sources]
-    sums = np.array([ccp.partial_sums([s], column, 1)[0][:, 0, 0, :2] for s in alone], float)
-    if not (near := np.flatnonzero(sums[..., 0].any(axis=1))).size:
-        raise SettingsError(f"no trace reaches the column of leave-out, at {where}")
-    rest = sums.sum(axis=0) - np.concatenate([0 * sums[:1], sums[near]])
-    columns = rest[..., 1] / np.where(rest[..., 0] > 1e-6, rest[..., 0], np.nan)
-    table: dict[str, Any] = {
-        "left_out": ["", *(sources[i].rfs.station.code for i in near.tolist())]
-    }
-    table["share_of_weight"] = np.append(0, sums[near, :, 0].sum(axis=1) / sums[..., 0].sum())
-    for name, search in wanted.items():
-        found = picks(name, layout.depth, columns, search)
-        found["pick"] = np.where(np.abs(found["amplitude"]) > 0, found["pick"], np.nan)
-        found["change"] = found["pick"] - found["pick"][0]
-        table |= {f"{name}_{key}": values for key, values in found.items()}
-    return table
+@public(IMAGING_HELP)
+def stack_ccp(
+    inputs: Traces,
+    out: PathLike | None = None,
+    *,
+    kind: Annotated[str, one_of(KINDS)] | None = None,
+    crust: Crusts | None = None,
+    model: Model = CCPSettings.model,
+    compare_model: Model | None = None,
+    region: Region | None = None,
+    section: Lines = (),
+    spacing: float = CCPSettings.spacing,
+    max_depth: float | None = None,
+    depth_step: float = CCPSettings.depth_step,
+    period: float | None = None,
+    bootstrap: int = CCPSettings.bootstrap,
+    resample: Annotated[str, one_of(RESAMPLING)] = CCPSettings.resample,
+    exact_velocities: bool = False,
+    min_hits: int = CCPSettings.min_hits,
+    lab_range: Range = CCPSettings.lab_range,
+    moho_range: Range = CCPSettings.moho_range,
+    topography: Table | None = None,
+    thin: float = CCPSettings.thin,
+    leave_out: Place | None = None,
+    seed: int = 0,
+    figure_format: str | None = None,
+    jobs: int = 0,
+    **reading: Unpack[Reading],
+) -> Result | Dataset:
+    """Migrate and stack many stations, and give the LAB's and Moho's posterior in each column.
+
+    Traces are stacked by common conversion point, with the Fresnel weights of Lekić et al. (2011).
+
+    Args:
+        inputs: Sp or Ps receiver functions. In Python, files, Streams or `ReceiverFunctions`, or a
+            list or dict of these.
+        kind: Which traces to stack. By default Sp, if there are any.
+        model: ak135, iasp91, a model file, or a 3-D npz. In Python, also an `EarthModel`.
+        section: The ends of a section, in degrees; there may be several. By default one runs along
+            the data.
+
+    Returns:
+        A `Result` whose `data` is the volume ccp.nc, over depth in km below sea level, latitude
+        and longitude, and whose summary is the map of the deepest interface. With `out`, that
+        volume itself.
+
+    Example:
+        >>> line = [
+        ...     ri.synthesize("ak135", station=f"XX.S{i}", location=(0, 0.1 * i)) for i in range(3)
+        ... ]
+        >>> image = ri.stack_ccp(line, bootstrap=10, min_hits=10)
+        >>> image.data["amplitude"].dims
+        ('depth', 'latitude', 'longitude')
+    """
+    found = call(METHOD, locals())
+    return found if out is None else found.data
 
 
-def _stack(sources: Sequence[Source], layout: Layout, output: Output, progress: Progress) -> Image:
-    parts = ccp.partitions(sources)
-    task = functools.partial(ccp.partial_sums, layout=layout, threads=output.threads)
-    sums = progress(output.spread(task, parts, threaded=True), len(parts), "Stacking")
-    return ccp.combine(sums, len(sources[0].crusts))
+def _digest(image: CCPImage, settings: CCPSettings) -> Digest:
+    lines: Digest = []
+    for name, found in image.maps.items():
+        counts = Counter(found.table["status"].tolist() if settings.bootstrap else [])
+        counts["picked"] = int(np.isfinite(found.table[f"{name}_pick"]).sum())
+        lines.append(f"{name}_map.csv: " + ", ".join(f"{n} {x}" for x, n in counts.items()))
+        if np.mean(np.char.find(found.table["pick_rejected"], "fewer") >= 0) > 0.97:
+            lines.append("  Few columns have enough traces; see --min-hits and --period.")
+        moved = found.table.get(f"{name}_pick_difference", np.zeros(0))
+        if (moved := moved[np.isfinite(moved)]).size:
+            within = np.mean(np.abs(moved - moved.mean()) <= 5)
+            lines.append(
+                f"  The other model moves picks by {moved.mean():+.1f} km on average, and "
+                f"{100 * within:.0f} % lie within 5 km of that."
+            )
+    for n, section in enumerate(image.sections, 1):
+        if section.width:
+            width = interval(section.width, "thin_width", 0)
+            more = " or more" if section.width["lower_bound"] else ""
+            lines.append(f"Section {n}: the LAB is above {settings.thin:g} km for {width} km{more}")
+    return lines
 
 
-def _bootstrap_statistics(image: Image) -> tuple[Floats, Floats]:
-    mean, sd = np.full((2, *image.amplitude.shape), np.nan, "f4")
-    for k in range(len(mean) if len(image.replicates) else 0):
-        plane = image.replicates[: -ccp.NOISE_REPLICATES, k]
-        count = np.isfinite(plane).sum(axis=0)
-        count = np.where(count > 1, count, np.nan)
-        mean[k] = np.nansum(plane, axis=0) / count
-        sd[k] = np.sqrt(np.nansum((plane - mean[k]) ** 2, axis=0) / (count - 1))
-    return mean, sd
-
-
-def _variables(image: Image, maps: dict[str, Interface], layout: Layout) -> dict[str, Variable]:
-    mean, sd = _bootstrap_statistics(image)
-    significant = (np.abs(mean) > 2 * sd) & (sd > 1e-6)
-    variables = {
-        "amplitude": (image.amplitude, "1", "stack; a rise in velocity with depth is positive"),
-        "variance": (image.variance, "1", "weighted variance of the traces"),
-        "hits": (image.hits, "1", "traces with a weight above zero"),
-        "weight": (image.weight, "1", "sum of the weights"),
-        "bootstrap_mean": (mean, "1", "mean of the replicates"),
-        "sd": (sd, "1", "standard deviation of the replicates"),
-        "significant": (significant / 1.0, "1", "1 where that mean exceeds two sd"),
-    }
-    for name, found in maps.items():
-        for end in ("", "_q05", "_q95", "_sd"):
-            values = found.on_grid(found.table[f"{name}_depth{end}"], layout)
-            text = f"{_NAMES[name]} below sea level where resolved, {end[1:] or 'median'}"
-            variables[f"{name}_depth{end}"] = values, "km", text
-        if found.draws.size:
-            text = f"{_NAMES[name]} below sea level in each replicate"
-            variables[f"{name}_draws"] = found.on_grid(found.draws, layout), "km", text
-    return variables
-
-
-def image_stations(
-    blocks: Sequence[ReceiverFunctions],
-    settings: CCPSettings,
-    output: Output,
-    warnings: dict[str, list[str]],
-    progress: Progress = no_progress,
-) -> CCPRun:
-    """For traces from `placed`. Writes all but the tables of stations and of rejections."""
-    earth = load_earth(settings.model)
-    other = load_earth(settings.compare_model) if settings.compare_model else None
-    ground = read_elevations(Path(settings.topography)) if settings.topography else None
-    layout, stations = make_layout(blocks, earth, settings), station_points(blocks)
-    lines = [GreatCircle(ends) for ends in settings.section]
-    lines = lines or [long_axis(stations.latitude, stations.longitude)]
-    sources = make_sources(blocks, earth, settings, warnings)
-    wanted = searches(sources, settings)
-    tables = {}
-    if settings.leave_out:
-        tables["leave_one_out"] = _leave_out(sources, layout, wanted, settings.leave_out)
-    image = _stack(sources, layout, output, progress)
-    if not image.hits.any():
-        raise InputError("no trace reaches the grid; check --region")
-    with one_thread():
-        maps = interface_maps(image, layout, wanted, settings, output.threads)
-    variables = _variables(image, maps, layout)
-    if other:
-        plain = replace(settings, crust=None, bootstrap=0)
-        sources = make_sources(blocks, other, plain, defaultdict(list))
-        second = _stack(sources, layout._replace(volume=other[1]), output, progress).amplitude
-        variables["difference"] = second - image.amplitude, "1", "compared model less this one"
-        for name, found in maps.items():
-            columns = second.reshape(layout.depth.size, -1)[:, found.nodes].T
-            moved = picks(name, layout.depth, columns, wanted[name])["pick"]
-            found.table[f"{name}_pick_difference"] = moved - found.table[f"{name}_pick"]
-    del image
-    cubes = {name: variable[0] for name, variable in variables.items()}
-    sections = [cut_section(line, layout, cubes, maps, ground, settings) for line in lines]
-    kind = "Sp" if blocks[0].phase == "S" else "Ps"
-    about = asdict(replace(settings, kind=kind))
-    volume = grid_dataset("ccp", layout.grid, variables, about, layout.depth)
-
-    output.clear(
-        "*_map.csv", "leave_one_out.csv", "sections/*.csv", "figures/section_*", "figures/*_map.*"
-    )
-    write_dataset(volume, output.folder / "ccp.nc")
-    tables |= {f"{name}_map": found.table for name, found in maps.items()}
-    tables |= {f"sections/{n}": section.table for n, section in enumerate(sections, 1)}
-    for name, table in tables.items():
-        write_columns(output.folder / f"{name}.csv", table)
-    ends = "longitude_start", "latitude_start", "longitude_end", "latitude_end"
-    rows = [
-        {"section": n, **dict(zip(ends, x.line.ends, strict=True)), "length": x.line.length}
-        | x.width
-        for n, x in enumerate(sections, 1)
-    ]
-    write_rows(output.folder / "sections.csv", rows)
-    if output.figures:
-        from rfinvert.plotting.ccp import section_figure
-        from rfinvert.plotting.maps import depth_map_figure
-
-        for n, section in enumerate(sections, 1):
-            output.save(section_figure(section, stations, f"{kind} section {n}"), f"section_{n}")
-        for name in maps:
-            fields = (cubes[f"{name}_depth{end}"] for end in ("", "_q05", "_q95"))
-            figure = depth_map_figure(layout.grid, *fields, _NAMES[name], stations, lines)  # type: ignore[arg-type, call-arg]
-            output.save(figure, f"{name}_map")
-    listed = [
-        {"station": rfs.station.code, "latitude": rfs.station.latitude}
-        | {"longitude": rfs.station.longitude, "n_traces": len(rfs)}
-        | {"warnings": " | ".join(warnings[rfs.station.code])}
-        for rfs in blocks
-    ]
-    return CCPRun(volume, maps, sections, listed, [])
-
-
-def ccp_survey(survey: Survey, settings: CCPSettings, output: Output, progress: Progress) -> CCPRun:
-    """Stack the Sp, or without any the Ps, and fill the output folder."""
+def _run(traces: TraceSource, settings: CCPSettings, context: Context) -> Product:
+    check_region(settings)
+    context.prepare()
+    survey = traces.survey(context)
     kind = settings.kind or ("Sp" if survey.fullest("S") else "Ps")
     stations, rejected = survey.converted(kind[0])
     if not (blocks := placed(stations.values(), rejected)):
-        raise refuse_empty(rejected, f"{kind} receiver functions", output)
-    run = image_stations(blocks, settings, output, survey.warnings, progress)
-    write_rejected(output.folder, rejected)
-    write_rows(output.folder / "stations.csv", run.stations)
-    return run._replace(rejected=rejected)
+        raise refuse_empty(rejected, f"{kind} receiver functions", context)
+    image = image_stations(blocks, settings, survey.warnings, context)
+    product = image.product
+    product.add_rejected(rejected)
+    shape = " × ".join(str(product.value.sizes[x]) for x in ("longitude", "latitude", "depth"))
+    size = f"{sum(map(len, blocks)):,} traces of {len(blocks)} stations, on {shape} nodes"
+    product.digest = [size, *_digest(image, settings)]
+    return product
 
 
-def run_ccp(
-    inputs: Any,
-    reading: ReadOptions,
-    settings: CCPSettings,
-    output: Output,
-    progress: Progress = no_progress,
-) -> CCPRun:
-    if settings.region:
-        levels = (settings.max_depth or min(_MAX_DEPTH.values())) / settings.depth_step
-        _check_size(grid_over(settings.region, settings.spacing), levels, settings)
-    if settings.crust:
-        check_results_folder(Path(settings.crust), "hk", output)
-    output.prepare()
-    survey = read_survey(inputs, reading, output.folder, progress)
-    return ccp_survey(survey, settings, output, progress)
+def _findings(folder: Path) -> Findings:
+    sentences = []
+    for name, title in NAMES.items():
+        if found := Counter(row["status"] for row in read_own_table(folder / f"{name}_map.csv")):
+            share = f"{found['resolved']:,} of {found.total():,}"
+            sentences.append(f"The {title} is resolved in {share} columns.")
+    return Findings(" ".join(sentences))
+
+
+METHOD = Method(
+    name="ccp",
+    title="Sections",
+    function=stack_ccp,
+    takes=Takes.TRACES,
+    settings=functools.partial(settings_from, CCPSettings),
+    run=_run,
+    columns={
+        "length": Column("Length", "km", 0),
+        "thin_width": Column("Thin lithosphere", "km", 0),
+        "lower_bound": Column("That is a lower bound", decimals=0),
+    },
+    stage=Stage(
+        paragraph="Traces were stacked by common conversion point with the Fresnel weights of "
+        "Lekić et al. (2011), on a grid of {spacing}° by {depth_step} km, with {bootstrap} "
+        "replicates.",
+        station_table=lambda _: "stations",
+        tables={"sections": ("section", "length", "thin_width", "lower_bound")},
+        findings=_findings,
+    ),
+)

@@ -1,233 +1,220 @@
-"""Clusters of stations, traces, back azimuths or posteriors."""
+"""Clusters of stations, traces, back azimuths or posteriors, and the crust of each."""
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Unpack
 
 import numpy as np
 
 from rfinvert.core.arrays import Floats
-from rfinvert.core.errors import InputError
-from rfinvert.core.files import atomic_path
-from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.core.rejections import Rejection
-from rfinvert.imaging import cluster_items
 from rfinvert.imaging.cluster_items import Item
-from rfinvert.imaging.cluster_settings import ClusterSettings
-from rfinvert.imaging.harmonics import SMALLEST_GROUP, back_azimuth_groups, mean_azimuth
+from rfinvert.imaging.cluster_settings import ITEMS, LINKAGES, METRICS, ClusterSettings
 from rfinvert.imaging.map_settings import KINDS
-from rfinvert.io.results.tables import write_columns, write_rejected, write_rows
-from rfinvert.io.traces.options import ReadOptions
-from rfinvert.io.traces.survey import Progress, Survey, no_progress, read_survey
-from rfinvert.processing.pulse import with_pulse_at_most
-from rfinvert.stats import clusters
-from rfinvert.stats.random import bootstrap_counts, named_generator
-from rfinvert.workflows.executors.local import one_thread, ordered_map
-from rfinvert.workflows.framework.results import (
-    Output,
-    check_results_folder,
-    refuse_empty,
-    stored_posterior,
-)
+from rfinvert.io.paths import PathLike
+from rfinvert.io.results.tables import Table, read_own_table, write_text
+from rfinvert.stats.clusters import Clusters, newick
+from rfinvert.workflows.executors.local import one_thread
+from rfinvert.workflows.framework import keywords
+from rfinvert.workflows.framework.digest import Column, Row, TextTable, number, some, table_of
+from rfinvert.workflows.framework.keywords import Crusts, DataFrame, Range, Reading, Traces, one_of
+from rfinvert.workflows.framework.method import Findings, Method, Stage, Takes, call
+from rfinvert.workflows.framework.options import settings_from
+from rfinvert.workflows.framework.output import Context
+from rfinvert.workflows.framework.product import WARNING_SEPARATOR, Drawing, Product, drawing
+from rfinvert.workflows.framework.public import public
+from rfinvert.workflows.framework.result import Result
+from rfinvert.workflows.framework.sources import TraceSource
 from rfinvert.workflows.steps import pooling
+from rfinvert.workflows.steps.clustering import find_clusters, gather_items
 
 _MOST_FIGURES = 30
-
-# Gives some of the stations, so that a study need not hold all their traces at once.
-Part = Callable[[], Survey]
-
-
-class ClusterRun(NamedTuple):
-    rows: list[dict[str, Any]]
-    groups: list[dict[str, Any]]
-    rejected: list[Rejection]
-
-
-def _check_count(count: int, settings: ClusterSettings, rejected: list[Rejection]) -> None:
-    if count < 3:
-        cause = f"; {rejected[-1].source} was left out: {rejected[-1].reason}" if rejected else ""
-        raise InputError(f"clustering needs at least three {settings.items}, not {count}{cause}")
-    if count > clusters.MAX_ITEMS:
-        raise InputError(
-            f"{count:,} {settings.items} to cluster; the limit is {clusters.MAX_ITEMS:,}"
-        )
-    if (settings.clusters or 1) > count:
-        raise InputError(f"{count} {settings.items} cannot form {settings.clusters} clusters")
+_STALE = (
+    *(f"{name}.csv" for name in pooling.TABLES),
+    *("figures/cluster_*", "figures/co_assignment.*", "figures/map.*"),
+)
+_GROUP_COLUMNS = {
+    "n_stations": Column("Stations", decimals=0),
+    "mean_H": Column("Mean H", "km"),
+    "spread_H": Column("Spread", "km"),
+    "mean_kappa": Column("Mean Vp/Vs", decimals=3),
+    "spread_kappa": Column("Spread of Vp/Vs", decimals=3),
+}
 
 
-def _station_items(
-    rfs: ReceiverFunctions, time: Floats, settings: ClusterSettings, rejected: list[Rejection]
-) -> Iterable[Item]:
-    code, count = rfs.station.code, settings.bootstrap
-    rng = named_generator(settings.seed, code, "cluster")
-    if settings.items == "stations":
-        return [cluster_items.stack_item(code, rfs, time, count, rng)]
-    if settings.items == "posteriors":
-        if posterior := stored_posterior(Path(settings.crust or ""), code, "hk"):
-            return [cluster_items.posterior_item(posterior, count, rng)]
-        rejected.append(Rejection(str(settings.crust), "no posterior of the station", code))
-        return []
-    if settings.items == "traces":
-        stretch = np.arange(time.size) // 6
-        counts = bootstrap_counts(stretch[-1] + 1, count, named_generator(settings.seed, "cluster"))
-        return cluster_items.trace_items(rfs, time, np.sqrt(counts[:, stretch]))
-    groups = back_azimuth_groups(rfs.back_azimuth)
-    alone = np.delete(rfs.source, np.concatenate([np.zeros(0, int), *groups]))
-    reason = f"in no group of {SMALLEST_GROUP} back azimuths"
-    rejected += [Rejection(str(source), reason, code) for source in alone]
-    names = (f"{code} {mean_azimuth(rfs.back_azimuth[rows]):03.0f}°" for rows in groups)
-    return [
-        cluster_items.stack_item(name, rfs[rows], time, count, rng)
-        for name, rows in zip(names, groups, strict=True)
-    ]
+@public()
+def cluster_stations(
+    inputs: Traces,
+    out: PathLike | None = None,
+    *,
+    kind: Annotated[str, one_of(KINDS)] | None = None,
+    items: Annotated[str, one_of(ITEMS)] = ClusterSettings.items,
+    clusters: int | None = None,
+    window: Range = ClusterSettings.window,
+    pulse: float = ClusterSettings.pulse,
+    metric: Annotated[str, one_of(METRICS)] | None = None,
+    linkage: Annotated[str, one_of(LINKAGES)] = ClusterSettings.linkage,
+    bootstrap: int = ClusterSettings.bootstrap,
+    crust: Crusts | None = None,
+    regions: keywords.Table | None = None,
+    seed: int = 0,
+    figure_format: str | None = None,
+    jobs: int = 1,
+    **reading: Unpack[Reading],
+) -> Result | DataFrame:
+    """Cluster stations by their stacks. Given their crusts, also pool H and Vp/Vs in each cluster.
+
+    The tree is that of Reeves et al. (2015), and resampling says how sure each cluster is.
+
+    Args:
+        inputs: Receiver functions. In Python, files, Streams or `ReceiverFunctions`, or a list or
+            dict of these.
+        kind: Which traces to use, where the input has both.
+        items: What to cluster.
+        clusters: How many. By default the data decide.
+        window: The lags to compare, in s.
+        pulse: Low-pass the traces to this a in 1/s, or to the lowest of any station.
+        metric: By default correlation, or euclidean for posteriors.
+        linkage: How far apart two clusters are.
+        bootstrap: Resamples of each station's traces.
+        regions: A table of station and region, to pool by in place of the clusters.
+
+    Returns:
+        A `Result` whose summary is clusters.csv: each station's cluster, and the probability that
+        it belongs there. With `out`, that table itself.
+
+    Example:
+        >>> def station(i, h):
+        ...     model = ri.EarthModel.from_layers([h, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+        ...     return ri.synthesize(model, station=f"XX.S{i}", events=10, seed=i)
+        >>> stations = [station(i, h) for i, h in enumerate([30, 30, 30, 40, 40, 40])]
+        >>> ri.cluster_stations(stations, clusters=2, bootstrap=20).summary()["cluster"].tolist()
+        [1, 1, 1, 2, 2, 2]
+    """
+    found = call(METHOD, locals())
+    return found if out is None else found.summary()
 
 
-def _contents(part: Part, pulse: float) -> dict[str, tuple[float, int]]:
-    """For each kind that the part holds, the lowest a and the number of traces."""
-    survey, found = part(), {}
-    for kind in KINDS:
-        if blocks := survey.fullest(kind[0]).values():
-            widths = (rfs.gaussian or with_pulse_at_most(rfs, pulse)[1] for rfs in blocks)
-            found[kind] = min(pulse, *widths), sum(map(len, blocks))
-    return found
-
-
-def _items(
-    part: Part, settings: ClusterSettings, time: Floats
-) -> tuple[list[Item], list[Rejection], dict[str, list[str]]]:
-    """For settings with the kind and the pulse of all stations. Also each station's warnings."""
-    survey, items = part(), []
-    stations, rejected = survey.converted((settings.kind or "Ps")[0])
-    for block in stations.values():
-        rfs = with_pulse_at_most(block, settings.pulse)[0]
-        # Filtering leaves rounding errors, and the removal of direct P a trace of it.
-        least = 2e-3 * np.median(np.abs(rfs.data).max(axis=1))
-        for item in _station_items(rfs, time, settings, rejected):
-            if settings.items == "posteriors" or item.features.std() > least:
-                items.append(item)
-            else:
-                reason = "flat stack: nothing from {:g} to {:g} s".format(*settings.window)
-                rejected.append(Rejection(item.name, reason, item.station.code))
-    return items, rejected, {code: survey.warnings[code] for code in stations}
-
-
-def _gather(
-    parts: Sequence[Part], settings: ClusterSettings, output: Output, rejected: list[Rejection]
-) -> tuple[list[Item], Floats, dict[str, list[str]]]:
-    """The items, their lags in s, and the warnings of each station that has traces of the kind."""
-    held = list(output.spread(functools.partial(_contents, pulse=settings.pulse), parts))
-    kinds = [kind for kind in KINDS if any(kind in part for part in held)]
-    if len(kinds) > 1 and not settings.kind:
-        raise InputError("the input mixes Ps with Sp, which cannot be compared; choose with --kind")
-    kind = settings.kind or [*kinds, "Ps"][0]
-    own = [part[kind] for part in held if kind in part]
-    if own and settings.items == "traces":
-        _check_count(sum(count for _, count in own), settings, rejected)
-    pulse = max(min((a for a, _ in own), default=settings.pulse), 0.2)
-    time = np.arange(*settings.window, min(0.35 / pulse, np.ptp(settings.window) / 8))
-    task = functools.partial(_items, settings=replace(settings, kind=kind, pulse=pulse), time=time)
-    items, warnings = list[Item](), dict[str, list[str]]()
-    for found, left_out, doubts in output.spread(task, parts):
-        items, warnings = items + found, warnings | doubts
-        rejected += left_out
-    if not warnings:
-        raise refuse_empty(rejected, "receiver functions", output)
-    _check_count(len(items), settings, rejected)
-    return items, time, warnings
-
-
-def find_clusters(
-    items: Sequence[Item], settings: ClusterSettings, output: Output
-) -> clusters.Clusters:
-    how, rng = (settings.measure, settings.linkage), named_generator(settings.seed, "clusters")
-    features = np.array([item.features for item in items])
-
-    def copy(i: int) -> Floats:
-        return np.array([item.copies[i] for item in items], float)
-
-    tree = clusters.build_tree(features, *how)
-    noise = [copy(i) for i in range(min(settings.bootstrap, 30) * (settings.items != "traces"))]
-    count = settings.clusters or clusters.count_clusters(features, noise, *how, rng)
-    grow = functools.partial(clusters.build_tree, metric=how[0], linkage=how[1])
-    jobs = output.jobs if len(items) > 200 else 1  # workers take longer to start than small trees
-    trees = list(ordered_map(grow, map(copy, range(settings.bootstrap)), jobs))
-    return clusters.assess(tree, count, trees.__getitem__, settings.bootstrap, rng)
-
-
-def _draw(
-    items: Sequence[Item],
-    found: clusters.Clusters,
-    time: Floats,
-    settings: ClusterSettings,
-    output: Output,
-) -> None:
-    from rfinvert.plotting import clusters as plots
-
+def _figures(
+    items: Sequence[Item], found: Clusters, time: Floats, settings: ClusterSettings
+) -> dict[str, Drawing]:
     names = [item.name for item in items]
-    output.save(plots.tree_figure(found, names, settings.measure), "dendrogram")
+    figures = {"dendrogram": drawing("clusters.tree_figure", found, names, settings.measure)}
     if settings.bootstrap:
-        output.save(plots.together_figure(found, names), "co_assignment")
+        figures["co_assignment"] = drawing("clusters.together_figure", found, names)
     if any(np.isfinite(item.station.latitude + item.station.longitude) for item in items):
-        output.save(plots.map_figure(found, items), "map")
+        figures["map"] = drawing("clusters.map_figure", found, items)
     if settings.items == "posteriors":
-        output.save(plots.posteriors_figure(found, items), "cluster_posteriors")
-        return
+        return figures | {"cluster_posteriors": drawing("clusters.posteriors_figure", found, items)}
     for label in range(min(found.labels.max() + 1, _MOST_FIGURES)):
-        output.save(plots.traces_figure(found, items, label, time), f"cluster_{label + 1}")
+        figures[f"cluster_{label + 1}"] = drawing(
+            "clusters.traces_figure", found, items, label, time
+        )
+    return figures
 
 
-def cluster_parts(
-    parts: Sequence[Part], settings: ClusterSettings, output: Output, rejected: list[Rejection]
-) -> ClusterRun:
-    """`rejected` has what is in no part, and gains the rest that is left out."""
-    regions = pooling.read_regions(Path(settings.regions)) if settings.regions else None
-    items, time, stations = _gather(parts, settings, output, rejected)
+def _members_table(rows: Sequence[Row], items: str) -> TextTable:
+    lines = []
+    for label in sorted({row["cluster"] for row in rows}):
+        own = [row for row in rows if row["cluster"] == label]
+        mean = number(sum(row["probability"] for row in own) / len(own), 2)
+        lines.append([label, len(own), mean, some([row["item"] for row in own])])
+    return TextTable(["cluster", items, "mean probability", "members"], lines)
+
+
+def _by_full_name(regions: pooling.Membership, stations: Collection[str]) -> pooling.Membership:
+    """A table may leave out the network."""
+    full = {code.partition(".")[2]: code for code in stations} | {x: x for x in stations}
+    return {full.get(code, code): region for code, region in regions.items()}
+
+
+def _add_provinces(product: Product, tables: dict[str, list[Row]]) -> None:
+    product.tables |= {name: Table.of_rows(rows) for name, rows in tables.items() if rows}
+    if groups := tables["groups"]:
+        product.digest += ["", table_of(groups, {"group": "group"}, _GROUP_COLUMNS)]
+    for row in (row for row in groups if not row["converged"]):
+        product.notes.append(f"the chains of group {row['group']} disagree; compare another seed")
+
+
+def _run(traces: TraceSource, settings: ClusterSettings, context: Context) -> Product:
+    context.prepare()
+    parts, rejected = traces.parts(context)
+    regions = pooling.read_regions(settings.regions) if settings.regions else None
+    settings = replace(settings, kind=settings.kind or traces.usual_kind)
+    items, time, warnings = gather_items(parts, settings, context, rejected)
     with one_thread():
-        found = find_clusters(items, settings, output)
-    rows: list[dict[str, Any]] = [
-        {"station": item.station.code, "cluster": int(label) + 1, "probability": float(chance)}
-        | {
+        found = find_clusters(items, settings, context)
+    rows: list[Row] = [
+        {
+            "station": item.station.code,
+            "cluster": int(label) + 1,
+            "probability": float(chance),
             "item": item.name,
             "latitude": item.station.latitude,
             "longitude": item.station.longitude,
+            "n_traces": item.n_traces,
+            "warnings": WARNING_SEPARATOR.join(warnings[item.station.code]),
         }
-        | {"n_traces": item.n_traces, "warnings": " | ".join(stations[item.station.code])}
         for item, label, chance in zip(items, found.labels, found.probability, strict=True)
     ]
-    output.clear(*pooling.TABLES, "figures/cluster_*", "figures/co_assignment.*", "figures/map.*")
-    write_rows(output.folder / "clusters.csv", rows)
     names = [item.name for item in items]
     together = {f"{i + 1}": column for i, column in enumerate(found.together)}
-    write_columns(output.folder / "co_assignment.csv", {"item": np.array(names)} | together)
-    with atomic_path(output.folder / "tree.nwk") as scratch:
-        scratch.write_text(clusters.newick(found, names), "utf-8", "backslashreplace")
-    groups: list[dict[str, Any]] = []
-    if settings.crust and settings.items in ("stations", "posteriors"):
-        own = {row["station"]: (str(row["cluster"]), row["probability"]) for row in rows}
-        if regions:  # a table may leave out the network
-            full = {code.partition(".")[2]: code for code in stations} | {x: x for x in stations}
-            own = {full.get(code, code): region for code, region in regions.items()}
-        groups, missing = pooling.pool_groups(own, Path(settings.crust), settings.seed, output)
+    product = Product(
+        tables={
+            "clusters": Table.of_rows(rows),
+            "co_assignment": Table({"item": names} | together),
+        },
+        files={"tree.nwk": functools.partial(write_text, newick(found, names))},
+        figures=_figures(items, found, time, settings),
+        stale=_STALE,
+        main="clusters",
+        digest=[_members_table(rows, settings.items)],
+    )
+    product.add_doubts(rows)
+    if settings.crust and _are_stations(settings):
+        clusters = {row["station"]: (str(row["cluster"]), row["probability"]) for row in rows}
+        membership = _by_full_name(regions, warnings) if regions else clusters
+        tables, missing = pooling.pool_groups(membership, settings.crust, settings.seed, context)
+        _add_provinces(product, tables)
         rejected += missing
-    write_rejected(output.folder, rejected)
-    if output.figures:
-        _draw(items, found, time, settings, output)
-    return ClusterRun(rows, groups, rejected)
+    product.add_rejected(rejected)
+    return product
 
 
-def run_cluster(
-    inputs: Any,
-    reading: ReadOptions,
-    settings: ClusterSettings,
-    output: Output,
-    progress: Progress = no_progress,
-) -> ClusterRun:
-    if settings.crust:
-        check_results_folder(Path(settings.crust), "hk", output)
-    output.prepare()
-    survey = read_survey(inputs, reading, output.folder, progress)
-    return cluster_parts([lambda: survey], settings, output, [])
+def _are_stations(settings: ClusterSettings) -> bool:
+    return settings.items in ("stations", "posteriors")
+
+
+def _findings(folder: Path) -> Findings:
+    members = defaultdict(list)
+    for row in read_own_table(folder / "clusters.csv"):
+        members[int(row["cluster"])].append(row["item"])
+    rows = [
+        {"cluster": str(label), "size": str(len(names)), "members": some(names, 12)}
+        for label, names in sorted(members.items())
+    ]
+    return Findings("1 cluster." if len(rows) == 1 else f"{len(rows)} clusters.", rows)
+
+
+METHOD = Method(
+    name="cluster",
+    title="Clusters",
+    function=cluster_stations,
+    takes=Takes.TRACES,
+    settings=functools.partial(settings_from, ClusterSettings),
+    run=_run,
+    columns=_GROUP_COLUMNS,
+    stage=Stage(
+        paragraph="The {items} were clustered after Reeves et al. (2015), by {linkage} linkage, "
+        "with support from {bootstrap} resamples.",
+        station_table=lambda settings: "clusters" if _are_stations(settings) else "",
+        station_columns=("cluster",),
+        tables={"groups": ("group", "n_stations", "mean_H", "spread_H", "mean_kappa", "converged")},
+        captions={"co_assignment": "the probability that two items share a cluster"},
+        findings=_findings,
+    ),
+)

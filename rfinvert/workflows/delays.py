@@ -3,28 +3,51 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Annotated, Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from rfinvert.core.errors import InputError
-from rfinvert.core.rejections import Rejection, Tally
-from rfinvert.io.results.tables import RejectionLog, rejection_log, write_table
+from rfinvert.core.rejections import Rejection
+from rfinvert.io.paths import PathLike
+from rfinvert.io.results.tables import RejectionLog, Table
 from rfinvert.io.tables import reader as tables
 from rfinvert.io.text import decode, split_rows
 from rfinvert.io.traces.formats import opening_bytes
-from rfinvert.io.traces.survey import Progress, no_progress
 from rfinvert.physics.rays import vertical_slowness
 from rfinvert.processing.delays import delay_terms
 from rfinvert.processing.rotate import USUAL_SURFACE
-from rfinvert.processing.settings import RFSettings
+from rfinvert.processing.settings import ORIENTING, PHASES, PICKERS, SITES, RFSettings
 from rfinvert.stats.random import named_generator
-from rfinvert.workflows.framework.results import Output, Row
-from rfinvert.workflows.rf import PICK_COLUMNS, pick_row
+from rfinvert.workflows.framework.digest import (
+    Row,
+    TextTable,
+    first_rows,
+    with_error,
+)
+from rfinvert.workflows.framework.keywords import (
+    DataFrame,
+    Events,
+    Range,
+    Records,
+    Stations,
+    Text,
+    one_of,
+)
+from rfinvert.workflows.framework.method import Method, Takes, call
+from rfinvert.workflows.framework.options import settings_from
+from rfinvert.workflows.framework.output import Context
+from rfinvert.workflows.framework.product import Product, drawing
+from rfinvert.workflows.framework.public import public
+from rfinvert.workflows.framework.result import Result
+from rfinvert.workflows.steps.record_options import CUTTING_HELP, SELECTION_HELP
 from rfinvert.workflows.steps.records import Sources, picked_records
+from rfinvert.workflows.steps.rf_station import PICK_COLUMNS, pick_row
 
 _HEADINGS = {
     "station": ("station", "sta"),
@@ -36,6 +59,46 @@ _HEADINGS = {
     "pick": ("pick",),
 }
 _NEEDED = ("station", "event", "residual")
+_Z90 = 1.645
+
+
+@public(SELECTION_HELP, CUTTING_HELP)
+def compute_delays(
+    inputs: Annotated[Records | DataFrame, Text(Sequence[Path], "INPUT...")],
+    out: PathLike | None = None,
+    *,
+    phase: Annotated[str, one_of(PHASES)] = RFSettings.phase,
+    site: Annotated[str, one_of(SITES)] = RFSettings.site,
+    distance: Range | None = None,
+    max_depth: float | None = None,
+    min_magnitude: float = RFSettings.min_magnitude,
+    events: Events = (),
+    stations: Stations = (),
+    channels: str = RFSettings.channels,
+    band: Range | None = None,
+    picker: Annotated[str, one_of(PICKERS)] = RFSettings.picker,
+    orient: Annotated[str, one_of(ORIENTING)] = RFSettings.orient,
+    seed: int = 0,
+    jobs: int = 1,
+) -> Result:
+    """Split travel-time residuals into station and event terms, by the L1 median iteration.
+
+    The method is that of Yan (2007).
+
+    Args:
+        inputs: Seismograms, as for rf; or tables with the columns station, event and residual in
+            s, such as the picks.csv that rf writes. In Python, also a DataFrame of those columns.
+
+    Returns:
+        A `Result` whose summary has each station's `delay` in s, with its standard deviation.
+
+    Example:
+        >>> picks = {"station": ["A", "B"] * 3, "event": ["x", "x", "y", "y", "z", "z"]}
+        >>> found = ri.compute_delays(picks | {"residual": [0, 1, 2, 3, 5, 6]})
+        >>> float(found.summary()["delay"].diff()["B"])
+        1.0
+    """
+    return call(METHOD, locals(), warn=out is None)
 
 
 def _is_pick_table(path: Path) -> bool:
@@ -46,7 +109,7 @@ def _is_pick_table(path: Path) -> bool:
     return tables.has_columns(rows, _HEADINGS, _NEEDED) or path.suffix.lower() == ".csv"
 
 
-def _read_picks(path: Path, phase: str) -> list[Row]:
+def _read_picks(path: tables.TableSource, phase: str) -> list[Row]:
     try:
         return [
             {
@@ -114,38 +177,83 @@ def _solve(picks: list[Row], seed: int, log: RejectionLog) -> tuple[list[Row], l
     return stations, events
 
 
-def run_delays(
-    sources: Sources,
-    settings: RFSettings,
-    seed: int,
-    output: Output,
-    progress: Progress = no_progress,
-) -> tuple[list[Row], Tally]:
-    """Fill the output folder. Returns the rows of summary.csv, and what was left out."""
-    output.prepare()
-    named = map(Path, sources.inputs)
-    paths = [path / "picks.csv" if (path / "picks.csv").is_file() else path for path in named]
-    if any(path.resolve().parent == output.folder.resolve() for path in paths):
-        raise InputError(f"{output.folder} holds an input; choose another folder for the results")
-    with rejection_log(output.folder) as log:
-        if all(map(_is_pick_table, paths)):
-            picks = [row for path in paths for row in _read_picks(path, settings.phase)]
+def _listed(sources: Sources) -> list[Any]:
+    return list(sources.inputs) if isinstance(sources.inputs, list | tuple) else [sources.inputs]
+
+
+def _as_picks(given: Any) -> tables.TableSource | None:
+    """The table of picks that one input is or holds, if it is not seismograms."""
+    if isinstance(given, str | os.PathLike):
+        path = Path(given, "picks.csv") if Path(given, "picks.csv").is_file() else Path(given)
+        return path if _is_pick_table(path) else None
+    if isinstance(given, Mapping) or hasattr(given, "columns"):
+        return tables.as_table(given, "inputs")
+    return None
+
+
+def _check_folder(sources: Sources, folder: Path) -> None:
+    for given in _listed(sources):
+        path = _as_picks(given) or given
+        if isinstance(path, str | os.PathLike) and Path(path).resolve().parent == folder.resolve():
+            raise InputError(f"{folder} holds an input; choose another folder for the results")
+
+
+def _measured(picks: list[Row], log: RejectionLog) -> list[Row]:
+    """Without those that were not seen, and without repeats."""
+    if len({row["phase"] for row in picks}) > 1:
+        raise InputError("the picks are of more than one phase")
+    guessed = ("interpolated", "predicted")
+    log.extend(_rejections((row for row in picks if row["pick"] in guessed), "no clear pick"))
+    measured = [row for row in picks if row["pick"] not in guessed]
+    firsts = {(row["station"], row["event"]): row for row in reversed(measured)}
+    repeats = (row for row in measured if firsts[row["station"], row["event"]] is not row)
+    log.extend(_rejections(repeats, "duplicate: an earlier row has this station and event"))
+    return list(firsts.values())
+
+
+def _run(sources: Sources, given: tuple[RFSettings, int], context: Context) -> Product:
+    (settings, seed), product = given, Product()
+    context.prepare()
+    pick_tables = [_as_picks(entry) for entry in _listed(sources)]
+    with product.rejection_log(context) as log:
+        if pick_tables and all(pick_tables):
+            picks = [row for x in pick_tables if x for row in _read_picks(x, settings.phase)]
         else:
-            with picked_records(sources, settings, output, log, progress) as stations:
+            with picked_records(sources, settings, context, log) as stations:
                 picks = [pick_row(s, r, settings.phase) for s in stations for r in s.records]
-            write_table(output.folder / "picks.csv", PICK_COLUMNS, picks)
-        if len({row["phase"] for row in picks}) > 1:
-            raise InputError("the picks are of more than one phase")
-        guessed = ("interpolated", "predicted")
-        log.extend(_rejections((row for row in picks if row["pick"] in guessed), "no clear pick"))
-        measured = [row for row in picks if row["pick"] not in guessed]
-        firsts = {(row["station"], row["event"]): row for row in reversed(measured)}
-        repeats = (row for row in measured if firsts[row["station"], row["event"]] is not row)
-        log.extend(_rejections(repeats, "duplicate: an earlier row has this station and event"))
-        measured = list(firsts.values())
+            with product.growing_table("picks", PICK_COLUMNS, context) as write:
+                write(picks)
+        measured = _measured(picks, log)
         summary, events = _solve(measured, seed, log) if measured else ([], [])
     if not summary:
         raise log.nothing_usable("picks")
-    write_table(output.folder / "events.csv", list(events[0]), events)
-    write_table(output.folder / "summary.csv", list(summary[0]), summary)
-    return summary, log
+    product.tables |= {"events": Table.of_rows(events), "summary": Table.of_rows(summary)}
+    product.add_doubts(summary)
+    shown = [[row["station"], row["n_events"], with_error(row, "delay", 2)] for row in summary]
+    product.digest = first_rows(TextTable(["station", "events", "delay (s)"], shown))
+    delay, sd = (np.array([row[name] for row in summary]) for name in ("delay", "delay_sd"))
+    names, sure = (
+        [row["station"] for row in summary],
+        np.array([not x["warnings"] for x in summary]),
+    )
+    product.overview = drawing(
+        "overview.intervals_figure",
+        names,
+        delay,
+        delay - _Z90 * sd,
+        delay + _Z90 * sd,
+        sure,
+        "Delay (s)",
+    )
+    return product
+
+
+METHOD = Method(
+    name="delays",
+    title="Delay terms",
+    function=compute_delays,
+    takes=Takes.RECORDS,
+    settings=lambda given: (settings_from(RFSettings, given), given["seed"]),
+    run=_run,
+    check_folder=_check_folder,
+)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Unpack
 
 import numpy as np
 from scipy import interpolate, special
@@ -25,24 +26,101 @@ from rfinvert.inversion.spatial.geometry import (
     log_evidence,
     match,
 )
-from rfinvert.io.results.tables import write_rejected, write_rows, write_verdict
+from rfinvert.io.paths import PathLike, file_stem
+from rfinvert.io.results.tables import Table
 from rfinvert.io.tables.section_models import load_section_model
-from rfinvert.io.traces.options import ReadOptions
-from rfinvert.io.traces.survey import Progress, no_progress, read_survey
 from rfinvert.physics.waves.grid import Grid, make_grid
 from rfinvert.physics.waves.incident import Wave
 from rfinvert.physics.waves.solver import solve
 from rfinvert.processing.pulse import with_pulse_at_most
 from rfinvert.tectonics.hypotheses import WIDTHS, ranked_rows, verdict_on
 from rfinvert.workflows.executors.local import one_thread
-from rfinvert.workflows.framework.results import Output, refuse_empty
+from rfinvert.workflows.framework import keywords
+from rfinvert.workflows.framework.digest import (
+    Column,
+    Row,
+    table_of,
+)
+from rfinvert.workflows.framework.keywords import (
+    THREADS_HELP,
+    Line,
+    Reading,
+    Traces,
+    named,
+)
+from rfinvert.workflows.framework.method import Method, Takes, call
+from rfinvert.workflows.framework.options import settings_from
+from rfinvert.workflows.framework.output import Context
+from rfinvert.workflows.framework.product import Product, drawing, refuse_empty
+from rfinvert.workflows.framework.public import public
+from rfinvert.workflows.framework.result import Verdict, as_verdict
+from rfinvert.workflows.framework.sources import TraceSource
+from rfinvert.workflows.steps.comparison import add_verdict
 from rfinvert.workflows.steps.profiles import OnProfile, on_profile, waves_of
-from rfinvert.workflows.tectonics import Comparison
 
 _SHARPEST = 2.5
 _RAMP, _BOTH = 40.0, np.array([-1, 1])  # km each way
 _POOR_FIT = 1.2
 _STRETCH_SD, _FLAT_STRETCH_SD = 0.05, 0.12
+_COLUMNS = {
+    "probability": Column("probability", decimals=2),
+    "log10_bayes_factor": Column("log10 Bayes factor"),
+    "misfit": Column("misfit", decimals=2),
+    "shift": Column("shift", "km"),
+    "depth_factor": Column("depth factor", decimals=2),
+}
+
+
+@public(THREADS_HELP)
+def compare_geometries(
+    inputs: Traces,
+    out: PathLike | None = None,
+    *,
+    depths: Annotated[tuple[float, float, float], named("LEFT MIDDLE RIGHT")] | None = None,
+    edges: Annotated[tuple[float, float], named("X1 X2")] | None = None,
+    vp: float = GeometrySettings.vp,
+    kappa: float = GeometrySettings.kappa,
+    candidate: Annotated[Sequence[str], named("FILE")] = (),
+    shift_sd: float = GeometrySettings.shift_sd,
+    max_obliquity: float = GeometrySettings.max_obliquity,
+    section: Line | None = None,
+    max_offset: float = GeometrySettings.max_offset,
+    grid_spacing: float | None = None,
+    time_step: float | None = None,
+    seed: Annotated[int, keywords.PYTHON_ONLY] = 0,
+    figure_format: str | None = None,
+    jobs: int = 0,
+    **reading: Unpack[Reading],
+) -> Verdict:
+    """Rank a flat Moho, a dip, a step, two notches and your own models by their evidence.
+
+    The candidates are those of Yan (2007, chapter 4), with waves from finite differences.
+
+    Args:
+        inputs: Ps receiver functions of the stations over the structure. In Python, files, Streams
+            or `ReceiverFunctions`, or a list or dict of these.
+        depths: Of the Moho on each side of the edges and between them, in km.
+        edges: In km from the section's middle.
+        vp: Of the crust, in km/s.
+        kappa: The crust's Vp/Vs.
+        candidate: The file of a model of your own; there may be several.
+        shift_sd: The standard deviation of a candidate's position, in km.
+        max_obliquity: The largest angle between a ray and the section, in degrees.
+        section: The line's ends in degrees. Its middle is x = 0. By default it runs along the data.
+        seed: It has no effect: the comparison draws nothing at random.
+
+    Returns:
+        A `Verdict`, whose summary has each candidate's probability and misfit.
+
+    Example:
+        >>> rfs = ri.synthesize("ak135", slowness=0.06, back_azimuth=90, gaussian=1, events=10)
+        >>> found = ri.compare_geometries(
+        ...     rfs, depths=(35, 25, 25), edges=(-5, 5), section=(-1, 0, 1, 0), shift_sd=0
+        ... )
+        >>> "flat" in found.models.index
+        True
+    """
+    return as_verdict(call(METHOD, locals()))
 
 
 class Candidate(NamedTuple):
@@ -69,7 +147,8 @@ def candidates_of(settings: GeometrySettings) -> list[Candidate]:
             ("smooth-notch", "a smooth notch", [shape("smooth-notch", edges, settings.depths)]),
         ):
             models = [SectionModel(vp, vs, density_from_vp(vp), [line]) for line in lines]
-            found += [Candidate(name, title, models)] * bool(models)
+            if models:
+                found.append(Candidate(name, title, models))
     for name in settings.candidate:
         found.append(Candidate(name, f"the model {Path(name).name}", [load_section_model(name)]))
     if len({x.name for x in found}) < max(len(found), 2):
@@ -134,20 +213,26 @@ def _weigh(
     return row
 
 
-def run_geometry(
-    inputs: Any,
-    reading: ReadOptions,
-    settings: GeometrySettings,
-    output: Output,
-    progress: Progress = no_progress,
-) -> Comparison:
+def _verdict(rows: Sequence[Row], titles: Sequence[str], shift_sd: float) -> str:
+    """`rows` are ranked, the best first."""
+    text, best = verdict_on(rows, titles), rows[0]
+    strained = abs(math.log(best["depth_factor"])) > 2.3 * _STRETCH_SD
+    strained |= abs(best["shift"]) > 2.3 * shift_sd
+    if best["misfit"] > _POOR_FIT:
+        return f"No candidate fits well, so the truth may be none of them. Among them: {text}"
+    if strained and math.isfinite(best["shift"]):
+        return f"The best candidate had to move far, so revise the depths and edges. So far: {text}"
+    return text
+
+
+def _run(traces: TraceSource, settings: GeometrySettings, context: Context) -> Product:
     candidates = candidates_of(settings)
-    output.prepare()
-    survey = read_survey(inputs, reading, output.folder, progress)
+    context.prepare()
+    survey = traces.survey(context)
     chosen, rejected = survey.converted("P")
     line, stations = on_profile(chosen.values(), settings, rejected)
     if not (line and (stations := _in_plane(stations, settings.max_obliquity, rejected))):
-        raise refuse_empty(rejected, "Ps receiver functions", output)
+        raise refuse_empty(rejected, "Ps receiver functions", context)
     models = [model for candidate in candidates for model in candidate.models]
     depth, gaussian = (
         float(np.mean([_moho(x).mean() for x in models])),
@@ -165,23 +250,17 @@ def run_geometry(
         end, waves = float(gathers[0].time[-1]), waves_of(stations)
         matches = {
             grid.model: match(
-                gathers, _predictor(grid, waves, positions, end, output.threads), shifts
+                gathers, _predictor(grid, waves, positions, end, context.threads), shifts
             )
-            for grid in progress(grids, len(grids), "Modelling")
+            for grid in context.progress(grids, len(grids), "Modelling")
         }
     rows = ranked_rows(
         [_weigh(x, [matches[m] for m in x.models], shifts, settings.shift_sd) for x in candidates]
     )
     by_name = {candidate.name: candidate for candidate in candidates}
-    text = verdict_on(rows, [by_name[row["model"]].title for row in rows])
-    warnings = [f"{code}: {x}" for code in chosen for x in survey.warnings[code]]
-    warnings += [f"x rises {line.describe()}"] * (not settings.section)
-    strained = abs(math.log(rows[0]["depth_factor"])) > 2.3 * _STRETCH_SD
-    strained |= abs(rows[0]["shift"]) > 2.3 * settings.shift_sd
-    if rows[0]["misfit"] > _POOR_FIT:
-        text = f"No candidate fits well, so the truth may be none of them. Among them: {text}"
-    elif strained and math.isfinite(rows[0]["shift"]):
-        text = f"The best candidate had to move far, so revise the depths and edges. So far: {text}"
+    notes = [f"{code}: {x}" for code in chosen for x in survey.warnings[code]]
+    if not settings.section:
+        notes.append(f"x rises {line.describe()}")
     names = [name for name in rows[0] if name.startswith("log10_bayes") and not name.endswith("sd")]
     summary = [
         {x: row[x] for x in ("model", "probability", *names, "misfit", "shift", "depth_factor")}
@@ -192,25 +271,35 @@ def run_geometry(
         for own in gathers
         for x, p, n in zip(own.x, own.slowness, own.n_traces, strict=True)
     ]
-    write_rows(output.folder / "groups.csv", groups)
-    write_rejected(output.folder, rejected)
-    write_verdict(output.folder, text, warnings)
-    write_rows(output.folder / "summary.csv", summary)
-    output.clear("figures/geometry.*", "figures/fits/*")
-    if output.figures:
-        from rfinvert.plotting import profiles as plots
-
-        best = {
-            row["model"]: max(
-                by_name[row["model"]].models, key=lambda m: matches[m].log_likelihood.max()
-            )
-            for row in rows
-        }
-        output.save(
-            plots.candidates_figure(best, rows, {x.rfs.station.code: x.x for x in stations}),
-            "geometry",
+    product = Product(
+        tables={"groups": Table.of_rows(groups), "summary": Table.of_rows(summary)},
+        stale=("figures/geometry.*", "figures/fits/*"),
+        value=summary,
+        digest=[table_of(summary, {"model": "model"}, _COLUMNS)],
+    )
+    product.add_rejected(rejected)
+    titles = [by_name[row["model"]].title for row in rows]
+    add_verdict(product, _verdict(rows, titles, settings.shift_sd), notes)
+    best = {
+        name: max(by_name[name].models, key=lambda model: matches[model].log_likelihood.max())
+        for name in (row["model"] for row in rows)
+    }
+    places = {station.rfs.station.code: station.x for station in stations}
+    product.figures["geometry"] = drawing("profiles.candidates_figure", best, rows, places)
+    for i, own in enumerate(gathers):
+        fits = {name: matches[model].predicted[i] for name, model in best.items()}
+        product.figures[f"fits/{file_stem(own.code)}"] = drawing(
+            "profiles.gather_figure", own, fits
         )
-        for i, own in enumerate(gathers):
-            fits = {name: matches[model].predicted[i] for name, model in best.items()}
-            output.save(plots.gather_figure(own, fits), own.code, "figures/fits")
-    return Comparison(summary, summary, text, warnings, rejected)
+    return product
+
+
+METHOD = Method(
+    name="geometry",
+    title="Shape of the Moho",
+    function=compare_geometries,
+    takes=Takes.TRACES,
+    settings=functools.partial(settings_from, GeometrySettings),
+    run=_run,
+    columns=_COLUMNS,
+)

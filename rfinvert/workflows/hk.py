@@ -1,83 +1,145 @@
-"""H-κ for one station, and for a folder of them."""
+"""The Moho under each station: the posterior of H and κ, and the classical stack."""
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Annotated, Unpack
 
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.rejections import Rejection
-from rfinvert.imaging.hk_pick import HKStack, pick_hk
+from rfinvert.imaging.hk_pick import pick_hk
+from rfinvert.imaging.hk_stack import check_usable
 from rfinvert.imaging.sediment_stack import sediment_picks
-from rfinvert.imaging.settings import StackSettings
+from rfinvert.imaging.settings import STACK_METHODS, StackSettings
 from rfinvert.inversion.crust.posterior import moho_posterior
-from rfinvert.inversion.crust.result import CrustResult
-from rfinvert.inversion.crust.settings import HKSettings
-from rfinvert.io.results.tables import write_table
+from rfinvert.inversion.crust.settings import SEDIMENT_CHOICES, HKSettings
+from rfinvert.inversion.settings import SAMPLERS, VP_PRIOR
+from rfinvert.io.paths import PathLike
 from rfinvert.io.traces.survey import Survey
 from rfinvert.processing.settings import QualitySettings
 from rfinvert.stats.posterior import STATISTICS, Posterior
-from rfinvert.workflows.framework.jobs import Job
-from rfinvert.workflows.framework.results import (
-    Output,
-    Run,
-    StationResult,
-    record_station,
-    write_run,
+from rfinvert.stats.priors import Prior
+from rfinvert.workflows.framework.digest import Column, Row
+from rfinvert.workflows.framework.keywords import (
+    PYTHON_ONLY,
+    Range,
+    Reading,
+    SpeedPrior,
+    Traces,
+    named,
+    one_of,
+)
+from rfinvert.workflows.framework.options import Options, settings_from
+from rfinvert.workflows.framework.output import Output
+from rfinvert.workflows.framework.product import drawing
+from rfinvert.workflows.framework.public import public
+from rfinvert.workflows.framework.result import StationPosteriors
+from rfinvert.workflows.framework.station_tables import Layout
+from rfinvert.workflows.framework.stations import (
+    Estimate,
+    StationData,
+    StationJob,
+    invert_stations,
+    station_method,
 )
 from rfinvert.workflows.steps import azimuth
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-PARAMETERS: tuple[str, ...] = ("H", "kappa", "vp", "poisson", "moho_depth", "sediment_thickness")
-PARAMETERS += ("sediment_vs", "sediment_vp", "basement_kappa", "basement_vp")
+_PARAMETERS = (
+    *("H", "kappa", "vp", "poisson", "moho_depth"),
+    *("sediment_thickness", "sediment_vs", "sediment_vp", "basement_kappa", "basement_vp"),
+)
 _FINDINGS = ("water_depth", "sediment_log10_bayes_factor", "waveform_fit")
 _MID_PARAMETERS = ("mid_depth", "mid_kappa")
 _MID_FINDINGS = ("mid_status", "mid_log10_bayes_factor", "p_mid_increase")
-
-Partner = ReceiverFunctions | None
-
-
-def plot_hk(
-    posterior: Posterior,
-    rfs: ReceiverFunctions | None = None,
-    sp: ReceiverFunctions | None = None,
-    stack: HKStack | None = None,
-    crust: CrustResult | None = None,
-) -> Figure:
-    from rfinvert.plotting.hk import hk_figure
-
-    if rfs and not stack:
-        given = posterior.settings
-        settings = StackSettings(given["vp"]["mean"], given["h_range"], given["kappa_range"])
-        stack = pick_hk(rfs, replace(settings, bootstrap=0), sp)
-    return hk_figure(posterior, stack, sp, crust)
+_NO_SEDIMENT = {"sediment_thickness" + end: 0.0 for end in STATISTICS}
 
 
-def invert_station(
-    rfs: ReceiverFunctions,
-    settings: HKSettings,
-    sp: ReceiverFunctions | None = None,
-    stack: HKStack | None = None,
-) -> Posterior:
-    posterior, crust = moho_posterior(rfs, settings, sp)
-    plotter = functools.partial(plot_hk, rfs=rfs, sp=sp, stack=stack, crust=crust)
-    return replace(posterior, _plotter=plotter)
+@public()
+def invert_hk(
+    rfs: Traces,
+    *,
+    sp: Annotated[Traces, PYTHON_ONLY] | None = None,
+    vp: SpeedPrior = VP_PRIOR,
+    h: Annotated[Prior, PYTHON_ONLY] | None = None,
+    kappa: Annotated[Prior, PYTHON_ONLY] | None = None,
+    h_range: Range | None = HKSettings.h_range,
+    kappa_range: Range = HKSettings.kappa_range,
+    sediment: Annotated[str, one_of(SEDIMENT_CHOICES)] = HKSettings.sediment,
+    water_depth: float | None = None,
+    mid_crust: bool = False,
+    by_back_azimuth: bool = False,
+    sampler: Annotated[str, one_of(SAMPLERS)] = HKSettings.sampler,
+    stack: Annotated[str, one_of(STACK_METHODS)] = StackSettings.method,
+    weights: Annotated[tuple[float, float, float], named("W1 W2 W3")] = StackSettings.weights,
+    bootstrap: int = StackSettings.bootstrap,
+    qc: bool = False,
+    min_snr: float = QualitySettings.min_snr,
+    min_fit: float | None = None,
+    max_transverse: float | None = None,
+    min_correlation: float | None = None,
+    seed: int = HKSettings.seed,
+    out: PathLike | None = None,
+    figure_format: str | None = None,
+    jobs: int = 1,
+    **reading: Unpack[Reading],
+) -> Posterior | StationPosteriors:
+    """The posterior of crustal thickness H, Vp/Vs and Vp under each station.
+
+    It weighs the Moho's Ps, PpPs and PpSs+PsPs of Zhu and Kanamori (2000) against the noise and
+    clutter that the traces themselves show.
+
+    Args:
+        rfs: Ps receiver functions without moveout correction, of any number of stations. A
+            station's Sp receiver functions are used too. In Python, files, Streams or
+            `ReceiverFunctions`, or a list or dict of these.
+        sp: The same stations' Sp receiver functions, if they are not among `rfs`.
+        h: A prior on H in km, within `h_range`: a `Normal`, a `Uniform` or a frozen scipy.stats
+            distribution. By default it is uniform.
+        kappa: Likewise on Vp/Vs, within `kappa_range`.
+        h_range: The limits of H, in km below the station. By default 10 to 70; under water 3 to
+            40, or 3 to 20 under more than 3.5 km of it.
+        kappa_range: The limits of Vp/Vs.
+        sediment: Whether to model sediment; auto follows the evidence.
+        mid_crust: Also seek an interface within the crust.
+        by_back_azimuth: Also seek a Moho step, a dip and anisotropy.
+        stack: The kind of classical stack; pws is phase-weighted.
+        weights: Of the three phases in the classical stack.
+        bootstrap: Resamples of the classical stack.
+        qc: Leave out traces that fail quality control. Setting any of its limits does so too.
+        seed: With a station's name, it sets that station's random draws.
+
+    Returns:
+        One station's `Posterior`, or `StationPosteriors` for a dict or for several stations. `H` is
+        in km below the station, `moho_depth` in km below sea level, and `vp` in km/s.
+
+    Example:
+        >>> model = ri.EarthModel.from_layers(thickness=[35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+        >>> rfs = ri.synthesize(model, slowness=np.linspace(0.04, 0.08, 20), snr=20, seed=0)
+        >>> moho = ri.invert_hk(rfs, vp=ri.Normal(6.3, 0.1), kappa=ri.Normal(1.75, 0.05))
+        >>> moho.status, round(moho.summary().loc["H", "median"])
+        ('resolved', 35)
+    """
+    arguments = dict(locals())
+    if isinstance(rfs, ReceiverFunctions):
+        check_usable(rfs, "P", 0)
+        if out is None:  # the classical errors would be kept nowhere
+            arguments["bootstrap"] = 0
+    return invert_stations(METHOD, arguments)
 
 
 @dataclass(frozen=True)
-class HKJob(Job):
+class HKJob(StationJob):
     """For every station that has Ps, with any Sp."""
 
     settings: HKSettings
     stacking: StackSettings
     quality: QualitySettings | None = None
-    wanted = "Ps receiver functions"
 
-    def plan(self, survey: Survey) -> tuple[dict[str, Any], list[Rejection]]:
+    table_folders = ("harmonics",)
+    figure_folders = ("back_azimuth",)
+
+    def plan(self, survey: Survey) -> tuple[dict[str, StationData], list[Rejection]]:
         if self.quality:
             survey.screen(self.quality)
         with_ps = survey.fullest("P")
@@ -89,43 +151,66 @@ class HKJob(Job):
         }
         stations, rejected = survey.converted("P", [*sp.values(), *transverse.values()])
         work = {
-            code: (rfs, sp.get(code), transverse.get(code), survey.warnings[code])
+            code: StationData(rfs, sp.get(code), transverse.get(code), survey.warnings[code])
             for code, rfs in stations.items()
         }
         return work, rejected
 
-    def invert(
-        self, work: tuple[ReceiverFunctions, Partner, Partner, list[str]], output: Output
-    ) -> StationResult:
-        (rfs, sp, transverse, doubts), settings = work, self.settings
-        groups: list[dict[str, Any]] = []
+    def invert(self, data: StationData, output: Output | None) -> Estimate:
+        rfs, settings = data.rfs, self.settings
+        stacking = replace(self.stacking, h_range=settings.at(rfs.station).h_range)
+        stack = pick_hk(rfs, stacking, data.sp)
+        posterior, crust = moho_posterior(rfs, settings, data.sp)
+        plotter = drawing("hk.hk_figure", stack=stack, sp=data.sp, crust=crust)
+        classical = dict(stack.summary)
+        if "sediment_thickness" in posterior.draws:
+            classical |= sediment_picks(rfs, stacking)
+        estimate = Estimate(replace(posterior, _plotter=plotter), _NO_SEDIMENT, classical)
+        if settings.by_back_azimuth:
+            azimuth.add_azimuths(estimate, rfs, data.transverse, settings)
+        return estimate
 
-        def invert() -> tuple[Posterior, Mapping[str, Any]]:
-            here = replace(self.stacking, h_range=settings.at(rfs.station).h_range)
-            stack = pick_hk(rfs, here, sp)
-            posterior = invert_station(rfs, settings, sp, stack)
-            if settings.by_back_azimuth:
-                posterior, groups[:] = azimuth.study_azimuths(
-                    posterior, rfs, transverse, settings, output
-                )
-            covered = "sediment_thickness" in posterior.draws
-            return posterior, {**stack.summary, **(sediment_picks(rfs, here) if covered else {})}
-
-        result = record_station(rfs.station, len(rfs), output, invert, doubts)
-        if result.classical:
-            result.groups = groups
-            bare = {"sediment_thickness" + end: 0.0 for end in STATISTICS}
-            result.summary = bare | result.summary
-        return result
-
-    def write(self, run: Run, output: Output) -> None:
+    def layout(self, rows: Sequence[Row]) -> Layout:
         # In a study, a station may have asked for more than the rest.
-        found = {column for result in run.stations for column in result.summary}
-        mid = self.settings.mid_crust or "mid_status" in found
-        by_azimuth = self.settings.by_back_azimuth or "dip_direction_status" in found
-        output.clear("back_azimuth.csv")
-        if by_azimuth:
-            groups = [row for result in run.stations for row in result.groups]
-            write_table(output.folder / "back_azimuth.csv", azimuth.GROUP_COLUMNS, groups)
-        findings = _FINDINGS + _MID_FINDINGS * mid + azimuth.FINDINGS * by_azimuth
-        write_run(run, PARAMETERS + _MID_PARAMETERS * mid, output, findings)
+        found = {column for row in rows for column in row}
+        parameters, findings, groups = list(_PARAMETERS), list(_FINDINGS), None
+        if self.settings.mid_crust or "mid_status" in found:
+            parameters += _MID_PARAMETERS
+            findings += _MID_FINDINGS
+        if self.settings.by_back_azimuth or "dip_direction_status" in found:
+            findings += azimuth.FINDINGS
+            groups = azimuth.GROUP_COLUMNS
+        return Layout(parameters, findings, {"back_azimuth": groups})
+
+
+def _job(given: Options) -> HKJob:
+    settings, quality = settings_from(HKSettings, given), settings_from(QualitySettings, given)
+    stacking = settings_from(
+        StackSettings, given | vars(settings), vp=settings.vp.mean, method=given["stack"]
+    )
+    screened = given["qc"] or quality != QualitySettings()
+    return HKJob(settings, stacking, quality if screened else None)
+
+
+METHOD = station_method(
+    name="hk",
+    title="H-κ",
+    function=invert_hk,
+    job=_job,
+    columns={
+        "H": Column("H", "km"),
+        "kappa": Column("Vp/Vs", decimals=3),
+        "sediment_thickness": Column("Sediment", "km"),
+        "mid_depth": Column("Mid-crust", "km"),
+        "p_moho_step": Column("P(step)", decimals=2),
+        "dip_direction": Column("Dips to", "°", 0),
+        "fast_axis": Column("Fast axis", "°", 0),
+    },
+    station_columns=("status", "n_traces", "H", "kappa"),
+    figure=drawing("hk.hk_figure"),
+    paragraph="The posterior of crustal thickness, Vp/Vs and Vp comes from the Ps, PpPs and "
+    "PpSs+PsPs phases of Zhu and Kanamori (2000), under a measured covariance of noise and "
+    "clutter. The priors were {vp} km/s on Vp, and {kappa_range} on Vp/Vs. A station counts as "
+    "resolved where the Bayes factor against no Moho is at least 10, and one compact mode holds "
+    "at least 75 %.",
+)

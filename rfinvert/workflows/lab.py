@@ -1,94 +1,168 @@
-"""The LAB for one station, and for a folder of them."""
+"""The lithosphere-asthenosphere boundary under each station, from Sp receiver functions."""
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Annotated, Self, Unpack
 
+import numpy as np
+
+from rfinvert.core.arrays import Floats
 from rfinvert.core.earth_model import EarthModel
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.core.rejections import Rejection
+from rfinvert.imaging.hk_stack import check_usable
 from rfinvert.imaging.lab_pick import DROPS, LabStack, pick_lab
 from rfinvert.inversion.lab.posterior import lab_posterior
 from rfinvert.inversion.lab.settings import LabSettings
-from rfinvert.io.results.tables import write_columns
+from rfinvert.inversion.settings import SAMPLERS, VP_PRIOR
+from rfinvert.io.paths import PathLike
+from rfinvert.io.results.tables import Table
 from rfinvert.io.tables.models import load_model
-from rfinvert.io.traces.survey import Survey
 from rfinvert.stats.posterior import Posterior
 from rfinvert.stats.random import named_generator
-from rfinvert.workflows.framework.jobs import Job
-from rfinvert.workflows.framework.options import settings_from
-from rfinvert.workflows.framework.results import (
-    Output,
-    Run,
-    StationResult,
-    record_station,
-    stored_posterior,
-    write_run,
+from rfinvert.workflows.framework.digest import Column, Row
+from rfinvert.workflows.framework.keywords import (
+    Crusts,
+    Model,
+    Range,
+    Reading,
+    SpeedPrior,
+    Traces,
+    one_of,
+)
+from rfinvert.workflows.framework.options import Options, name_of, settings_from
+from rfinvert.workflows.framework.output import Output
+from rfinvert.workflows.framework.product import drawing
+from rfinvert.workflows.framework.public import public
+from rfinvert.workflows.framework.result import StationPosteriors
+from rfinvert.workflows.framework.sources import CrustSource, crust_of, only_crusts_of
+from rfinvert.workflows.framework.station_tables import Layout
+from rfinvert.workflows.framework.stations import (
+    Estimate,
+    StationData,
+    StationJob,
+    invert_stations,
+    station_method,
 )
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-PARAMETERS = ("lab_depth", "vs_drop", "lab_width", "lab_below_sea_level", "H")
+_PARAMETERS = ("lab_depth", "vs_drop", "lab_width", "lab_below_sea_level", "H")
+_FINDINGS = ("p_drop_over_5_percent", "p_width_under_30_km")
 
 
-def plot_lab(posterior: Posterior, stack: LabStack | None = None) -> Figure:
-    from rfinvert.plotting.lab import lab_figure
+@public()
+def invert_lab(
+    rfs: Traces,
+    *,
+    crust: Crusts | None = None,
+    vp: SpeedPrior = VP_PRIOR,
+    depth_range: Range = LabSettings.depth_range,
+    drop_range: Range = LabSettings.drop_range,
+    width_range: Range = LabSettings.width_range,
+    model: Model = LabSettings.model,
+    sampler: Annotated[str, one_of(SAMPLERS)] = LabSettings.sampler,
+    seed: int = LabSettings.seed,
+    out: PathLike | None = None,
+    figure_format: str | None = None,
+    jobs: int = 1,
+    **reading: Unpack[Reading],
+) -> Posterior | StationPosteriors:
+    """The posterior of the lithosphere's base under each station, and the odds that there is one.
 
-    return lab_figure(posterior, stack)
+    It fits the Sp stack that Lekić et al. (2011) pick, with the velocities above it uncertain.
+
+    Args:
+        rfs: Sp receiver functions, of any number of stations. In Python, files, Streams or
+            `ReceiverFunctions`, or a list or dict of these.
+        crust: An output folder of hk, for each station's crust. Without it the Sp Moho and the
+            prior on Vp are used. In Python, also the posteriors from `invert_hk`.
+        depth_range: The uniform prior on the middle of the LAB, in km below the station.
+        drop_range: The uniform prior on the drop, as a share of Vs.
+        width_range: The uniform prior on the depth over which Vs drops, in km.
+        model: The mantle: ak135, iasp91 or a model file. In Python, also an `EarthModel`.
+        seed: With a station's name, it sets that station's random draws.
+
+    Returns:
+        One station's `Posterior`, or `StationPosteriors` for a dict or for several stations.
+        `lab_depth` is in km below the station, `lab_width` in km, and `vs_drop` is a share.
+
+    Example:
+        >>> model = ri.EarthModel.from_layers([35, 45, 0], vp=[6.3, 8.1, 7.6], vs=[3.6, 4.5, 4.2])
+        >>> lab = ri.invert_lab(ri.synthesize(model, phase="S", snr=50), sampler="grid")
+        >>> depth = lab.summary().loc["lab_depth"]
+        >>> bool(depth["q05"] < 80 < depth["q95"])
+        True
+    """
+    arguments = dict(locals())
+    if isinstance(rfs, ReceiverFunctions):
+        check_usable(rfs, "S", 0)
+    return invert_stations(METHOD, arguments)
 
 
-def invert_lab_station(
-    rfs: ReceiverFunctions, settings: LabSettings, mantle: EarthModel, crust: Posterior | None
-) -> tuple[Posterior, LabStack]:
-    posterior, rfs, model = lab_posterior(rfs, settings, mantle, crust)
-    rng = named_generator(settings.seed, rfs.station.code, "bootstrap")
-    stack = pick_lab(rfs, model, settings.depth_range, rng)
-    return replace(posterior, _plotter=functools.partial(plot_lab, stack=stack)), stack
+def drop_probabilities(draws: Mapping[str, Floats]) -> Row:
+    """The statements that papers make of a LAB, for those parameters that `draws` has."""
+    row = {}
+    if "vs_drop" in draws:
+        row["p_drop_over_5_percent"] = float(np.mean(draws["vs_drop"] > 0.05))
+    if "lab_width" in draws:
+        row["p_width_under_30_km"] = float(np.mean(draws["lab_width"] < 30))
+    return row
 
 
-def _write_stack(stack: LabStack, path: Path) -> None:
-    columns = {"depth": stack.depth, "mean": stack.mean, "sd": stack.sd}
-    columns |= {
-        f"drop_{100 * x:.0f}_percent": y for x, y in zip(DROPS, stack.synthetics, strict=True)
+def _stack_table(stack: LabStack) -> Table:
+    synthetics = {
+        f"drop_{100 * drop:.0f}_percent": trace
+        for drop, trace in zip(DROPS, stack.synthetics, strict=True)
     }
-    write_columns(path, columns)
+    return Table({"depth": stack.depth, "mean": stack.mean, "sd": stack.sd} | synthetics)
 
 
 @dataclass(frozen=True)
-class LabJob(Job):
-    """`crusts` is the output folder of `hk`."""
-
+class LabJob(StationJob):
     settings: LabSettings
     mantle: EarthModel
-    crusts: Path | None
-    wanted = "Sp receiver functions"
+    crust: CrustSource | None
 
-    def plan(self, survey: Survey) -> tuple[dict[str, Any], list[Rejection]]:
-        stations, rejected = survey.converted("S")
-        return {code: (rfs, survey.warnings[code]) for code, rfs in stations.items()}, rejected
+    phase = "S"
+    table_folders = ("stacks",)
 
-    def invert(self, work: tuple[ReceiverFunctions, list[str]], output: Output) -> StationResult:
-        (rfs, doubts), crusts = work, self.crusts
-        if crusts and not Output(crusts).posterior_path(rfs.station.code).exists():
-            doubts = [*doubts, "--crust has no draws for it, so the Sp Moho was used"]
+    def at(self, code: str) -> Self:
+        return replace(self, crust=only_crusts_of(self.crust, [code])) if self.crust else self
 
-        def invert() -> tuple[Posterior, Mapping[str, Any]]:
-            crust = stored_posterior(crusts, rfs.station.code, "hk") if crusts else None
-            posterior, stack = invert_lab_station(rfs, self.settings, self.mantle, crust)
-            _write_stack(stack, output.path("stacks", rfs.station.code, "csv"))
-            return posterior, stack.summary
+    def invert(self, data: StationData, output: Output | None) -> Estimate:
+        code, settings = data.rfs.station.code, self.settings
+        crust = crust_of(self.crust, code) if self.crust else None
+        posterior, rfs, model = lab_posterior(data.rfs, settings, self.mantle, crust)
+        rng = named_generator(settings.seed, code, "bootstrap")
+        stack = pick_lab(rfs, model, settings.depth_range, rng)
+        warnings = list(posterior.warnings)
+        if self.crust and not crust:
+            warnings.insert(0, "--crust has no draws for it, so the Sp Moho was used")
+        plotter = drawing("lab.lab_figure", stack=stack)
+        return Estimate(
+            replace(posterior, warnings=tuple(warnings), _plotter=plotter),
+            row=drop_probabilities(posterior.draws),
+            classical=stack.summary,
+            tables={"stacks": _stack_table(stack)},
+        )
 
-        return record_station(rfs.station, len(rfs), output, invert, doubts)
-
-    def write(self, run: Run, output: Output) -> None:
-        write_run(run, PARAMETERS, output)
+    def layout(self, rows: Sequence[Row]) -> Layout:
+        return Layout(_PARAMETERS, _FINDINGS)
 
 
-def lab_job(given: Mapping[str, Any]) -> LabJob:
-    settings = settings_from(LabSettings, given)
-    return LabJob(settings, load_model(settings.model), given.get("crust"))
+def _job(given: Options) -> LabJob:
+    settings = settings_from(LabSettings, given, model=name_of(given["model"]))
+    return LabJob(settings, load_model(given["model"]), given["crust"])
+
+
+METHOD = station_method(
+    name="lab",
+    title="LAB",
+    function=invert_lab,
+    job=_job,
+    columns={"lab_depth": Column("LAB", "km", 0), "vs_drop": Column("Drop in Vs", decimals=3)},
+    figure=drawing("lab.lab_figure"),
+    paragraph="The posterior of the LAB comes from each station's Sp stack, as used by Lekić et "
+    "al. (2011), with the velocities uncertain. The priors were uniform, from {depth_range} km on "
+    "its depth and from {drop_range} on the drop in Vs.",
+)

@@ -1,4 +1,4 @@
-"""Vs against depth for one station, and for a folder of them."""
+"""Vs against depth under each station, with the number of layers unknown."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Annotated, Any, Unpack
 
 import numpy as np
 
@@ -18,46 +18,108 @@ from rfinvert.core.files import atomic_path
 from rfinvert.core.fingerprint import fingerprint
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.rejections import Rejection
+from rfinvert.imaging.hk_stack import check_usable
 from rfinvert.inversion.layered.chain import Sampler
-from rfinvert.inversion.layered.posterior import Fit, layered_posterior, run_to_end
+from rfinvert.inversion.layered.posterior import layered_posterior, run_to_end
 from rfinvert.inversion.layered.profile import profile_columns
 from rfinvert.inversion.layered.settings import LayerSettings
-from rfinvert.io.results.tables import write_columns
+from rfinvert.inversion.settings import VP_PRIOR
+from rfinvert.io.paths import PathLike, file_stem
+from rfinvert.io.results.tables import Table
 from rfinvert.io.tables.dispersion import read_dispersion
+from rfinvert.io.tables.reader import TableSource, as_table
 from rfinvert.io.traces.survey import Survey
 from rfinvert.stats.posterior import Posterior
-from rfinvert.workflows.framework.jobs import Job
-from rfinvert.workflows.framework.options import settings_from
-from rfinvert.workflows.framework.results import (
-    Output,
-    Run,
-    StationResult,
-    record_station,
-    write_run,
+from rfinvert.workflows.framework import keywords
+from rfinvert.workflows.framework.digest import Column, Row
+from rfinvert.workflows.framework.keywords import PYTHON_ONLY, Range, Reading, SpeedPrior, Traces
+from rfinvert.workflows.framework.options import Options, settings_from
+from rfinvert.workflows.framework.output import Output, as_path
+from rfinvert.workflows.framework.product import drawing
+from rfinvert.workflows.framework.public import public
+from rfinvert.workflows.framework.result import StationPosteriors
+from rfinvert.workflows.framework.station_tables import Layout
+from rfinvert.workflows.framework.stations import (
+    Estimate,
+    StationData,
+    StationJob,
+    invert_stations,
+    station_method,
 )
+from rfinvert.workflows.lab import drop_probabilities
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-PARAMETERS = (
-    "H",
-    "moho_depth",
-    "basement_kappa",
-    "basement_vp",
-    "n_layers",
-    "lab_depth",
-    "vs_drop",
+_PARAMETERS = (
+    *("H", "moho_depth", "basement_kappa", "basement_vp"),
+    *("n_layers", "lab_depth", "vs_drop"),
 )
-_FINDINGS = ("lab_status", "lab_log10_bayes_factor", "p_lab")
+_FINDINGS = ("p_drop_over_5_percent", "lab_status", "lab_log10_bayes_factor", "p_lab")
 _CHECKPOINT_SECONDS = 20.0
+# The release in which the chains last changed. Checkpoints from before it cannot be resumed.
+_CHAINS_SINCE = "0.1.0"
 
-Data = tuple[ReceiverFunctions | None, ReceiverFunctions | None, Dispersion | None]
 
+@public()
+def invert_layers(
+    rfs: Traces,
+    *,
+    sp: Annotated[Traces, PYTHON_ONLY] | None = None,
+    dispersion: keywords.Table | None = None,
+    checkpoint: Annotated[PathLike, PYTHON_ONLY] | None = None,
+    vp: SpeedPrior = VP_PRIOR,
+    max_depth: float | None = None,
+    max_layers: int = LayerSettings.max_layers,
+    kappa_range: Range = LayerSettings.kappa_range,
+    water_depth: float | None = None,
+    steps: int = LayerSettings.steps,
+    runs: int = LayerSettings.runs,
+    temperatures: int = LayerSettings.temperatures,
+    seed: int = LayerSettings.seed,
+    out: PathLike | None = None,
+    figure_format: str | None = None,
+    jobs: int = 1,
+    **reading: Unpack[Reading],
+) -> Posterior | StationPosteriors:
+    """The posterior of Vs against depth under each station, with its Moho and LAB.
 
-def plot_layers(posterior: Posterior, fits: list[Fit] | None = None) -> Figure:
-    from rfinvert.plotting.layers import layers_figure
+    The layers are sampled by reversible jumps (Green 1995), with parallel tempering. A run into a
+    folder keeps checkpoints there, so that the same run resumes if it was stopped.
 
-    return layers_figure(posterior, fits or [])
+    Args:
+        rfs: Ps or Sp receiver functions, or both, of any number of stations. In Python, files,
+            Streams or `ReceiverFunctions`, or a list or dict of these.
+        sp: The same stations' Sp receiver functions, if they are not among `rfs`.
+        dispersion: A table of surface-wave speeds in km/s against period in s, to fit too.
+        checkpoint: For one station, a file in which the run is kept.
+        vp: The prior on the crust's mean P velocity, in km/s. In Python, a `Normal`; a number
+            fixes it.
+        max_depth: Of the last interface, in km. By default 70; at sea 40; with Sp 150.
+        max_layers: The half-space counts as one.
+        kappa_range: The uniform prior on the crust's Vp/Vs.
+        steps: Of each chain. The first 40 % are discarded.
+        runs: Independent runs, which must agree.
+        temperatures: Tempered chains in each run.
+        seed: With a station's name, it sets that station's random draws.
+
+    Returns:
+        One station's `Posterior`, or `StationPosteriors` for a dict or for several stations. A
+        posterior's `layers` hold the models, in km below the station and km/s.
+
+    Example:
+        These steps are far too few to trust.
+
+        >>> rfs = ri.synthesize("ak135", events=10)
+        >>> found = ri.invert_layers(rfs, steps=1000, runs=2, temperatures=1)
+        >>> sorted(found.layers)
+        ['layer_top', 'layer_vp', 'layer_vs']
+    """
+    arguments = dict(locals())
+    if isinstance(rfs, ReceiverFunctions):
+        check_usable(rfs, "P" if sp is not None else rfs.phase, 0)
+        if dispersion is not None:
+            table = arguments["dispersion"] = as_table(dispersion, "dispersion")
+            if not curves_for(rfs.station.code, read_dispersion(table)):
+                raise InputError(f"{table}: no rows for {rfs.station.code}")
+    return invert_stations(METHOD, arguments)
 
 
 def _run_with_checkpoints(sampler: Sampler, path: Path, key: str) -> None:
@@ -77,42 +139,40 @@ def _run_with_checkpoints(sampler: Sampler, path: Path, key: str) -> None:
             np.savez_compressed(file, key=key, **sampler.state())
 
 
-def invert_layers_station(
-    data: Data, settings: LayerSettings, checkpoint: Path | None
-) -> Posterior:
-    run: Any = run_to_end
-    if checkpoint:
-        key = fingerprint(data, settings)
-        run = functools.partial(_run_with_checkpoints, path=checkpoint, key=key)
-    posterior, fits = layered_posterior(*data, settings, run)
-    return replace(posterior, _plotter=functools.partial(plot_layers, fits=fits))
-
-
 def curves_for(code: str, curves: Mapping[str, Dispersion]) -> Dispersion | None:
     """A table may name a station with or without its network."""
     return curves.get(code) or curves.get(code.partition(".")[2]) or curves.get("")
 
 
 @dataclass(frozen=True)
-class LayersJob(Job):
+class LayersJob(StationJob):
     """For every station that has Ps or Sp. `curves` are from the table `dispersion`."""
 
     settings: LayerSettings
     curves: Mapping[str, Dispersion]
-    dispersion: Path | None
-    wanted = "receiver functions"
+    dispersion: TableSource | None
+    checkpoint: Path | None = None
 
-    def plan(self, survey: Survey) -> tuple[dict[str, Any], list[Rejection]]:
+    table_folders = ("profiles",)
+
+    @property
+    def wanted(self) -> str:
+        return "receiver functions"
+
+    def plan(self, survey: Survey) -> tuple[dict[str, StationData], list[Rejection]]:
         sp, work = survey.fullest("S"), {}
         ps, rejected = survey.converted("P", sp.values())
         for code in sorted(ps.keys() | sp.keys()):
-            own = curves_for(code, self.curves)
-            missing = ["--dispersion has no rows for it"] * bool(self.curves and not own)
-            work[code] = (ps.get(code), sp.get(code), own), survey.warnings[code] + missing
+            doubts = list(survey.warnings[code])
+            if self.curves and not curves_for(code, self.curves):
+                doubts.append("--dispersion has no rows for it")
+            work[code] = StationData(ps.get(code), sp.get(code), doubts=doubts)
         return work, rejected
 
     def check(self, codes: Sequence[str]) -> list[Rejection]:
         table = self.dispersion
+        if self.checkpoint and len(codes) > 1:
+            raise InputError(f"a checkpoint holds one station; for {len(codes)}, give out")
         if "" in self.curves and len(codes) > 1:
             raise InputError(f"{table}: {len(codes)} stations need a column that names them")
         used = {id(curves_for(code, self.curves)) for code in codes}
@@ -122,23 +182,47 @@ class LayersJob(Job):
             if id(curve) not in used
         ]
 
-    def invert(self, work: tuple[Data, list[str]], output: Output) -> StationResult:
-        data, doubts = work
-        blocks = [block for block in data[:2] if block]
-        code = blocks[0].station.code
+    def count(self, data: StationData) -> int:
+        return sum(len(block) for block in (data.ps, data.sp) if block is not None)
 
-        def invert() -> tuple[Posterior, Mapping[str, Any]]:
-            checkpoint = output.path("checkpoints", code, "npz")
-            posterior = invert_layers_station(data, self.settings, checkpoint)
-            write_columns(output.path("profiles", code, "csv"), profile_columns(posterior))
-            return posterior, {}
+    def invert(self, data: StationData, output: Output | None) -> Estimate:
+        code, checkpoint = data.rfs.station.code, self.checkpoint
+        observed = data.ps, data.sp, curves_for(code, self.curves)
+        if output and not checkpoint:
+            checkpoint = output.folder / "checkpoints" / f"{file_stem(code)}.npz"
+        run: Any = run_to_end
+        if checkpoint:
+            key = fingerprint(observed, self.settings, code=_CHAINS_SINCE)
+            run = functools.partial(_run_with_checkpoints, path=checkpoint, key=key)
+        posterior, fits = layered_posterior(*observed, self.settings, run)
+        return Estimate(
+            replace(posterior, _plotter=drawing("layers.layers_figure", fits=fits)),
+            row=drop_probabilities(posterior.draws),
+            tables={"profiles": Table(profile_columns(posterior))},
+        )
 
-        return record_station(blocks[0].station, sum(map(len, blocks)), output, invert, doubts)
-
-    def write(self, run: Run, output: Output) -> None:
-        write_run(run, PARAMETERS, output, _FINDINGS)
+    def layout(self, rows: Sequence[Row]) -> Layout:
+        return Layout(_PARAMETERS, _FINDINGS)
 
 
-def layers_job(given: Mapping[str, Any]) -> LayersJob:
-    settings, table = settings_from(LayerSettings, given), given.get("dispersion")
-    return LayersJob(settings, read_dispersion(table) if table else {}, table)
+def _job(given: Options) -> LayersJob:
+    settings, table = settings_from(LayerSettings, given), given["dispersion"]
+    checkpoint = None if given["checkpoint"] is None else as_path(given["checkpoint"], "checkpoint")
+    return LayersJob(settings, read_dispersion(table) if table else {}, table, checkpoint)
+
+
+METHOD = station_method(
+    name="layers",
+    title="Layers",
+    function=invert_layers,
+    job=_job,
+    columns={
+        "H": Column("H", "km"),
+        "n_layers": Column("Layers", decimals=0),
+        "lab_depth": Column("LAB", "km", 0),
+    },
+    station_columns=("status", "H"),
+    figure=drawing("layers.layers_figure"),
+    paragraph="Vs against depth was sampled by reversible jumps with parallel tempering, in {runs} "
+    "runs of {steps} steps, with up to {max_layers} layers.",
+)

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -15,44 +14,101 @@ from rfinvert.core.geodesy import GreatCircle, displaced, long_axis, wrapped
 from rfinvert.core.points import Points
 from rfinvert.core.rejections import Rejection
 from rfinvert.core.units import KM_PER_DEGREE
-from rfinvert.imaging.grid import grid_around, grid_over
+from rfinvert.imaging.grid import MapGrid, grid_around, grid_over
 from rfinvert.imaging.map_settings import MapSettings
 from rfinvert.imaging.ps_depth import ErrorBudget, PsDelay, conversion_points
 from rfinvert.imaging.surface_map import ProcessMap, inverse_distance
+from rfinvert.io.paths import PathLike
 from rfinvert.io.results.grids import grid_dataset, write_dataset
-from rfinvert.io.results.tables import write_columns, write_rejected
+from rfinvert.io.results.tables import Table
 from rfinvert.io.tables import points as tables
+from rfinvert.io.tables.measurements import Measurements
 from rfinvert.io.tables.models import load_model
-from rfinvert.io.tables.reader import naming, read_table
+from rfinvert.io.tables.reader import TableSource, naming, read_table
 from rfinvert.stats.posterior import UNITS
 from rfinvert.stats.random import named_generator
 from rfinvert.workflows.executors.local import one_thread
-from rfinvert.workflows.framework.results import Output
-
-if TYPE_CHECKING:
-    import xarray as xr
+from rfinvert.workflows.framework import keywords
+from rfinvert.workflows.framework.keywords import (
+    Dataset,
+    Lines,
+    Model,
+    Region,
+    named,
+)
+from rfinvert.workflows.framework.method import Method, Stage, Takes, call
+from rfinvert.workflows.framework.options import settings_from, stored_form
+from rfinvert.workflows.framework.output import Context
+from rfinvert.workflows.framework.product import Product, drawing
+from rfinvert.workflows.framework.public import public
+from rfinvert.workflows.framework.result import Result
 
 _USUAL = ("ps_delay", "lab_depth", "moho_depth", "H")
 _RAY = {"slowness": ("slowness", "rayparameter", "p"), "back_azimuth": ("backazimuth", "baz")}
 _DELAY_EXTRAS = {"dip": ("dip",), "dip_direction": ("dipdirection",), "model": ("model",)}
 _PICKING_ERROR = 0.1  # s
 _Z90 = 1.645
+_CHECK = (
+    "{value} at {n_points} points. With each station left out in turn, its points are missed by "
+    "{left_out_rms:.3g} rms, and the 90 % intervals hold {left_out_coverage:.2f} of them."
+)
 
 
-class MapRun(NamedTuple):
-    grid: xr.Dataset
-    rejected: list[Rejection]
-    warnings: list[str]
+@public()
+def make_map(
+    table: keywords.Points,
+    out: PathLike | None = None,
+    *,
+    value: Annotated[str, named("NAME")] | None = None,
+    keep_unresolved: bool = False,
+    region: Region | None = None,
+    section: Lines = (),
+    spacing: float = MapSettings.spacing,
+    radius: float = MapSettings.radius,
+    model: Model = MapSettings.model,
+    vp_error: float = MapSettings.vp_error,
+    kappa_error: float = MapSettings.kappa_error,
+    dip_error: float = MapSettings.dip_error,
+    seed: int = 0,
+    figure_format: str | None = None,
+    jobs: Annotated[int, keywords.PYTHON_ONLY] = 1,
+) -> Result | Dataset:
+    """Map points by a Gaussian process, and by inverse distance as Yan (2007) does.
+
+    Args:
+        table: Points with longitude, latitude and a value with its error, or an output folder.
+            With the columns ps_delay, slowness and back_azimuth, the Moho is first placed at each
+            conversion point. In Python, also a DataFrame, or another method's result.
+        value: The column to map. By default lab_depth, moho_depth or H.
+        section: The ends of a section, in degrees; there may be several. By default one runs along
+            the data.
+        radius: Of the inverse-distance map, in km.
+        model: For Ps delays: the crust's layers, as ak135, iasp91 or a model file.
+        vp_error: For Ps delays: the standard deviation of Vp, as a share.
+        kappa_error: Likewise of Vp/Vs.
+        dip_error: Likewise of the Moho's dip, in degrees.
+        jobs: It has no effect: a map takes one process.
+
+    Returns:
+        A `Result` whose `data` is the grid map.nc, over latitude and longitude, and whose summary
+        holds each point beside what the others predict for it. With `out`, that grid itself.
+
+    Example:
+        >>> points = {"longitude": [10, 10.2, 10.4, 10.1, 10.3], "H": [30, 32, 35, 31, 33]}
+        >>> found = ri.make_map(points | {"latitude": [45, 45.2, 45, 45.3, 44.9], "H_sd": 1})
+        >>> 30 < float(found.data["H"].sel(longitude=10.2, latitude=45.1, method="nearest")) < 35
+        True
+    """
+    found = call(METHOD, locals())
+    return found if out is None else found.data
 
 
-def _points_from_delays(path: Path, settings: MapSettings, warnings: list[str]) -> Points:
+def _points_from_delays(path: TableSource, settings: MapSettings, warnings: list[str]) -> Points:
     """The Moho below sea level, at each conversion point."""
     budget = ErrorBudget(settings.vp_error, settings.kappa_error, settings.dip_error)
-    rng, rows, load = (
-        named_generator(settings.seed, "map", "delays"),
-        [],
-        functools.cache(load_model),
-    )
+    rng, rows = named_generator(settings.seed, "map", "delays"), []
+    usual, load = load_model(settings.model), functools.cache(load_model)
+    beside = path.parent if isinstance(path, Path) else Path()
     headings = tables.PLACE | tables.LABELS | tables.ELEVATION | _RAY | _DELAY_EXTRAS
     with naming(path):
         required = (*tables.PLACE, "ps_delay", *_RAY)
@@ -67,7 +123,7 @@ def _points_from_delays(path: Path, settings: MapSettings, warnings: list[str]) 
                 dip,
                 record.number("dip_direction", -360, 360, needed=True) if dip else 0,
             )
-            model = load(path.parent / own if (own := record.text("model")) else settings.model)
+            model = load(beside / own) if (own := record.text("model")) else usual
             try:
                 depth, north, east = conversion_points(seen, model, budget, rng)
             except InputError as error:
@@ -77,13 +133,13 @@ def _points_from_delays(path: Path, settings: MapSettings, warnings: list[str]) 
             if math.isnan(sum(origin := tables.place(record))):
                 raise record.fault("latitude", "and longitude are both needed")
             where = displaced(*origin, np.median(north), np.median(east))
-            name = record.text("station") or f"line {record.line}"
+            name = record.text("station") or record.where
             rows.append((name, *where, np.median(depth) - np.nan_to_num(height), depth.std()))
     return Points(*map(np.array, zip(*rows, strict=True)))
 
 
 def _read(
-    path: Path, settings: MapSettings, warnings: list[str]
+    path: TableSource, settings: MapSettings, warnings: list[str]
 ) -> tuple[str, Points, list[Rejection]]:
     if settings.value:
         names = [settings.value]
@@ -112,35 +168,43 @@ def _estimates(process: ProcessMap, value: str, north: Any, east: Any, radius: f
     }
 
 
-def run_map(table: Path, settings: MapSettings, output: Output) -> MapRun:
-    path, warnings = tables.table_in(table), list[str]()
-    if (
-        output.folder / "rejected.csv"
-    ).exists() and output.folder.resolve() == path.parent.resolve():
-        raise InputError(f"{output.folder}: the map would replace its rejected.csv; choose another")
-    value, points, rejected = _read(path, settings, warnings)
-    if unknown := int(np.isnan(points.sd).sum()):
-        warnings.append(f"{unknown} points have no error, so only the fitted scatter applies")
+def _check_folder(table: Measurements, folder: Path) -> None:
+    if isinstance(table, Path) and (folder / "rejected.csv").exists():
+        own = table if table.is_dir() else table.parent
+        if own.resolve() == folder.resolve():
+            raise InputError(f"{folder}: the map would replace its rejected.csv; choose another")
+
+
+def _grid_for(points: Points, settings: MapSettings) -> MapGrid:
     grid = grid_around(points.latitude, points.longitude, 2 * settings.radius, settings.spacing)
     grid = grid_over(settings.region, settings.spacing) if settings.region else grid
     neighbours = points.value.size * (2 * settings.radius / (grid.spacing * KM_PER_DEGREE)) ** 2
     per_node = 800 + 60 * min(neighbours / (grid.rows * grid.columns), points.value.size)
     grid.check_size(per_node, "raise --spacing, or narrow --region")
+    return grid
+
+
+def _run(table: Measurements, settings: MapSettings, context: Context) -> Product:
+    path, warnings = tables.table_in(table, settings.value), list[str]()
+    value, points, rejected = _read(path, settings, warnings)
+    if unknown := int(np.isnan(points.sd).sum()):
+        warnings.append(f"{unknown} points have no error, so only the fitted scatter applies")
+    if points.value.size < 15:
+        warnings.append("with fewer than 15 points the map's errors are poorly known")
+    grid = _grid_for(points, settings)
     lines = [GreatCircle(ends) for ends in settings.section]
     lines = lines or [long_axis(points.latitude, points.longitude)]
-    output.prepare()
+    context.prepare()
     with one_thread():
         with naming(path):
             process = ProcessMap(points, named_generator(settings.seed, "map"))
         north, east = grid.nodes()
         fields = _estimates(process, value, north, east, settings.radius)
         predicted, spread = process.left_out()
-    if points.value.size < 15:
-        warnings.append("with fewer than 15 points the map's errors are poorly known")
 
     unit = "km" if value.endswith("depth") else UNITS.get(value, "1")
     variables = {name.replace("/", "_"): (x, unit, name) for name, x in fields.items()}
-    dataset = grid_dataset("map", grid, variables, asdict(settings))
+    dataset = grid_dataset("map", grid, variables, stored_form(settings))
     dataset.attrs |= {
         "value": value,
         "n_points": points.value.size,
@@ -151,33 +215,48 @@ def run_map(table: Path, settings: MapSettings, output: Output) -> MapRun:
         "smoothness": process.smoothness,
         "scatter": process.scatter,
     }
-    output.clear("sections/*.csv", "figures/section_*", "figures/map.*")
-    write_dataset(dataset, output.folder / "map.nc")
-    shown = np.isfinite(fields[value])
-    place = {"longitude": wrapped(east), "latitude": north}
-    write_columns(output.folder / "map.csv", {k: x[shown] for k, x in (place | fields).items()})
+    shown, nodes = np.isfinite(fields[value]), {"longitude": wrapped(east), "latitude": north}
     listed = {"station": points.name, "longitude": points.longitude, "latitude": points.latitude}
     listed |= {value: points.value, f"{value}_sd": points.sd}
-    write_columns(
-        output.folder / "points.csv", listed | {"left_out": predicted, "left_out_sd": spread}
+    product = Product(
+        tables={
+            "map": Table({name: x[shown] for name, x in (nodes | fields).items()}),
+            "points": Table(listed | {"left_out": predicted, "left_out_sd": spread}),
+        },
+        files={"map.nc": functools.partial(write_dataset, dataset)},
+        stale=("sections/*.csv", "figures/section_*", "figures/map.*"),
+        main="points",
+        value=dataset,
+        digest=[_CHECK.format(**dataset.attrs)],
+        notes=warnings,
     )
-    write_rejected(output.folder, rejected)
-    label = value + f" ({unit})" * (unit != "1")
+    product.add_rejected(rejected)
+    label = value if unit == "1" else f"{value} ({unit})"
+    panels = [fields[value + end] for end in ("", "_sd", "_inverse_distance")]
+    product.figures["map"] = drawing("maps.surface_figure", grid, panels, points, lines, label)
     for n, line in enumerate(lines, 1):
         distance = np.linspace(0, line.length, 300)
         along = line.at(distance)
         profile = _estimates(process, value, *along, settings.radius)
         where = {"distance": distance, "longitude": along[1], "latitude": along[0]}
-        write_columns(output.folder / "sections" / f"{n}.csv", where | profile)
-        if output.figures:
-            from rfinvert.plotting.maps import profile_figure
+        product.tables[f"sections/{n}"] = Table(where | profile)
+        curves = list(profile.values())
+        product.figures[f"section_{n}"] = drawing(
+            "maps.profile_figure", line, distance, curves, points, settings.radius, label
+        )
+    return product
 
-            curves = list(profile.values())
-            figure = profile_figure(line, distance, curves, points, settings.radius, label)
-            output.save(figure, f"section_{n}")
-    if output.figures:
-        from rfinvert.plotting.maps import surface_figure
 
-        panels = [fields[value + end] for end in ("", "_sd", "_inverse_distance")]
-        output.save(surface_figure(grid, panels, points, lines, label), "map")
-    return MapRun(dataset, rejected, warnings)
+METHOD = Method(
+    name="map",
+    title="Map",
+    function=make_map,
+    takes=Takes.ARGUMENT,
+    settings=functools.partial(settings_from, MapSettings),
+    run=_run,
+    check_folder=_check_folder,
+    stage=Stage(
+        paragraph="The map is a Gaussian process, beside the inverse-distance mean of Yan (2007).",
+        upstream=("hk", "lab", "layers", "ccp"),
+    ),
+)

@@ -1,11 +1,12 @@
-"""A refraction line, from its table of picks to its output folder."""
+"""Layers and faults, from the first arrivals of a refraction line."""
 
 from __future__ import annotations
 
+import functools
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
 from scipy import special
@@ -17,13 +18,26 @@ from rfinvert.core.station import Station
 from rfinvert.inversion.refraction.model import FaultedLayers, Structure
 from rfinvert.inversion.refraction.posterior import Refraction, invert_first_breaks
 from rfinvert.inversion.section_settings import RefractionSettings
-from rfinvert.io.results.tables import write_columns, write_rejected, write_rows, write_table
+from rfinvert.io.paths import PathLike
+from rfinvert.io.results.tables import Table
 from rfinvert.io.tables.first_breaks import read_first_breaks
+from rfinvert.io.tables.reader import TableSource
 from rfinvert.stats import samplers
 from rfinvert.stats.posterior import STATISTICS, Posterior, describe
 from rfinvert.stats.random import named_generator
 from rfinvert.workflows.executors.local import one_thread
-from rfinvert.workflows.framework.results import Output, Row
+from rfinvert.workflows.framework import keywords
+from rfinvert.workflows.framework.digest import (
+    Column,
+    Digest,
+    Row,
+    table_of,
+)
+from rfinvert.workflows.framework.method import Method, Takes, call
+from rfinvert.workflows.framework.options import settings_from
+from rfinvert.workflows.framework.output import Context
+from rfinvert.workflows.framework.product import Drawing, Product, drawing
+from rfinvert.workflows.framework.public import public
 
 _FAULT = ("fault_x", "fault_dip", "throw", "surface_x")
 _COLUMNS = ["fault", "status", *(name + end for name in _FAULT for end in STATISTICS)]
@@ -31,14 +45,44 @@ _COLUMNS += ["dropped_side", "p_normal", "log10_bayes_factor"]
 _OUTPUTS = ("summary.csv", "layers.csv", "models.csv", "residuals.csv", "rejected.csv")
 
 
-class RefractionRun(NamedTuple):
-    """The rows of summary.csv, layers.csv and models.csv."""
+@public()
+def invert_refraction(
+    picks: keywords.Table,
+    out: PathLike | None = None,
+    *,
+    faults: int | None = None,
+    max_faults: int = RefractionSettings.max_faults,
+    layers: int = RefractionSettings.layers,
+    seed: int = 0,
+    figure_format: str | None = None,
+    jobs: Annotated[int, keywords.PYTHON_ONLY] = 1,
+) -> Posterior:
+    """The posterior of layer velocities and thicknesses, and of each fault's position and dip.
 
-    faults: list[Row]
-    layers: list[Row]
-    models: list[Row]
-    posterior: Posterior
-    rejected: list[Rejection]
+    It fits the first arrivals of a refraction line, as Yan (2007) does. A run takes up to a few
+    minutes.
+
+    Args:
+        picks: A table with source_x and receiver_x in km and time in s. It may have
+            source_elevation and receiver_elevation in m, and time_sd. In Python, also a DataFrame.
+        faults: How many. By default the evidence decides.
+        max_faults: The most that the evidence may choose.
+        layers: The half-space counts as one.
+        jobs: It has no effect: the inversion takes one process.
+
+    Returns:
+        A `Posterior` whose parameters are numbered: `fault_x_1` in km, `fault_dip_1` in degrees,
+        `velocity_2` in km/s, and `thickness_1_2` in km for the first layer in the second block.
+
+    Example:
+        >>> shot, geophone = np.repeat([0.0, 1.0], 19), np.tile(np.linspace(0.05, 0.95, 19), 2)
+        >>> offset = abs(geophone - shot)
+        >>> time = np.minimum(offset / 1.5, 0.1 + offset / 4)
+        >>> picks = {"source_x": shot, "receiver_x": geophone, "time": time, "time_sd": 0.002}
+        >>> round(ri.invert_refraction(picks, faults=0).summary().loc["velocity_2", "median"])
+        4
+    """
+    return call(METHOD, locals()).data
 
 
 def _fault_draws(model: FaultedLayers, found: Structure, i: int) -> dict[str, Floats]:
@@ -95,11 +139,36 @@ def _doubts(result: Refraction, models: list[Row], settings: RefractionSettings)
     return doubts
 
 
-def run_refraction(table: Path, settings: RefractionSettings, output: Output) -> RefractionRun:
-    if table.resolve() in [(output.folder / name).resolve() for name in _OUTPUTS]:
+def _digest(faults: list[Row], layers: list[Row], models: list[Row]) -> Digest:
+    counts = ", ".join("P({n_faults}) = {probability:.2f}".format(**row) for row in models)
+    decimals = 3 if layers[0]["thickness"] > 0.1 else 5
+    digest: Digest = [f"Faults: {counts}"]
+    if faults:
+        labels = {"fault": "fault", "status": "status", "dropped_side": "dropped side"}
+        columns = {"fault_x": Column("x", "km", decimals), "fault_dip": Column("dip", "°", 0)}
+        digest.append(
+            table_of(faults, labels, columns | {"throw": Column("throw", "km", decimals)})
+        )
+    columns = {"velocity": Column("velocity", "km/s", 3)}
+    columns["thickness"] = Column("thickness", "km", decimals)
+    digest += ["", table_of(layers, {"layer": "layer", "block": "block"}, columns)]
+    thrust = " A dip over 90° is a thrust." if faults else ""
+    return [*digest, f"Medians with 90 % intervals.{thrust}"]
+
+
+def _check_folder(table: TableSource, folder: Path) -> None:
+    written = [(folder / name).resolve() for name in _OUTPUTS]
+    if isinstance(table, Path) and table.resolve() in written:
         raise InputError(f"{table}: the results would replace this input; choose another folder")
+
+
+def _plot(figure: Drawing, _: Posterior, **keywords: Any) -> Any:
+    return figure(**keywords)
+
+
+def _run(table: TableSource, settings: RefractionSettings, context: Context) -> Product:
     picks, rejected, warnings = read_first_breaks(table)
-    output.prepare()
+    context.prepare()
     with one_thread():
         result = invert_first_breaks(picks, settings, named_generator(settings.seed, "refraction"))
     model, shape = result.chosen.model, result.chains.draws.shape[:2]
@@ -134,7 +203,7 @@ def run_refraction(table: Path, settings: RefractionSettings, output: Output) ->
             draws |= {f"{x}_{layer + 1}_{block + 1}": own[x] for x in list(own)[1:]}
     posterior = Posterior(
         kind="refraction",
-        station=Station(table.stem),
+        station=Station(table.stem if isinstance(table, Path) else "picks"),
         draws={name: values.reshape(shape) for name, values in draws.items()},
         mode=np.zeros(shape, int),
         status=status,
@@ -151,17 +220,33 @@ def run_refraction(table: Path, settings: RefractionSettings, output: Output) ->
     )
     reason = "outlier: over six sds from the best fit"
     rejected += [Rejection(f"{table}:{line}", reason) for line in picks.line[~result.kept]]
-    posterior.save(output.folder / "posterior.nc")
     columns = {"source_x": used.source[:, 0], "receiver_x": used.receiver[:, 0], "time": used.time}
-    write_columns(output.folder / "residuals.csv", columns | {"residual": used.time - predicted})
-    write_rows(output.folder / "layers.csv", layers)
-    write_rows(output.folder / "models.csv", models)
-    write_rejected(output.folder, rejected)
-    write_table(output.folder / "summary.csv", _COLUMNS, faults)
-    output.clear("figures/refraction.*")
-    if output.figures:
-        from rfinvert.plotting.refraction import refraction_figure
+    some = model.structure(rows[:: max(len(rows) // 150, 1)])
+    figure = drawing("refraction.refraction_figure", used, predicted, some)
+    product = Product(
+        tables={
+            "residuals": Table(columns | {"residual": used.time - predicted}),
+            "layers": Table.of_rows(layers),
+            "models": Table.of_rows(models),
+            "summary": Table.of_rows(faults, _COLUMNS),
+        },
+        files={"posterior.nc": posterior.save},
+        figures={"refraction": figure},
+        stale=("figures/refraction.*",),
+        value=replace(posterior, _plotter=functools.partial(_plot, figure)),
+        digest=_digest(faults, layers, models),
+        notes=warnings,
+    )
+    product.add_rejected(rejected)
+    return product
 
-        some = model.structure(rows[:: max(len(rows) // 150, 1)])
-        output.save(refraction_figure(used, predicted, some), "refraction")
-    return RefractionRun(faults, layers, models, posterior, rejected)
+
+METHOD = Method(
+    name="refraction",
+    title="Refraction line",
+    function=invert_refraction,
+    takes=Takes.ARGUMENT,
+    settings=functools.partial(settings_from, RefractionSettings),
+    run=_run,
+    check_folder=_check_folder,
+)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Unpack
 
 import numpy as np
 
@@ -13,16 +13,15 @@ from rfinvert.core.arrays import Floats
 from rfinvert.core.errors import InputError
 from rfinvert.core.geodesy import GreatCircle
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.core.rejections import Rejection
 from rfinvert.core.section_model import SectionModel
 from rfinvert.core.station import Station
 from rfinvert.imaging.ccp_picks import lab_picks
-from rfinvert.imaging.map_settings import CCPSettings
+from rfinvert.imaging.map_settings import KINDS, RESAMPLING, CCPSettings
 from rfinvert.inversion.section_settings import ResolutionSettings
-from rfinvert.io.results.tables import write_columns, write_rejected, write_rows
+from rfinvert.io.paths import PathLike
+from rfinvert.io.results.tables import Table
 from rfinvert.io.tables.section_models import load_section_model
-from rfinvert.io.traces.options import ReadOptions
-from rfinvert.io.traces.survey import Progress, no_progress, read_survey
+from rfinvert.io.traces.survey import Progress
 from rfinvert.physics.waves.grid import make_grid
 from rfinvert.physics.waves.solver import solve
 from rfinvert.processing.moveout import blended_lags
@@ -30,20 +29,130 @@ from rfinvert.processing.pulse import with_pulse_at_most
 from rfinvert.processing.resample import sample
 from rfinvert.processing.rotate import ROTATION_OF
 from rfinvert.stats.random import named_generator
-from rfinvert.workflows.ccp import image_stations
-from rfinvert.workflows.framework.results import Output, Row, refuse_empty
+from rfinvert.workflows.ccp import IMAGING_HELP, Place
+from rfinvert.workflows.framework import keywords
+from rfinvert.workflows.framework.digest import (
+    Column,
+    Row,
+    table_of,
+)
+from rfinvert.workflows.framework.keywords import (
+    PYTHON_ONLY,
+    DataFrame,
+    Line,
+    Model,
+    Range,
+    Reading,
+    Region,
+    Text,
+    Traces,
+    one_of,
+)
+from rfinvert.workflows.framework.method import Method, Takes, call
+from rfinvert.workflows.framework.options import Options, name_of, settings_from
+from rfinvert.workflows.framework.output import Context
+from rfinvert.workflows.framework.product import Product, drawing, refuse_empty
+from rfinvert.workflows.framework.public import public
+from rfinvert.workflows.framework.result import Result
+from rfinvert.workflows.framework.sources import TraceSource
+from rfinvert.workflows.steps.ccp_image import CCPImage, image_stations
 from rfinvert.workflows.steps.profiles import OnProfile, on_profile, waves_of
 
 _SHARPEST = {"P": 2.5, "S": 1.5}
+_SCORES = {
+    "pick_share": Column("share picked", decimals=2),
+    "pick_median_error": Column("median error", "km"),
+    "pick_largest_error": Column("largest", "km"),
+    "posterior_share": Column("share resolved", decimals=2),
+    "coverage": Column("90 % holds", decimals=2),
+}
 
 
-class ResolutionRun(NamedTuple):
-    """The columns of recovery.csv, and the rows of summary.csv and stations.csv."""
+@public(IMAGING_HELP)
+def recover_model(
+    model: Annotated[PathLike | DataFrame | Sequence[Mapping[str, Any]], Text(str)],
+    inputs: Traces,
+    out: PathLike | None = None,
+    *,
+    kind: Annotated[str, one_of(KINDS)] | None = None,
+    no_noise: bool = False,
+    section: Line | None = None,
+    max_offset: float = ResolutionSettings.max_offset,
+    grid_spacing: float | None = None,
+    time_step: float | None = None,
+    migration_model: Annotated[Model, Text(flag="model")] = "",
+    spacing: float = CCPSettings.spacing,
+    max_depth: float | None = None,
+    depth_step: float = CCPSettings.depth_step,
+    period: float | None = None,
+    bootstrap: int = CCPSettings.bootstrap,
+    resample: Annotated[str, one_of(RESAMPLING)] = CCPSettings.resample,
+    exact_velocities: bool = False,
+    min_hits: int = CCPSettings.min_hits,
+    lab_range: Range = CCPSettings.lab_range,
+    moho_range: Range = CCPSettings.moho_range,
+    crust: Annotated[keywords.Crusts, PYTHON_ONLY] | None = None,
+    compare_model: Annotated[Model, PYTHON_ONLY] | None = None,
+    region: Annotated[Region, PYTHON_ONLY] | None = None,
+    topography: Annotated[keywords.Table, PYTHON_ONLY] | None = None,
+    thin: Annotated[float, PYTHON_ONLY] = CCPSettings.thin,
+    leave_out: Annotated[Place, PYTHON_ONLY] | None = None,
+    seed: int = 0,
+    figure_format: str | None = None,
+    jobs: int = 0,
+    **reading: Unpack[Reading],
+) -> Result | DataFrame:
+    """Image synthetics for your own stations and slownesses, and compare with the truth.
 
-    recovery: dict[str, Floats]
-    summary: list[Row]
-    stations: list[Row]
-    rejected: list[Rejection]
+    This is the resolution test of Lekić et al. (2011), with waves from finite differences.
+
+    Args:
+        model: The two-dimensional Earth: dip, step, notch, rift or a TOML file. In Python, also its
+            layers, as dicts or as the rows of a DataFrame.
+        inputs: Your receiver functions. In Python, files, Streams or `ReceiverFunctions`, or a list
+            or dict of these.
+        kind: Which traces to imitate. By default Sp, if there are any.
+        no_noise: Leave out the noise of your own traces.
+        section: The line's ends in degrees. Its middle is x = 0. By default it runs along the data.
+        migration_model: The model to migrate through. By default the mean of the true one.
+
+    Returns:
+        A `Result` whose summary scores each interface, and whose `data` is recovery.csv: true and
+        recovered depths in km, along the section. With `out`, that table itself.
+
+    Example:
+        >>> line = [
+        ...     ri.synthesize("ak135", station=f"XX.S{i}", location=(0, i / 10), slowness=0.06,
+        ...                   back_azimuth=90, gaussian=1)
+        ...     for i in range(3)
+        ... ]
+        >>> found = ri.recover_model("step", line, bootstrap=0, min_hits=5)
+        >>> found.summary()["interface"].tolist()
+        ['moho']
+    """
+    found = call(METHOD, locals())
+    return found if out is None else found.data
+
+
+class Settings(NamedTuple):
+    """`imaging` with no model migrates through the mean of `truth` under the stations."""
+
+    truth: SectionModel
+    test: ResolutionSettings
+    imaging: CCPSettings
+
+
+def _settings(given: Options) -> Settings:
+    test = settings_from(ResolutionSettings, given)
+    imaging = settings_from(
+        CCPSettings, given, model=given["migration_model"], section=(), kind=None
+    )
+    truth = load_section_model(given["model"])
+    if "moho" not in truth.boundaries:
+        raise InputError(
+            f"{name_of(given['model'])}: it has no Moho, which is a layer with a Vp of 7.5 or more"
+        )
+    return Settings(truth, test, imaging)
 
 
 def _own_noise(rfs: ReceiverFunctions, time: Floats, rng: np.random.Generator) -> Floats:
@@ -110,52 +219,60 @@ def _scores(recovery: dict[str, Floats], name: str) -> Row:
     return row | {"coverage": float(held.mean()) if held.size else math.nan}
 
 
-def run_resolution(
-    model_name: str,
-    inputs: Any,
-    reading: ReadOptions,
-    settings: ResolutionSettings,
-    imaging: CCPSettings,
-    output: Output,
-    progress: Progress = no_progress,
-) -> ResolutionRun:
-    """`imaging` with no model migrates through the mean of the 2-D one under the stations."""
-    model = load_section_model(model_name)
-    if "moho" not in model.boundaries:
-        raise InputError(f"{model_name}: it has no Moho, which is a layer with a Vp of 7.5 or more")
-    output.prepare()
-    survey = read_survey(inputs, reading, output.folder, progress)
-    kind = settings.kind or ("Sp" if survey.fullest("S") else "Ps")
-    chosen, rejected = survey.converted(kind[0])
-    line, stations = on_profile(chosen.values(), settings, rejected)
-    if not (line and stations):
-        raise refuse_empty(rejected, f"{kind} receiver functions", output)
-    blocks = synthetic_array(model, line, stations, settings, output.threads, progress)
-    positions = np.array([station.x for station in stations])
-    if not imaging.model:
-        mean, path = model.profile(positions), output.folder / "migration_model.csv"
-        write_columns(path, {x: getattr(mean, x) for x in ("depth", "vp", "vs", "density")})
-        imaging = replace(imaging, model=str(path))
-    imaging = replace(imaging, section=[line.ends])  # type: ignore[list-item]
-    run = image_stations(blocks, imaging, replace(output, figures=None), survey.warnings, progress)
-
-    section = run.sections[0]
-    x = section.table["distance"] - line.length / 2
-    under = (x >= positions.min() - 5) & (x <= positions.max() + 5)
+def _recovery(
+    image: CCPImage, model: SectionModel, positions: Floats, imaging: CCPSettings
+) -> dict[str, Floats]:
+    """The columns of recovery.csv, for the part of the section that has stations."""
+    section = image.sections[0]
+    x = section.table["distance"] - section.line.length / 2
     recovery = {"x": x} | section.table
-    if "lab" in run.maps:  # as in the paper's own test, this is picked however weak it is
+    if "lab" in image.maps:  # as in the paper's own test, this is picked however weak it is
         troughs = lab_picks(section.depth, section.amplitude.T, imaging.lab_range)
         recovery["lab_trough"] = np.where(troughs["amplitude"] < 0, troughs["pick"], np.nan)
     recovery |= {f"{name}_true": model.depths(x)[i] for name, i in model.boundaries.items()}
-    recovery = {name: values[under] for name, values in recovery.items()}
-    summary = [_scores(recovery, name) for name in model.boundaries if name in run.maps]
-    write_columns(output.folder / "recovery.csv", recovery)
-    write_rows(output.folder / "stations.csv", run.stations)
-    write_rejected(output.folder, rejected)
-    write_rows(output.folder / "summary.csv", summary)
-    output.clear("figures/resolution.*")
-    if output.figures:
-        from rfinvert.plotting.profiles import resolution_figure
+    under = (x >= positions.min() - 5) & (x <= positions.max() + 5)
+    return {name: values[under] for name, values in recovery.items()}
 
-        output.save(resolution_figure(section, model, positions, kind), "resolution")
-    return ResolutionRun(recovery, summary, run.stations, rejected)
+
+def _run(traces: TraceSource, settings: Settings, context: Context) -> Product:
+    model, test, imaging = settings
+    context.prepare()
+    survey = traces.survey(context)
+    kind = test.kind or ("Sp" if survey.fullest("S") else "Ps")
+    chosen, rejected = survey.converted(kind[0])
+    line, stations = on_profile(chosen.values(), test, rejected)
+    if not (line and stations):
+        raise refuse_empty(rejected, f"{kind} receiver functions", context)
+    blocks = synthetic_array(model, line, stations, test, context.threads, context.progress)
+    positions, tables = np.array([station.x for station in stations]), {}
+    if isinstance(imaging.model, str) and not imaging.model:
+        imaging = replace(imaging, model=(mean := model.profile(positions)))
+        columns = {name: getattr(mean, name) for name in ("depth", "vp", "vs", "density")}
+        tables["migration_model"] = Table(columns)
+    imaging = replace(imaging, section=[line.ends])  # type: ignore[list-item]
+    image = image_stations(blocks, imaging, survey.warnings, context)
+    recovery = _recovery(image, model, positions, imaging)
+    summary = [_scores(recovery, name) for name in model.boundaries if name in image.maps]
+
+    product = image.product
+    product.tables |= tables | {"recovery": Table(recovery), "summary": Table.of_rows(summary)}
+    product.add_rejected(rejected)
+    product.main, product.value = "summary", product.tables["recovery"]
+    product.stale = (*product.stale, "figures/resolution.*")
+    figure = drawing("profiles.resolution_figure", image.sections[0], model, positions, kind)
+    product.figures = {"resolution": figure}
+    product.digest = [table_of(summary, {"interface": ""}, _SCORES)]
+    if not any(row["pick_share"] for row in summary):
+        product.digest.append("No column has enough traces; see --min-hits and --period.")
+    return product
+
+
+METHOD = Method(
+    name="resolution",
+    title="Resolution test",
+    function=recover_model,
+    takes=Takes.TRACES,
+    settings=_settings,
+    run=_run,
+    columns=_SCORES,
+)

@@ -1,296 +1,185 @@
-"""From raw seismograms to receiver functions."""
+"""Receiver functions from raw seismograms."""
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import math
-from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Annotated
 
-import numpy as np
-
-from rfinvert.core.arrays import Floats
 from rfinvert.core.errors import InputError
-from rfinvert.core.event import iso_time
-from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.core.rejections import Rejection, Tally
-from rfinvert.io.paths import file_stem
-from rfinvert.io.records.windows import window_axis
-from rfinvert.io.results.tables import rejection_log, table_writer, write_table
-from rfinvert.io.traces.sac_writer import ray_headers, write_sac
-from rfinvert.io.traces.survey import Progress, no_progress
-from rfinvert.processing import pick, quality, rotate
-from rfinvert.processing.deconvolve import Deconvolver
-from rfinvert.processing.filters import cosine_window
-from rfinvert.processing.settings import TAPERS, RFSettings
-from rfinvert.workflows.framework.results import Output, Row
-from rfinvert.workflows.steps.records import Record, Sources, StationRecords, picked_records
+from rfinvert.io.paths import PathLike
+from rfinvert.io.results.tables import Table
+from rfinvert.processing.settings import (
+    METHODS,
+    NO_QUALITY_CONTROL,
+    ORIENTING,
+    PHASES,
+    PICKERS,
+    ROTATIONS,
+    SITES,
+    TAPERS,
+    QualitySettings,
+    RFSettings,
+)
+from rfinvert.workflows.framework.digest import Row, TextTable, first_rows, number, with_error
+from rfinvert.workflows.framework.keywords import (
+    DataFrame,
+    Events,
+    Range,
+    Records,
+    Stations,
+    named,
+    one_of,
+)
+from rfinvert.workflows.framework.method import Method, Stage, Takes, call
+from rfinvert.workflows.framework.options import Options, settings_from
+from rfinvert.workflows.framework.output import Context
+from rfinvert.workflows.framework.product import Product
+from rfinvert.workflows.framework.public import public
+from rfinvert.workflows.framework.result import StationTraces
+from rfinvert.workflows.steps.record_options import CUTTING_HELP, SELECTION_HELP
+from rfinvert.workflows.steps.records import Sources, picked_records
+from rfinvert.workflows.steps.rf_station import MEASURES, PICK_COLUMNS, deconvolve_station
 
-PICK_COLUMNS = [
-    *("station", "event", "phase", "origin_time", "distance", "back_azimuth", "slowness"),
-    *("elevation_km", "instrument", "residual", "pick"),
-]
-_MEASURES = [*quality.Quality._fields, "used"]
 _SUMMARY_COLUMNS = [
     *("station", "latitude", "longitude", "elevation_km", "n_traces", "n_records", "site"),
     *("sensor_azimuth", "sensor_azimuth_sd", "surface_vs", "surface_vp", "warnings"),
 ]
-_TAPER = 5.0  # s
-# What precedes S is conversions and noise, so its source is this window alone, in s from the pick.
-_S_SOURCE = (-12.0, 25.0)
-_BEFORE_DIRECT = 10.0  # s of each result
 
 
-class _Waves(NamedTuple):
-    """One record's tapered parent, daughter and transverse; how far its lags reach, in s."""
+@public(SELECTION_HELP, CUTTING_HELP)
+def compute_rf(
+    inputs: Records,
+    out: PathLike | None = None,
+    *,
+    phase: Annotated[str, one_of(PHASES)] = RFSettings.phase,
+    site: Annotated[str, one_of(SITES)] = RFSettings.site,
+    distance: Range | None = None,
+    max_depth: float | None = None,
+    min_magnitude: float = RFSettings.min_magnitude,
+    events: Events = (),
+    stations: Stations = (),
+    channels: str = RFSettings.channels,
+    band: Range | None = None,
+    picker: Annotated[str, one_of(PICKERS)] = RFSettings.picker,
+    orient: Annotated[str, one_of(ORIENTING)] = RFSettings.orient,
+    window: Range | None = None,
+    rate: float = RFSettings.rate,
+    rotation: Annotated[str, one_of(ROTATIONS)] | None = None,
+    surface_velocities: Annotated[tuple[float, float], named("VS VP")] | None = None,
+    method: Annotated[str, one_of(METHODS)] | None = None,
+    gaussian: float | None = None,
+    water_level: float = RFSettings.water_level,
+    spikes: int = RFSettings.spikes,
+    first_spike: float | None = None,
+    tapers: Annotated[str, one_of(TAPERS)] = RFSettings.tapers,
+    slowness_bin: float = RFSettings.slowness_bin,
+    min_snr: float = QualitySettings.min_snr,
+    min_fit: float | None = None,
+    max_transverse: float | None = None,
+    min_correlation: float | None = None,
+    no_qc: bool = False,
+    figure_format: str | None = None,
+    jobs: int = 1,
+) -> StationTraces | DataFrame:
+    """Ps or Sp receiver functions from three-component seismograms.
 
-    record: int
-    rows: Floats
-    centre: int
-    reach: float
+    Records are selected as by Reeves et al. (2015), and by default deconvolved by the iterative
+    method of Ligorría and Ammon (1999).
 
+    Args:
+        inputs: Waveforms in any format that ObsPy reads, with QuakeML and StationXML or tables of
+            events and stations, unless SAC headers hold those. In Python, also Streams.
+        window: In s from the direct wave. By default -30 to 90 for P, and -100 to 30 for S.
+        rate: Samples a second in the results.
+        rotation: psv is the free-surface transform. By default zrt for P, and psv for S.
+        surface_velocities: In km/s, for lqt and psv. By default they come from the data.
+        method: Of deconvolution. By default iterative.
+        gaussian: The a of the pulse exp(-a²t²), in 1/s. By default 2.5 for P, 1 for S, and 0.6 at
+            sea.
+        water_level: As a share of the parent's peak power.
+        spikes: The most spikes of the iterative method.
+        first_spike: Its earliest lag, in s. By default -1 for P, and -10 for S.
+        tapers: The settings of the multitaper method.
+        slowness_bin: In s/km, for the simultaneous method.
+        no_qc: Keep every trace, whatever the limits of quality control.
 
-@dataclass
-class _StationOutput:
-    summary: Row
-    picks: list[Row]
-    rejected: list[Rejection] = field(default_factory=list)
+    Returns:
+        `StationTraces`: each station's `ReceiverFunctions`, by NET.STA. With `out`, the table
+        summary.csv instead, and `read_stations(out / "traces")` reads the traces.
 
-
-def pick_row(station: StationRecords, record: Record, phase: str) -> Row:
-    ray = record.ray
-    return {
-        "station": station.station.code,
-        "event": ray.event.name,
-        "phase": phase,
-        "origin_time": iso_time(ray.event.time),
-        "distance": ray.distance,
-        "back_azimuth": ray.back_azimuth,
-        "slowness": ray.slowness,
-        "elevation_km": station.station.elevation,
-        "instrument": record.instrument,
-        "residual": float(record.pick.delay),
-        "pick": record.pick.method,
-    }
-
-
-def _surface(
-    station: StationRecords, windows: dict[int, Floats], time: Floats, settings: RFSettings
-) -> tuple[float, float]:
-    s_angles = []
-    # Within seconds S is overlapped by its own conversions, which deconvolution moves off lag 0.
-    engine = Deconvolver(time.size, 1 / settings.rate, 1.0, np.zeros(1, int))
-    for index, zrt in windows.items() if settings.phase == "S" else ():
-        record = station.records[index]
-        slowness = record.ray.slowness
-        sv = rotate.separate(zrt, "S", "psv", rotate.USUAL_SURFACE, slowness)[0]
-        rows = _tapered(index, np.vstack([sv, zrt[:2]]), record, time, settings).rows
-        up, radial = engine.water_level(rows[0], rows[1:], settings.water_level)[:, 0]
-        s_angles.append((slowness, math.atan2(-up, radial), 4.0))
-    return rotate.surface_velocities({"P": station.p_angles, "S": s_angles})
-
-
-def _tapered(
-    index: int, rows: Floats, record: Record, time: Floats, settings: RFSettings
-) -> _Waves:
-    onset = record.pick.delay
-    first, last = np.clip(np.add(settings.value("window"), onset), *record.span)
-    rows = rows * cosine_window(time, first, last, _TAPER)
-    if settings.phase == "S":
-        rows[0] *= cosine_window(time - onset, *_S_SOURCE, _TAPER)
-    reach = last - onset if settings.phase == "P" else onset - first
-    return _Waves(index, rows, int(np.searchsorted(time, onset)), reach - 2 * _TAPER)
-
-
-def _groups(
-    waves: list[_Waves], station: StationRecords, settings: RFSettings
-) -> list[list[_Waves]]:
-    """The records behind each result: one, or for simultaneous deconvolution a bin of slowness."""
-    if settings.value("method") != "simultaneous":
-        return [[wave] for wave in waves]
-    bins = defaultdict(list)
-    for wave in waves:
-        bins[station.records[wave.record].ray.slowness // settings.slowness_bin].append(wave)
-    return [bins[key] for key in sorted(bins)]
+    Example:
+        >>> stream = ri.synthesize("ak135", kind="records", events=5, snr=50)
+        >>> made = ri.compute_rf(stream, gaussian=2)
+        >>> len(made["XX.SYN"]), made["XX.SYN"].gaussian
+        (5, 2)
+    """
+    made = call(METHOD, locals(), StationTraces, warn=out is None)
+    return made if out is None else made.summary()
 
 
-def _deconvolve(group: list[_Waves], engine: Deconvolver, settings: RFSettings) -> Floats:
-    parent, daughters = group[0].rows[0], group[0].rows[1:]
-    match settings.value("method"):
-        case "iterative":
-            sign = 1 if settings.phase == "P" else -1
-            allowed = sign * engine.lags >= settings.value("first_spike") * settings.rate - 1e-6
-            return engine.iterative(parent, daughters, settings.spikes, allowed)
-        case "multitaper":
-            return engine.multitaper(parent, daughters, TAPERS[settings.tapers], group[0].centre)
-    rows = np.array([wave.rows / np.linalg.norm(wave.rows[0]) for wave in group])
-    return engine.simultaneous(rows[:, 0], rows[:, 1:], settings.water_level)
-
-
-def _blocks(
-    groups: list[list[_Waves]], station: StationRecords, settings: RFSettings
-) -> tuple[ReceiverFunctions, ReceiverFunctions | None]:
-    """The converted component and the transverse, with a trace for each group."""
-    phase, delta = settings.phase, 1 / settings.rate
-    reaches = [min(wave.reach for wave in group) for group in groups]
-    offsets = np.arange(-round(_BEFORE_DIRECT / delta), int(max(reaches) / delta) + 1)
-    gaussian = settings.value("gaussian", station.station.elevation)
-    # Sp precedes S, and a rise in velocity with depth gives it the opposite sign.
-    sign = 1 if phase == "P" else -1
-    size = groups[0][0].rows.shape[1]
-    engine = Deconvolver(size, delta, gaussian, (sign * offsets)[::sign])
-    traces, fits, rays = [], [], []
-    for group, reach in zip(groups, reaches, strict=True):
-        result = _deconvolve(group, engine, settings)
-        fits.append(np.mean([engine.fit(w.rows[0], w.rows[1], result[0]) for w in group]))
-        traces.append(sign * result[:, ::sign] * (offsets * delta <= reach))
-        members = [station.records[wave.record].ray for wave in group]
-        heading = np.mean(np.exp(1j * np.radians([ray.back_azimuth for ray in members])))
-        rays.append((
-            np.mean([ray.slowness for ray in members]),
-            np.degrees(np.angle(heading)) % 360 if abs(heading) > 0.9 else math.nan,
-            np.mean([ray.distance for ray in members]),
-            members[0].event.time if len(members) == 1 else math.nan,
-        ))  # fmt: skip
-    data, (slowness, back_azimuth, distance, origin) = np.array(traces), np.array(rays).T
-    converted = ReceiverFunctions(
-        data[:, 0],
-        delta=delta,
-        start=offsets[0] * delta,
-        slowness=slowness,
-        gaussian=gaussian,
-        station=station.station,
-        phase=phase,
-        component=rotate.DAUGHTERS[phase][settings.value("rotation")],
-        back_azimuth=back_azimuth,
-        distance=distance,
-        event_time=origin,
-        fit=np.array(fits),
-        span=np.column_stack([np.full(len(groups), -math.inf), reaches]),
+def _settings(given: Options) -> RFSettings:
+    quality = settings_from(QualitySettings, given)
+    return settings_from(
+        RFSettings, given, quality=NO_QUALITY_CONTROL if given["no_qc"] else quality
     )
-    if not data[:, 1].any(axis=1).all():  # as in a synthetic without noise
-        return converted, None
-    return converted, replace(converted, data=data[:, 1], component="T", fit=np.array(math.nan))
 
 
-def _write_traces(
-    blocks: list[ReceiverFunctions], records: list[Record | None], output: Output
-) -> None:
-    """`records` has None for a trace that is made from several events."""
-    labels: list[str] = []
-    extras: list[dict[str, float]] = []
-    for i, record in enumerate(records):
-        if record is None:
-            labels.append(f"bin{i:03d}")
-            extras.append({})
-            continue
-        event = record.ray.event
-        labels.append(event.name + (f"-{i}" if event.name in labels else ""))
-        extras.append(ray_headers(record.ray, record.pick.delay))
-    for block in blocks:
-        write_sac(block, output.folder / "traces", labels, extras)
-    if output.figures:
-        from rfinvert.plotting.section import section_figure
-
-        output.save(section_figure(*blocks), f"{blocks[0].station.code}.{blocks[0].phase}")
-
-
-def _process(
-    station: StationRecords, settings: RFSettings, output: Output, result: _StationOutput
-) -> None:
-    phase, time = settings.phase, window_axis(settings)
-
-    def reject(index: int, reason: str) -> None:
-        result.rejected.append(station.rejection(station.records[index].ray.event.name, reason))
-
-    windows = {}
-    for index, record in enumerate(station.records):
-        zrt = station.window(index, time.size)
-        snr = pick.record_snr(zrt[0 if phase == "P" else 1], time, record.pick.delay)
-        result.picks[index] |= {"snr": snr, "used": False}
-        if snr < settings.quality.min_snr:
-            reject(index, f"signal-to-noise ratio: {snr:.2f}, under {settings.quality.min_snr:g}")
-        else:
-            windows[index] = zrt
-    if not windows:
-        return
-    surface = settings.surface_velocities or _surface(station, windows, time, settings)
-    if station.p_angles or phase == "S" or settings.surface_velocities:
-        result.summary |= {"surface_vs": float(surface[0]), "surface_vp": float(surface[1])}
-    waves = []
-    for index, zrt in windows.items():
-        record = station.records[index]
-        rows = rotate.separate(zrt, phase, settings.value("rotation"), surface, record.ray.slowness)
-        waves.append(_tapered(index, rows, record, time, settings))
-    groups = _groups(waves, station, settings)
-    converted, transverse = _blocks(groups, station, settings)
-    unmeasured = np.full(len(groups), math.nan)
-    measures, reasons = quality.judge(converted, transverse, unmeasured, settings.quality)
-    for i, (group, reason) in enumerate(zip(groups, reasons, strict=True)):
-        found = {name: float(getattr(measures, name)[i]) for name in _MEASURES[1:-1]}
-        for wave in group:
-            result.picks[wave.record] |= found | {"used": not reason}
-            if reason:
-                reject(wave.record, reason)
-    if kept := [i for i, reason in enumerate(reasons) if not reason]:
-        records = [station.records[g[0].record] if len(g) == 1 else None for g in groups]
-        blocks = [block[kept] for block in (converted, transverse) if block]
-        _write_traces(blocks, [records[i] for i in kept], output)
-        result.summary["n_traces"] = len(kept)
-
-
-def _run_station(work: tuple[StationRecords, RFSettings], output: Output) -> _StationOutput:
-    station, settings = work
-    place, found = station.station, station.orientation
-    summary: Row = {"station": place.code, "latitude": place.latitude, "longitude": place.longitude}
-    summary |= {"elevation_km": place.elevation, "n_traces": 0, "n_records": len(station.records)}
-    summary["site"] = "ocean" if settings.is_ocean(place.elevation) else "land"
-    summary["warnings"] = " | ".join(station.warnings)
-    if found:
-        summary |= {"sensor_azimuth": found.azimuth % 360, "sensor_azimuth_sd": found.error}
-    # Traces from an earlier run would be mixed with these.
-    stem = file_stem(place.code)
-    for path in (output.folder / "traces" / stem).glob(f"{stem}.*.{settings.phase}.?.sac"):
-        with contextlib.suppress(OSError):
-            path.unlink()
-    output.discard(f"{place.code}.{settings.phase}")
-    result = _StationOutput(
-        summary, [pick_row(station, r, settings.phase) for r in station.records]
+def _digest(summary: Sequence[Row]) -> TextTable:
+    return TextTable(
+        ["station", "records", "traces", "sensor north (°)", "surface Vs (km/s)"],
+        [
+            [
+                *(row["station"], row["n_records"], row["n_traces"]),
+                with_error(row, "sensor_azimuth", 0),
+                number(row.get("surface_vs"), 2),
+            ]
+            for row in summary
+        ],
     )
-    try:
-        _process(station, settings, output, result)
-    except (InputError, ArithmeticError, ValueError) as error:
-        reason = f"station failed: {error}"
-        result.rejected = [station.rejection(row["event"], reason) for row in result.picks]
-    return result
 
 
-def run_rf(
-    sources: Sources,
-    settings: RFSettings,
-    output: Output,
-    progress: Progress = no_progress,
-    overrides: Mapping[str, RFSettings] | None = None,
-) -> tuple[list[Row], Tally]:
-    """Fill the output folder. Returns the rows of summary.csv, and what was left out."""
-    output.prepare()
-    summary = []
+def _run(sources: Sources, settings: RFSettings, context: Context) -> Product:
+    context.prepare()
+    product, summary = Product(), []
     with (
-        rejection_log(output.folder) as log,
-        picked_records(sources, settings, output, log, progress, overrides) as stations,
-        table_writer(output.folder / "picks.csv", PICK_COLUMNS + _MEASURES) as write_picks,
+        product.rejection_log(context) as log,
+        picked_records(sources, settings, context, log) as stations,
+        product.growing_table("picks", PICK_COLUMNS + MEASURES, context) as write_picks,
     ):
-        work = [(x, (overrides or {}).get(x.station.code, settings)) for x in stations]
-        results = output.spread(functools.partial(_run_station, output=output), work)
-        for result in progress(results, len(work), "Deconvolving"):
+        work = [(x, sources.own_settings.get(x.station.code, settings)) for x in stations]
+        results = context.spread(functools.partial(deconvolve_station, output=context.output), work)
+        for result in context.progress(results, len(work), "Deconvolving"):
             summary.append(result.summary)
             write_picks(result.picks)
             log.extend(result.rejected)
-    write_table(output.folder / "summary.csv", _SUMMARY_COLUMNS, summary)
+            product.parts += [result.files] if result.files else []
+    product.tables["summary"] = Table.of_rows(summary, _SUMMARY_COLUMNS)
     if not any(row["n_traces"] for row in summary):
+        if context.output:  # the summary may say why
+            product.write(context.output)
         doubt = next((f" ({row['warnings']})" for row in summary if row["warnings"]), "")
         raise InputError(f"{log.nothing_usable('seismograms')}{doubt}")
-    return summary, log
+    converted = (part.value[0] for part in product.parts if part.value)
+    product.value = {rfs.station.code: rfs for rfs in converted}
+    product.digest = first_rows(_digest(summary))
+    product.add_doubts(summary)
+    if context.folder:
+        product.conclusion = f"The receiver functions are in {context.folder / 'traces'}"
+    return product
+
+
+METHOD = Method(
+    name="rf",
+    title="Receiver functions",
+    function=compute_rf,
+    takes=Takes.RECORDS,
+    settings=_settings,
+    run=_run,
+    stage=Stage(
+        paragraph="{phase} waves of events from {distance} degrees, of magnitude {min_magnitude} "
+        "or more, were filtered from {band} Hz, rotated ({rotation}) and deconvolved ({method}), "
+        "with a Gaussian a of {gaussian}. Stations on the sea floor have their own defaults.",
+        station_table=lambda _: "summary",
+    ),
+)

@@ -17,7 +17,7 @@ from rfinvert.imaging import ccp
 from rfinvert.imaging.map_settings import CCPSettings
 from rfinvert.imaging.migration import trace_rays
 from rfinvert.processing.resample import sample
-from rfinvert.workflows.ccp import make_layout
+from rfinvert.workflows.steps.ccp_image import make_layout
 from rfinvert.workflows.steps.ccp_sources import load_earth, make_sources
 
 REGION = (-120, -114.1, 32, 36.9)

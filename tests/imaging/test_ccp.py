@@ -15,7 +15,7 @@ from rfinvert.imaging.map_settings import CCPSettings
 from rfinvert.imaging.migration import trace_rays
 from rfinvert.io.traces.sac_writer import write_sac
 from rfinvert.physics.reference import reference_model
-from rfinvert.workflows.ccp import make_layout
+from rfinvert.workflows.steps.ccp_image import make_layout
 from rfinvert.workflows.steps.ccp_sources import load_earth, make_sources
 from tests.arrays import KM, sp_array, step_scores
 

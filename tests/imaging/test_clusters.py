@@ -159,8 +159,7 @@ def test_pooling_does_not_count_a_normal_prior_at_every_station(stations):
 def run_example(folder, monkeypatch, *arguments):
     monkeypatch.chdir(folder)
     monkeypatch.setattr(sys, "argv", [EXAMPLE, *map(str, arguments)])
-    runpy.run_path(EXAMPLE, run_name="__main__")
-    return pd.read_csv("clusters/clusters.csv")
+    return runpy.run_path(EXAMPLE, run_name="__main__")["clusters"].summary().reset_index()
 
 
 def test_the_example_finds_its_provinces(tmp_path, monkeypatch):

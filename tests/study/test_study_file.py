@@ -4,7 +4,8 @@ import pytest
 
 import rfinvert as ri
 from rfinvert.cli.main import commands
-from rfinvert.study.study_file import TABLES, read_study
+from rfinvert.study.study_file import read_study
+from rfinvert.study.tables import reading_keys, study_tables
 from tests.studies import QUICK
 
 
@@ -19,12 +20,22 @@ def study(tmp_path):
     return read
 
 
-@pytest.mark.parametrize("stage", sorted(set(TABLES) - {"read"}))
+@pytest.mark.parametrize("stage", study_tables())
 def test_a_table_has_the_options_of_its_command(stage):
-    options = {x.name for x in commands.commands[stage.partition(".")[0]].params}
-    elsewhere = {"out", "seed", "jobs", "no_plots", "figure_format", "table", "moho", "phase"}
-    elsewhere |= set() if stage.startswith("rf") else set(TABLES["read"].keys)
-    assert set(TABLES[stage].keys) - {"input"} == options - elsewhere
+    options = {x.name for x in commands.get_command(None, stage.partition(".")[0]).params}
+    elsewhere = {
+        "out",
+        "seed",
+        "jobs",
+        "no_plots",
+        "figure_format",
+        "table",
+        "moho",
+        "rfs",
+        "phase",
+    }
+    elsewhere |= set() if stage.startswith("rf") else set(reading_keys())
+    assert set(study_tables()[stage].keys) - {"input"} == options - elsewhere
 
 
 def test_the_template_is_valid_with_every_line_switched_on(cli, study, tmp_path):
@@ -35,7 +46,7 @@ def test_the_template_is_valid_with_every_line_switched_on(cli, study, tmp_path)
     for name in ("receiver_functions", "records", "basement.csv", "topography.csv", "ages.csv"):
         (tmp_path / name).touch()
     (tmp_path / "known.csv").write_text("station,H\nXX.A,30\n")
-    assert list(study(text).options) == list(TABLES)
+    assert set(study(text).options) == {"read", *study_tables()}
 
 
 @pytest.mark.parametrize(

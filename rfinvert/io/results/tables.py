@@ -1,4 +1,4 @@
-"""Writing tables."""
+"""Tables of results, and their CSV form."""
 
 from __future__ import annotations
 
@@ -7,13 +7,17 @@ import csv
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rfinvert.core.files import atomic_path
 from rfinvert.core.rejections import Rejection, Tally
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+REJECTED_COLUMNS = ("source", "station", "reason", "event")
 _FORMULA = ("=", "+", "-", "@")
 
 RowWriter = Callable[[Iterable[Mapping[str, Any]]], None]
@@ -30,6 +34,12 @@ class RejectionLog(Tally):
         batch = list(rejected)
         self._write(map(vars, batch))
         super().extend(batch)
+
+    def tally(self) -> Tally:
+        """The counts, without the open file."""
+        copy = Tally()
+        copy._counts, copy._cases = self._counts, self._cases
+        return copy
 
 
 def _cell(value: Any) -> Any:
@@ -68,34 +78,41 @@ def table_writer(path: Path, columns: Sequence[str]) -> Iterator[RowWriter]:
         )
 
 
-def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
-    with table_writer(path, columns) as write:
-        write(rows)
+class Table:
+    """Named columns of one length. NaN is a missing value."""
+
+    def __init__(self, columns: Mapping[str, Any]) -> None:
+        self._columns = columns
+
+    @classmethod
+    def of_rows(
+        cls, rows: Sequence[Mapping[str, Any]], columns: Sequence[str] | None = None
+    ) -> Table:
+        """By default with a column for every key."""
+        names = columns or dict.fromkeys(name for row in rows for name in row)
+        return cls({name: [row.get(name, math.nan) for row in rows] for name in names})
+
+    def _lists(self) -> dict[str, list[Any]]:
+        return {
+            name: values if isinstance(values, list) else np.ravel(values).tolist()
+            for name, values in self._columns.items()
+        }
+
+    def __len__(self) -> int:
+        return int(np.size(next(iter(self._columns.values()), ())))
+
+    def frame(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(self._lists())
+
+    def write(self, path: Path) -> None:
+        columns = self._lists()
+        rows = zip(*columns.values(), strict=True)
+        with table_writer(path, list(columns)) as write:
+            write(dict(zip(columns, row, strict=True)) for row in rows)
 
 
-def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
-    """With a column for every key."""
-    write_table(path, list(dict.fromkeys(name for row in rows for name in row)), rows)
-
-
-def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
-    """From arrays of one length."""
-    rows = zip(*(np.ravel(values).tolist() for values in columns.values()), strict=True)
-    write_table(path, list(columns), (dict(zip(columns, row, strict=True)) for row in rows))
-
-
-@contextlib.contextmanager
-def rejection_log(folder: Path) -> Iterator[RejectionLog]:
-    with table_writer(folder / "rejected.csv", ["source", "station", "reason", "event"]) as write:
-        yield RejectionLog(write)
-
-
-def write_rejected(folder: Path, rejected: Iterable[Rejection]) -> None:
-    with rejection_log(folder) as log:
-        log.extend(rejected)
-
-
-def write_verdict(folder: Path, verdict: str, notes: Iterable[str]) -> None:
-    text = "\n".join([verdict, *(f"Note: {note}." for note in notes), ""])
-    with atomic_path(folder / "verdict.txt") as scratch:
+def write_text(text: str, path: Path) -> None:
+    with atomic_path(path) as scratch:
         scratch.write_text(text, "utf-8", "backslashreplace")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -32,7 +33,9 @@ READY: dict[str, list[dict[str, Any]]] = {
 _MOST_LAYERS, _MOST_POINTS = 50, 2000
 
 
-def is_section_model(name: str) -> bool:
+def is_section_model(given: object) -> bool:
+    """Whether `given` names a two-dimensional model, and not flat layers."""
+    name = os.fspath(given) if isinstance(given, str | os.PathLike) else ""
     return name in READY or name.lower().endswith(".toml")
 
 

@@ -12,6 +12,7 @@ from typing import Any
 from rfinvert.core.version import __version__
 from rfinvert.processing.settings import RFSettings
 from rfinvert.stats.priors import Normal
+from rfinvert.workflows.framework.method import Stage
 
 _CITATIONS = {
     "Lekić et al. (2011)": "Lekić, V., S. W. French and K. M. Fischer (2011). Lithospheric "
@@ -25,31 +26,6 @@ _CITATIONS = {
     "California. PhD thesis, California Institute of Technology.",
     "Zhu and Kanamori (2000)": "Zhu, L. and H. Kanamori (2000). Moho depth variation in southern "
     "California from teleseismic receiver functions. J. Geophys. Res. 105.",
-}
-_EVIDENCE = " Evidences are from sequential Monte Carlo, with spatially correlated errors."
-_METHODS = {
-    "rf": "{phase} waves of events from {distance} degrees, of magnitude {min_magnitude} or more, "
-    "were filtered from {band} Hz, rotated ({rotation}) and deconvolved ({method}), with a "
-    "Gaussian a of {gaussian}. Stations on the sea floor have their own defaults.",
-    "hk": "The posterior of crustal thickness, Vp/Vs and Vp comes from the Ps, PpPs and PpSs+PsPs "
-    "phases of Zhu and Kanamori (2000), under a measured covariance of noise and clutter. The "
-    "priors were {vp} km/s on Vp, and {kappa_range} on Vp/Vs. A station counts as resolved where "
-    "the Bayes factor against no Moho is at least 10, and one compact mode holds at least 75 %.",
-    "lab": "The posterior of the LAB comes from each station's Sp stack, as used by Lekić et al. "
-    "(2011), with the velocities uncertain. The priors were uniform, from {depth_range} km on its "
-    "depth and from {drop_range} on the drop in Vs.",
-    "layers": "Vs against depth was sampled by reversible jumps with parallel tempering, in {runs} "
-    "runs of {steps} steps, with up to {max_layers} layers.",
-    "cluster": "The {items} were clustered after Reeves et al. (2015), by {linkage} linkage, with "
-    "support from {bootstrap} resamples.",
-    "ccp": "Traces were stacked by common conversion point with the Fresnel weights of Lekić et "
-    "al. (2011), on a grid of {spacing}° by {depth_step} km, with {bootstrap} replicates.",
-    "map": "The map is a Gaussian process, beside the inverse-distance mean of Yan (2007).",
-    "stretch": "Stretching factors follow Lekić et al. (2011), for an unstretched crust of "
-    "{crust_thickness} ± {crust_thickness_sd} km over {mantle_thickness} ± {mantle_thickness_sd} "
-    "km of mantle lithosphere." + _EVIDENCE,
-    "flexure": "Flexure of a thin plate follows Lewis et al. (2001)." + _EVIDENCE,
-    "age": "LAB depths were compared with cooling models after Reeves et al. (2015)." + _EVIDENCE,
 }
 _PACKAGES = ("numpy", "scipy", "numba", "obspy", "emcee", "arviz", "scikit-learn", "disba")
 
@@ -67,7 +43,9 @@ def _values(settings: Any) -> Iterator[tuple[str, str]]:
     for name, value in vars(settings).items():
         if type(value).__name__.endswith("Settings"):
             yield from _values(value)
-        elif isinstance(value, Normal) or not (dataclasses.is_dataclass(value) or name == "curves"):
+        elif isinstance(value, Normal) or not (
+            dataclasses.is_dataclass(value) or isinstance(value, dict)
+        ):
             if isinstance(settings, RFSettings):
                 with contextlib.suppress(KeyError):
                     value = settings.value(name)
@@ -82,8 +60,8 @@ def settings_text(settings: Any) -> dict[str, str]:
     return found
 
 
-def paragraph(stage: str, settings: Any) -> str:
-    return _METHODS[stage.partition(".")[0]].format_map(settings_text(settings))
+def paragraph(stage: Stage, settings: Any) -> str:
+    return stage.paragraph.format_map(settings_text(settings))
 
 
 def citations(paragraphs: Iterable[str]) -> list[str]:

@@ -14,8 +14,10 @@ from rfinvert.core.text import printable
 from rfinvert.plotting.report.page import Cell, Picture, inlined, render
 from rfinvert.study.holdings import relative
 from rfinvert.study.report import methods
-from rfinvert.study.report.parts import INVERSIONS, Results, Table, cell, heading, number
+from rfinvert.study.report.cells import Table, cell, heading, number
+from rfinvert.study.report.parts import Results
 from rfinvert.study.study_file import Study
+from rfinvert.workflows.executors.local import ordered_map
 
 # Of figures inside the page, so that it can go by mail.
 _MOST_BYTES = 15 * 2**20
@@ -26,7 +28,7 @@ def _embed(pictures: Sequence[Picture], study: Study) -> int:
     shown, used, inside = [x for x in pictures if x.path.suffix != ".pdf"], 0, 0
     for picture in shown:
         picture.source = picture.link
-    sources: Any = study.output.spread(inlined, [picture.path for picture in shown])
+    sources: Any = ordered_map(inlined, [picture.path for picture in shown], study.jobs)
     with contextlib.closing(sources):
         for picture, source in zip(shown, sources, strict=True):
             if (used := used + len(source)) > _MOST_BYTES:
@@ -38,8 +40,9 @@ def _embed(pictures: Sequence[Picture], study: Study) -> int:
 def _map(results: Results) -> dict[str, Any] | None:
     from rfinvert.plotting.report.station_map import station_map
 
-    stage = next((x for x in INVERSIONS if x in results.folders), "")
-    name, stations, values = "lab_depth" if stage == "lab" else "H", [], []
+    stage = next(iter(results.inversions), "")
+    name = next(iter(results.study.tables[stage].method.columns)) if stage else "H"
+    stations, values = [], []
     for code, own in results.stations.items():
         placed = (x for x in own.values() if x.get("latitude") and x.get("longitude"))
         if where := next(placed, None):
@@ -79,7 +82,7 @@ def write_report(
 ) -> list[str]:
     """`folders` are those of the stages that ran. Returns the report's headlines."""
     results = Results(study, folders)
-    joint = [results.stage(x) for x in folders if x not in (*INVERSIONS, "rf.P", "rf.S")]
+    joint = [results.stage(x) for x in folders if x not in (*results.inversions, *results.makers)]
     parts = [results.attention(), results.overview()] if results.stations else []
     parts += [results.beside_reference()] if study.reference else []
     stations = {code: results.station(code) for code in results.stations}
@@ -88,7 +91,7 @@ def write_report(
     ranked = [(i, x) for part in by_need for i, x in enumerate(part.pictures)]
     pictures = [x for part in joint for x in part.pictures]
     pictures += [x for _, x in sorted(ranked, key=lambda pair: pair[0])]
-    paragraphs = [methods.paragraph(stage, study.settings[stage]) for stage in folders]
+    paragraphs = [methods.paragraph(study.tables[x].stage, study.settings[x]) for x in folders]
     problems = [f"The stage {stage} failed: {cause}" for stage, cause in failures.items()]
     headlines = results.counts() + [f"{x.title}: {x.lead}" for x in joint if x.lead]
     content = {

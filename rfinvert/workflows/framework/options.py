@@ -1,45 +1,117 @@
-"""From options by name to settings, for the commands, the API and the study file alike."""
+"""A method's options, read from its function, and the settings that are made from them."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import fields
-from typing import Any, TypeVar
+import functools
+import inspect
+import operator
+import os
+import re
+import types
+import typing
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Annotated, Any, TypeVar
 
 from rfinvert.core.checks import check_number
-from rfinvert.imaging.settings import VP_LIMITS, StackSettings
-from rfinvert.inversion.crust.settings import HKSettings
-from rfinvert.inversion.settings import VP_PRIOR
-from rfinvert.processing.settings import NO_QUALITY_CONTROL, QualitySettings, RFSettings
 from rfinvert.stats.priors import Normal
+from rfinvert.workflows.framework.keywords import Reading, Text
+from rfinvert.workflows.framework.public import Docstring
 
 Settings = TypeVar("Settings")
+Options = dict[str, Any]
+
+REQUIRED = inspect.Parameter.empty
+# These say where the results go and how fast, and change none of them.
+RUNNING = ("out", "figure_format", "jobs")
 
 
-def settings_from(kind: type[Settings], given: Mapping[str, Any]) -> Settings:
-    """A settings object from the options that share its fields' names."""
-    own = {f.name: given[f.name] for f in fields(kind) if f.name in given}  # type: ignore[arg-type]
-    if isinstance(getattr(kind, "vp", None), Normal):
-        mean, sd = given.get("vp", VP_PRIOR.mean), given.get("vp_sd", VP_PRIOR.sd)
-        check_number("vp", mean, *VP_LIMITS, "km/s")
-        own["vp"] = Normal(mean, sd)
-    return kind(**own)
+@dataclass(frozen=True)
+class Option:
+    """One parameter of a public function.
+
+    `text.kind` is its type as written in a command or study file, and `help` is for those too.
+    `is_reading` marks the overrides of how headers are read.
+    """
+
+    name: str
+    text: Text
+    default: Any
+    help: str
+    is_positional: bool = False
+    is_reading: bool = False
 
 
-def hk_settings(
-    given: Mapping[str, Any],
-) -> tuple[HKSettings, StackSettings, QualitySettings | None]:
-    """Setting any limit of quality control switches it on."""
-    stacking = {**given, "method": given.get("stack", StackSettings.method)}
-    quality = settings_from(QualitySettings, given)
-    return (
-        settings_from(HKSettings, given),
-        settings_from(StackSettings, stacking),
-        quality if given.get("qc") or quality != QualitySettings() else None,
-    )
+def _text_of(annotation: Any) -> Text:
+    """From the type in Python. None is written by leaving the option out."""
+    origin, parts = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is Annotated:
+        # Marks that are added later, further out, replace the fields that they set.
+        marks = {name: value for mark in parts[1:] for name, value in vars(mark).items() if value}
+        return replace(Text(parts[0]), **marks)
+    if origin in (typing.Union, types.UnionType) and type(None) in parts:
+        others = (part for part in parts if part is not type(None))
+        return _text_of(functools.reduce(operator.or_, others))
+    return Text(annotation)
 
 
-def rf_settings(given: Mapping[str, Any]) -> RFSettings:
-    quality = settings_from(QualitySettings, given)
-    quality = NO_QUALITY_CONTROL if given.get("no_qc") else quality
-    return settings_from(RFSettings, {**given, "quality": quality})
+def without_python(text: str) -> str:
+    """A docstring's entry or paragraph, less its last sentences if they begin "In Python"."""
+    return re.sub(r"\s*In Python\b.*", "", text, flags=re.DOTALL).replace("`", "")
+
+
+def options_of(function: Callable[..., Any]) -> list[Option]:
+    """For a function under the decorator `public`."""
+    own = typing.get_type_hints(function, include_extras=True)
+    reading = typing.get_type_hints(Reading, include_extras=True)
+    described = Docstring.of(function).arguments
+    return [
+        Option(
+            name,
+            _text_of((reading | own)[name]),
+            parameter.default,
+            without_python(described.get(name, "")),
+            is_positional=parameter.kind is not parameter.KEYWORD_ONLY and name != "out",
+            is_reading=name not in own,
+        )
+        for name, parameter in inspect.signature(function).parameters.items()
+    ]
+
+
+def written_forms(option: Option) -> list[Option]:
+    """As a command or a study file has it: a prior is two numbers, and an object is nothing."""
+    if option.text.python_only:
+        return []
+    if option.text.kind is not Normal:
+        return [option]
+    prior, spread = option.default, "That prior's standard deviation; 0 fixes the value."
+    return [
+        Option(option.name, Text(float), prior.mean, option.help),
+        Option(f"{option.name}_sd", Text(float), prior.sd, spread),
+    ]
+
+
+def from_written(option: Option, written: Mapping[str, Any]) -> Any:
+    """The option's value for Python, from its `written_forms`, any of which may be absent."""
+    if option.text.kind is not Normal:
+        return written.get(option.name, option.default)
+    mean = written.get(option.name, option.default.mean)
+    check_number(option.name, mean, 0, 1000)
+    return Normal(mean, written.get(f"{option.name}_sd", option.default.sd))
+
+
+def settings_from(kind: type[Settings], given: Mapping[str, Any], /, **replaced: Any) -> Settings:
+    """A settings object, from the options that share its fields' names."""
+    names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
+    return kind(**{name: given[name] for name in names if name in given} | replaced)
+
+
+def stored_form(settings: Any) -> dict[str, Any]:
+    """Settings as a file of results records them. A table or a model is given by its name."""
+    plain = (type(None), bool, int, float, str, tuple, list)
+    return {name: x if isinstance(x, plain) else name_of(x) for name, x in vars(settings).items()}
+
+
+def name_of(value: Any) -> str:
+    """A path as text, and for an object in its place, words that say so."""
+    return os.fspath(value) if isinstance(value, str | os.PathLike) else "given in memory"

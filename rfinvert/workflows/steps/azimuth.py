@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,11 +10,12 @@ from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.imaging.harmonics import TERMS, harmonics
 from rfinvert.inversion.crust.moho_step import by_back_azimuth
 from rfinvert.inversion.crust.settings import HKSettings
-from rfinvert.io.results.tables import write_columns
+from rfinvert.io.results.tables import Table
 from rfinvert.physics.rays import delays_per_km
-from rfinvert.stats.posterior import STATISTICS, Posterior
+from rfinvert.stats.posterior import STATISTICS
 from rfinvert.stats.random import named_generator
-from rfinvert.workflows.framework.results import Output
+from rfinvert.workflows.framework.product import drawing
+from rfinvert.workflows.framework.stations import Estimate
 
 FINDINGS = (
     *("n_groups", "n_ungrouped", "p_moho_step", *("moho_step" + end for end in STATISTICS)),
@@ -30,15 +30,14 @@ GROUP_COLUMNS = (
 )
 
 
-def study_azimuths(
-    posterior: Posterior,
+def add_azimuths(
+    estimate: Estimate,
     rfs: ReceiverFunctions,
     transverse: ReceiverFunctions | None,
     settings: HKSettings,
-    output: Output,
-) -> tuple[Posterior, list[dict[str, Any]]]:
-    """Write the harmonics and the figure. Returns the posterior with findings, and the groups."""
-    code = rfs.station.code
+) -> None:
+    """Add the groups, the harmonics, their figure and their findings to `estimate`."""
+    code, posterior = rfs.station.code, estimate.posterior
     rows, findings, warnings = by_back_azimuth(rfs, settings, posterior)
     h, kappa, vp = (posterior.draws[name][posterior.mode == 0] for name in ("H", "kappa", "vp"))
     delay = float(np.median(h * delays_per_km(kappa, vp, 0.06)[0]))
@@ -49,10 +48,13 @@ def study_azimuths(
         for name, term in zip(TERMS, waves.terms.swapaxes(0, 1), strict=True):
             low, high = np.quantile(term[1:], [0.05, 0.95], axis=0)
             columns |= {name: term[0], f"{name}_q05": low, f"{name}_q95": high}
-        write_columns(output.path("harmonics", code, "csv"), columns)
-    if output.figures:
-        from rfinvert.plotting.azimuth import azimuth_figure
-
-        output.save(azimuth_figure(code, rows, waves, findings), code, "figures/back_azimuth")
-    more = {"findings": {**posterior.findings, **findings}}
-    return replace(posterior, warnings=(*posterior.warnings, *warnings), **more), rows  # type: ignore[arg-type]
+        estimate.tables["harmonics"] = Table(columns)
+    estimate.shared_rows["back_azimuth"] = rows
+    estimate.figures["back_azimuth"] = drawing(
+        "azimuth.azimuth_figure", code, rows, waves, findings
+    )
+    estimate.posterior = replace(
+        posterior,
+        warnings=(*posterior.warnings, *warnings),
+        findings={**posterior.findings, **findings},
+    )

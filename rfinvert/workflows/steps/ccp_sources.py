@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +26,7 @@ from rfinvert.io.tables.models import load_model
 from rfinvert.physics.reference import REFERENCE_MODELS
 from rfinvert.processing.pulse import at_common_pulse
 from rfinvert.stats.random import bootstrap_counts, named_generator
-from rfinvert.workflows.framework.results import stored_posterior
+from rfinvert.workflows.framework.sources import crust_of
 
 # The sds of H in km, κ and Vp in km/s, for a station without a crust of its own.
 _CRUST_SD = np.array([7.0, 0.06, 0.2])
@@ -33,11 +35,13 @@ _POLAR = 87.0
 Warnings = dict[str, list[str]]
 
 
-def load_earth(name: str) -> tuple[EarthModel, VelocityVolume]:
+def load_earth(given: Any) -> tuple[EarthModel, VelocityVolume]:
+    """From a three-dimensional model's file, or whatever `load_model` takes."""
+    name = os.fspath(given) if isinstance(given, str | os.PathLike) else ""
     if Path(name).suffix.lower() == ".npz":
         volume = read_volume(Path(name))
         return volume.mean(), volume
-    model = load_model(name)
+    model = load_model(given)
     # The reference models' crust has a Vp/Vs of 1.7, which would put a LAB too deep.
     return model.with_crust(*NOMINAL_CRUST) if name in REFERENCE_MODELS else model, NO_VOLUME
 
@@ -98,21 +102,19 @@ def make_sources(
     for rfs, counts in zip(blocks, _counts(blocks, settings), strict=True):
         station, model = rfs.station, mantle
         rng, doubts = named_generator(settings.seed, station.code, "ccp"), warnings[station.code]
-        crust = (
-            stored_posterior(Path(settings.crust), station.code, "hk") if settings.crust else None
-        )
+        crust = crust_of(settings.crust, station.code) if settings.crust else None
         if crust:
             rows = np.column_stack([crust.draws[name].ravel() for name in ("H", "kappa", "vp")])
             centre, drawn = np.median(rows, axis=0), rng.choice(rows, count)
             drawn, model = drawn[np.argsort(drawn[:, 2])][rank], mantle.with_crust(*centre)
-            doubts += [f"the crust from hk is {crust.status}"] * (crust.status != "resolved")
+            if crust.status != "resolved":
+                doubts.append(f"the crust from hk is {crust.status}")
         else:
             centre = np.array([mantle.moho or NOMINAL_CRUST[0], *NOMINAL_CRUST[1:]])
             errors = (common[:, :3] + rng.normal(size=(count, 3))) / math.sqrt(2)
             drawn = np.maximum(centre + _CRUST_SD * errors, 1.3)
-            doubts += ["--crust has no draws for it, so the model's was used"] * bool(
-                settings.crust
-            )
+            if settings.crust:
+                doubts.append("--crust has no draws for it, so the model's was used")
         crusts = np.tile([*centre, 1], (replicates(settings), 1))
         if not settings.exact_velocities:
             crusts[1 : count + 1] = np.column_stack([drawn, np.exp(MANTLE_SD * common[:, 3])])

@@ -5,26 +5,26 @@ from __future__ import annotations
 import itertools
 from collections import defaultdict
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rfinvert.core.rejections import Rejection
 from rfinvert.inversion.spatial.pooling import pool
-from rfinvert.io.results.tables import write_rows
-from rfinvert.io.tables.reader import naming, read_table
+from rfinvert.io.tables.reader import TableSource, naming, read_table
 from rfinvert.stats.posterior import describe
 from rfinvert.stats.random import named_generator
-from rfinvert.workflows.framework.results import Output, stored_posterior
+from rfinvert.workflows.framework.digest import Row
+from rfinvert.workflows.framework.output import Context
+from rfinvert.workflows.framework.sources import CrustSource, crust_of, only_crusts_of
 
-TABLES = ("groups.csv", "differences.csv", "pooled.csv")
+TABLES = ("groups", "differences", "pooled")
 
 # For each station, its group and the probability that it belongs there.
 Membership = Mapping[str, tuple[str, float]]
 
 
-def read_regions(path: Path) -> Membership:
+def read_regions(path: TableSource) -> Membership:
     headings = {"station": ("station", "sta"), "region": ("region", "province", "group")}
     regions: dict[str, tuple[str, float]] = {}
     with naming(path):
@@ -35,9 +35,9 @@ def read_regions(path: Path) -> Membership:
     return regions
 
 
-def _pool_group(work: tuple[str, Membership, Path, int]) -> Any:
+def _pool_group(work: tuple[str, Membership, CrustSource, int]) -> Any:
     name, members, crust, seed = work
-    found = {code: stored_posterior(crust, code, "hk") for code in members}
+    found = {code: crust_of(crust, code) for code in members}
     known = {code: posterior for code, posterior in found.items() if posterior}
     missing = [
         Rejection(str(crust), "not pooled, for lack of a posterior", x)
@@ -60,18 +60,19 @@ def _pool_group(work: tuple[str, Membership, Path, int]) -> Any:
 
 
 def pool_groups(
-    membership: Membership, crust: Path, seed: int, output: Output
-) -> tuple[list[dict[str, Any]], list[Rejection]]:
-    """Write TABLES. Returns the rows of the first, and the stations without a posterior."""
+    membership: Membership, crust: CrustSource, seed: int, context: Context
+) -> tuple[dict[str, list[Row]], list[Rejection]]:
+    """The rows of each of TABLES, and the stations without a posterior."""
     members: dict[str, dict[str, tuple[str, float]]] = defaultdict(dict)
     for code in sorted(membership):
         members[membership[code][0]][code] = membership[code]
     work = [
-        (name, members[name], crust, seed) for name in sorted(members, key=lambda x: (len(x), x))
+        (name, members[name], only_crusts_of(crust, list(members[name])), seed)
+        for name in sorted(members, key=lambda x: (len(x), x))
     ]
     groups, stations, rejected, provinces = [], list[Any](), list[Rejection](), {}
     for (name, *_), (pooled, rows, missing) in zip(
-        work, output.spread(_pool_group, work), strict=True
+        work, context.spread(_pool_group, work), strict=True
     ):
         stations, rejected = stations + rows, rejected + missing
         if pooled:
@@ -87,7 +88,4 @@ def pool_groups(
         row = {"first": first, "second": second}
         row |= describe({f"{name}_difference": gap for name, gap in gaps.items()})
         differences.append(row | {f"p_{x}_greater": float(np.mean(gaps[x] > 0)) for x in gaps})
-    for name, rows in zip(TABLES, (groups, differences, stations), strict=True):
-        if rows:
-            write_rows(output.folder / name, rows)
-    return groups, rejected
+    return dict(zip(TABLES, (groups, differences, stations), strict=True)), rejected

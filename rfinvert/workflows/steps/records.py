@@ -11,17 +11,17 @@ import functools
 import math
 import tempfile
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.errors import InputError
 from rfinvert.core.geodesy import separations
-from rfinvert.core.rejections import Rejection
+from rfinvert.core.rejections import Rejection, Tally
 from rfinvert.core.station import Station
 from rfinvert.io.paths import file_stem
 from rfinvert.io.records.archive import Holding, index_archive
@@ -31,24 +31,10 @@ from rfinvert.processing import orient, pick, rotate
 from rfinvert.processing.filters import band_pass, cosine_window
 from rfinvert.processing.select import ASSUMED_DEPTH, Ray, select
 from rfinvert.processing.settings import RFSettings
+from rfinvert.workflows.framework.output import Context
 
 # In Hz. An event orients the sensor in whichever band its P is the most linear.
 _ORIENTING_BANDS, _PICKING_BAND = ((0.04, 0.1), (0.04, 0.3), (0.3, 1.5)), (0, 1.0)
-
-
-class Workspace(Protocol):
-    """Where scratch files may go, if anywhere, and how work is shared among processes."""
-
-    @property
-    def folder(self) -> Path | None: ...
-
-    def spread(self, function: Callable[[Any], Any], items: Sequence[Any], /) -> Iterator[Any]: ...
-
-
-class Log(Protocol):
-    """Takes what is left out, as a list does."""
-
-    def extend(self, rejected: Iterable[Rejection], /) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -62,6 +48,7 @@ class Sources:
     events: Any = ()
     stations: Any = ()
     skipped: Collection[str] = ()  # stations
+    own_settings: Mapping[str, RFSettings] = field(default_factory=dict)  # by station
 
 
 @dataclass
@@ -259,29 +246,27 @@ def _scratch_in(folder: Path | None) -> Iterator[Path | None]:
 def picked_records(
     sources: Sources,
     settings: RFSettings,
-    output: Workspace,
-    log: Log,
-    progress: Progress,
-    overrides: Mapping[str, RFSettings] | None = None,
+    context: Context,
+    log: Tally,
 ) -> Iterator[list[StationRecords]]:
     """Index, cut, orient and pick. Windows in scratch files last as long as the context."""
     holdings, rejected = index_archive(
-        sources.inputs, sources.events, sources.stations, output.folder, progress
+        sources.inputs, sources.events, sources.stations, context.folder, context.progress
     )
     log.extend(rejected)
     by_code = {holding.site.station.code: holding for holding in holdings}
     log.extend(
         Rejection(x, "skipped by the study file", x) for x in by_code if x in sources.skipped
     )
-    own = overrides or {}
+    own = sources.own_settings
     work = [(held, own.get(x, settings)) for x, held in by_code.items() if x not in sources.skipped]
-    with _scratch_in(output.folder) as scratch:
+    with _scratch_in(context.folder) as scratch:
         task = functools.partial(_prepare_station, scratch=scratch)
         stations = []
-        prepared = output.spread(task, work)
-        for station, rejected in progress(prepared, len(work), "Cutting"):
+        prepared = context.spread(task, work)
+        for station, rejected in context.progress(prepared, len(work), "Cutting"):
             stations.append(station)
             log.extend(rejected)
         if settings.picker != "none":
-            _pick_all(stations, settings, progress)
+            _pick_all(stations, settings, context.progress)
         yield stations

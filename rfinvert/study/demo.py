@@ -1,0 +1,49 @@
+"""The demo: a study of a made-up rift, whose truth is known."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+
+from rfinvert.core.errors import SettingsError
+from rfinvert.io.results.tables import read_own_table
+from rfinvert.study.report.cells import cell, heading
+from rfinvert.study.run import run_study
+from rfinvert.synthetics.demo import THINNING_RATIO, write_demo
+from rfinvert.workflows.framework.digest import Digest, TextTable
+from rfinvert.workflows.framework.output import Context
+
+_SHOWN = (("hk", "H"), ("hk", "kappa"), ("lab", "lab_depth"))
+
+
+def run_demo(seed: int, context: Context, say: Callable[[str], None] = lambda _: None) -> Path:
+    """Write the records and the study file, and run it. Returns the report's path."""
+    if not (output := context.output):
+        raise SettingsError("the demo needs out, a folder for its files")
+    output.prepare()
+    study = write_demo(output.folder, seed, context.progress)
+    given = {"out": output.folder, "seed": seed, "jobs": context.jobs}
+    given |= {"no_plots": not output.figures, "figure_format": output.figures}
+    outcome = run_study(study, given, None, context.progress, say)
+    outcome.check()
+    return outcome.report
+
+
+def truth_beside_estimates(folder: Path) -> Digest:
+    found = {
+        stage: {row["station"]: row for row in read_own_table(folder / stage / "summary.csv")}
+        for stage, _ in _SHOWN
+    }
+    rows = []
+    for truth in read_own_table(folder / "truth.csv"):
+        rows.append([code := truth["station"]])
+        for stage, name in _SHOWN:
+            rows[-1] += [cell(truth, name).text, cell(found[stage].get(code, {}), name).text]
+    headings = ["station", *(text for _, name in _SHOWN for text in ("true", heading(name)))]
+    return [
+        TextTable(headings, rows),
+        "Medians with 90 % intervals, so about one in ten should miss the truth.",
+        "",
+        f"In truth the mantle has thinned {THINNING_RATIO:g} times as much as the crust.",
+        (folder / "stretch" / "verdict.txt").read_text("utf-8").splitlines()[0],
+    ]

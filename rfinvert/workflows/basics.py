@@ -1,0 +1,157 @@
+"""The public functions that belong to no command: reading, loading, and the classical stack."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, Unpack
+
+from rfinvert.core.checks import check_choice
+from rfinvert.core.errors import InputError
+from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.core.rejections import Tally
+from rfinvert.imaging.hk_pick import HKStack, pick_hk
+from rfinvert.imaging.map_settings import KINDS
+from rfinvert.imaging.settings import StackSettings
+from rfinvert.io.paths import PathLike
+from rfinvert.io.traces.options import ReadOptions
+from rfinvert.stats.posterior import Posterior, read_posterior
+from rfinvert.workflows.framework.digest import some
+from rfinvert.workflows.framework.keywords import Range, Reading, Traces
+from rfinvert.workflows.framework.output import Context, as_path
+from rfinvert.workflows.framework.product import drawing, warn, warn_of
+from rfinvert.workflows.framework.public import public
+from rfinvert.workflows.framework.sources import GivenTraces
+from rfinvert.workflows.registry import METHODS, method_named
+
+_READER_HELP = {
+    "inputs": "A file, folder, glob or ObsPy Stream, or a list of these.",
+    "kind": '"Ps" or "Sp". By default Ps, unless there is only Sp.',
+}
+
+
+def _read(inputs: Any, kind: str | None, reading: Reading) -> dict[str, ReceiverFunctions]:
+    check_choice("kind", kind or "Ps", KINDS)
+    survey = GivenTraces(inputs, ReadOptions(**reading)).survey(Context())
+    phases = sorted({block.phase for block in survey.blocks if block.component != "T"})
+    stations, rejected = survey.converted(kind[0] if kind else [*phases, "P"][0])
+    if not stations:
+        raise Tally(rejected).nothing_usable("receiver functions")
+    warn_of(Tally(rejected), [f"{code}: {x}" for code in stations for x in survey.warnings[code]])
+    return stations
+
+
+def _one_station(inputs: Any, kind: str | None, reading: Reading) -> ReceiverFunctions:
+    stations = _read(inputs, kind, reading)
+    if len(stations) > 1:
+        names = some(list(stations), 3)
+        raise InputError(f"the input holds {len(stations)} stations ({names}); use read_stations")
+    return next(iter(stations.values()))
+
+
+@public(_READER_HELP)
+def read_stations(
+    inputs: Traces, *, kind: str | None = None, **reading: Unpack[Reading]
+) -> dict[str, ReceiverFunctions]:
+    """Read the receiver functions of any number of stations.
+
+    What is left out is reported in an `RFInvertWarning`. The keywords after `kind` are for headers
+    that are not recognised by themselves.
+
+    Args:
+        inputs: A file, folder, glob or ObsPy Stream, or a list of these.
+
+    Returns:
+        Each station's `ReceiverFunctions`, by NET.STA.
+
+    Example:
+        >>> for code in ("XX.A", "XX.B"):
+        ...     rfs = ri.synthesize("ak135", station=code, events=3, out="traces")
+        >>> list(ri.read_stations("traces"))
+        ['XX.A', 'XX.B']
+    """
+    return _read(inputs, kind, reading)
+
+
+@public(_READER_HELP)
+def read(
+    inputs: Traces, *, kind: str | None = None, **reading: Unpack[Reading]
+) -> ReceiverFunctions:
+    """Read one station's receiver functions.
+
+    What is left out is reported in an `RFInvertWarning`. The keywords after `kind` are for headers
+    that are not recognised by themselves.
+
+    Args:
+        inputs: A file, folder, glob or ObsPy Stream, or a list of these.
+
+    Returns:
+        Its `ReceiverFunctions`, with lags in s and slownesses in s/km.
+
+    Example:
+        >>> stream = ri.synthesize("ak135", events=3).to_stream()
+        >>> len(ri.read(stream))
+        3
+    """
+    return _one_station(inputs, kind, reading)
+
+
+@public()
+def stack_hk(
+    rfs: Traces,
+    *,
+    sp: Traces | None = None,
+    vp: float = StackSettings.vp,
+    h_range: Range | None = StackSettings.h_range,
+    kappa_range: Range = StackSettings.kappa_range,
+    method: str = StackSettings.method,
+    weights: tuple[float, float, float] = StackSettings.weights,
+    bootstrap: int = StackSettings.bootstrap,
+    seed: int = StackSettings.seed,
+) -> HKStack:
+    """The classical H-κ stack of Zhu and Kanamori (2000), for comparison with the literature.
+
+    Args:
+        rfs: One station's Ps receiver functions, without moveout correction.
+        sp: The same station's Sp receiver functions, to be used as well.
+        vp: The crust's mean P velocity in km/s.
+        h_range: Limits of the search in km below the station, by default those of `invert_hk`.
+        kappa_range: Limits of the search in Vp/Vs.
+        method: "sum", "product" or "pws" (phase-weighted).
+        weights: Of Ps, PpPs and PpSs+PsPs.
+        bootstrap: The number of resamples, or 0 for none.
+        seed: With the station's name, it sets the resamples.
+
+    Returns:
+        The stack and its maximum, with the errors that the literature quotes.
+
+    Example:
+        >>> model = ri.EarthModel.from_layers(thickness=[35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+        >>> round(ri.stack_hk(ri.synthesize(model), vp=6.3).H)
+        35
+    """
+    settings = StackSettings(vp, h_range, kappa_range, method, weights, bootstrap, seed)
+    ps = rfs if isinstance(rfs, ReceiverFunctions) else _one_station(rfs, "Ps", {})
+    if not (sp is None or isinstance(sp, ReceiverFunctions)):
+        sp = _one_station(sp, "Sp", {})
+    if sp is not None and sp.station.code != ps.station.code:
+        warn(f"sp is from {sp.station.code}, not from {ps.station.code}, and was used all the same")
+    return replace(pick_hk(ps, settings, sp), _plotter=drawing("hk.stack_figure"))
+
+
+def load(path: PathLike) -> Posterior:
+    """Open a posterior that a command or `Posterior.save` wrote.
+
+    Args:
+        path: Its netCDF file, of this release or any earlier one.
+
+    Returns:
+        The `Posterior`. Its figure has no traces, since the file holds none.
+
+    Example:
+        >>> ri.invert_hk(ri.synthesize("ak135"), sampler="grid").save("moho.nc")
+        >>> ri.load("moho.nc").kind
+        'hk'
+    """
+    posterior = read_posterior(as_path(path, "path"))
+    figure = method_named(posterior.kind).figure if posterior.kind in METHODS else None
+    return replace(posterior, _plotter=figure)

@@ -1,0 +1,145 @@
+"""The elastic thickness of the plate, and what holds up the topography."""
+
+from __future__ import annotations
+
+import functools
+from typing import Annotated, Any
+
+import numpy as np
+
+from rfinvert.core.errors import InputError
+from rfinvert.core.observations import Observations
+from rfinvert.io.paths import PathLike
+from rfinvert.io.tables.measurements import Measurements
+from rfinvert.io.tables.observations import read_topography
+from rfinvert.tectonics import flexure, loads
+from rfinvert.tectonics.hypotheses import spread_out
+from rfinvert.tectonics.settings import FlexureSettings
+from rfinvert.workflows.framework.digest import Column
+from rfinvert.workflows.framework.keywords import Line, Points, Table, Text
+from rfinvert.workflows.framework.method import Method, Stage, Takes, call
+from rfinvert.workflows.framework.options import settings_from
+from rfinvert.workflows.framework.output import Context
+from rfinvert.workflows.framework.product import Product, drawing
+from rfinvert.workflows.framework.public import public
+from rfinvert.workflows.framework.result import Verdict, as_verdict
+from rfinvert.workflows.steps import comparison
+
+_COLUMNS = {
+    "Te": Column("Te", "km"),
+    "Te_beyond": Column("Te beyond", "km"),
+    "reference_depth": Column("Reference depth", "km"),
+    "density_contrast": Column("Density contrast", "kg/m³", 0),
+    "rift_uplift": Column("Rift uplift", "km"),
+}
+
+
+@public()
+def compare_flexure(
+    moho: Points,
+    out: PathLike | None = None,
+    *,
+    topography: Annotated[Table, Text(metavar="TOPO", required=True)] | None = None,
+    rift_x: float | None = None,
+    rift_line: Line | None = None,
+    rift_uplift: float | None = None,
+    rift_uplift_sd: float | None = None,
+    te: float = FlexureSettings.te,
+    te_change: float | None = None,
+    reference_depth: float = FlexureSettings.reference_depth,
+    density_contrast: float = FlexureSettings.density_contrast,
+    bathymetry: bool = False,
+    keep_unresolved: bool = False,
+    seed: int = 0,
+    figure_format: str | None = None,
+    jobs: int = 1,
+) -> Verdict:
+    """Compare Airy isostasy, flexure and a mantle anomaly, along a profile or on a map.
+
+    The topography loads a thin elastic plate, as in Lewis et al. (2001).
+
+    Args:
+        moho: Points with moho_depth in km below sea level, and with x in km or longitude and
+            latitude; or an output folder of hk or ccp. In Python, also a DataFrame, or the result
+            of one of those methods.
+        topography: A table of elevation_m, placed in the same way. It must be given.
+        rift_x: A rift lifts the Moho beyond this x, in km.
+        rift_line: On a map, it does so to the right of this line.
+        rift_uplift: The prior's mean of that lift, in km. By default 10.
+        rift_uplift_sd: Its standard deviation, in km. By default 10, or 3 if a mean is given.
+        te: The prior's median of the elastic thickness, in km.
+        te_change: Let the elastic thickness differ beyond this x, in km.
+        reference_depth: Of the unloaded Moho, in km.
+        density_contrast: At the Moho, in kg/m³.
+        bathymetry: Count the sea as missing rock.
+
+    Returns:
+        A `Verdict`, whose summary has the elastic thickness `Te` in km.
+
+    Example:
+        >>> ridge = {"x": [-200, -50, 0, 50, 200], "elevation_m": [0, 0, 2000, 0, 0]}
+        >>> moho = {"x": [-90, -25, 0, 25, 90], "moho_depth": [35, 40.3, 45.7, 40.3, 35]}
+        >>> found = ri.compare_flexure(moho | {"moho_depth_sd": [0.5] * 5}, topography=ridge)
+        >>> bool(found.summary()["Te"][0] < 10)
+        True
+    """
+    return as_verdict(call(METHOD, locals()))
+
+
+def _along_profile(
+    ground: Observations, seen: Observations, settings: FlexureSettings, warnings: list[str]
+) -> tuple[Any, Any]:
+    """The Moho's responses at the points, and for the figure along the whole line."""
+    x, which = np.unique(ground.x.round(6), return_inverse=True)
+    height = np.bincount(which, ground.value["elevation"]) / np.bincount(which)
+    outside = np.sum((seen.x < x[0] - 1) | (seen.x > x[-1] + 1))
+    if x.size < 2 or outside == seen.x.size:
+        raise InputError(f"{settings.topography}: it covers none of the Moho points")
+    if outside:
+        warnings.append(f"{outside} points lie beyond the topography, whose ends were extended")
+    dense = np.linspace(min(x[0], seen.x.min()), max(x[-1], seen.x.max()), 300)
+    line = dense, np.interp(dense, x, height), loads.profile_responses(x, height, dense, settings)
+    return loads.profile_responses(x, height, seen.x, settings), line
+
+
+def _run(table: Measurements, settings: FlexureSettings, context: Context) -> Product:
+    reader, ground = comparison.reader_for(settings), read_topography(settings.topography)
+    seen, height = reader.read(table, flexure.ERRORS, ("moho_depth",)), ground.value["elevation"]
+    comparison.check_enough(seen, table)
+    if np.abs(height).max() < 0.01 and height.any():
+        reader.warnings.append(
+            "no elevation is over 10 m; if they are km, head the column elevation_km"
+        )
+    if height.min() < -0.2 and not settings.bathymetry:
+        reader.warnings.append("the sea counts as no load; see --bathymetry")
+    is_profile = loads.place_on_profile(ground, seen, settings)
+    seen = spread_out(seen, reader.warnings)
+    if is_profile:
+        responses, line = _along_profile(ground, seen, settings, reader.warnings)
+    else:
+        responses, line = loads.map_responses(ground, seen, settings), None
+    hypotheses = flexure.hypotheses(responses, settings)
+    results = comparison.compare(hypotheses, seen, flexure.SCATTER, settings.seed, context)
+    row = comparison.summary_of(results, ("flexure", "airy"), seen.name.size)
+    estimates = comparison.estimates_in(row, _COLUMNS)
+    product = comparison.comparison_product("flexure", [row], estimates, results, reader, settings)
+    product.figures["predictive"] = drawing("tectonics.flexure_figure", seen, results, line)
+    return product
+
+
+METHOD = Method(
+    name="flexure",
+    title="Flexure",
+    function=compare_flexure,
+    takes=Takes.ARGUMENT,
+    settings=functools.partial(settings_from, FlexureSettings),
+    run=_run,
+    check_folder=comparison.check_apart,
+    columns=_COLUMNS | comparison.MODEL_COLUMNS,
+    stage=Stage(
+        paragraph="Flexure of a thin plate follows Lewis et al. (2001)." + comparison.EVIDENCE,
+        upstream=("hk", "ccp", "layers", "lab"),
+        tables={"summary": ("Te", "reference_depth"), **comparison.MODELS_TABLE},
+        captions=comparison.PREDICTIVE_CAPTION,
+    ),
+)

@@ -1,0 +1,169 @@
+"""The record that declares a method. Its command, study stage and report follow from it."""
+
+from __future__ import annotations
+
+import enum
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rfinvert.io.traces.options import ReadOptions
+from rfinvert.workflows.framework.digest import Column
+from rfinvert.workflows.framework.options import (
+    REQUIRED,
+    Option,
+    Options,
+    from_written,
+    options_of,
+    settings_from,
+    written_forms,
+)
+from rfinvert.workflows.framework.output import Context, Output, as_path
+from rfinvert.workflows.framework.product import Drawing, Product
+from rfinvert.workflows.framework.result import Result
+from rfinvert.workflows.framework.sources import GivenTraces, check_crust_folder
+
+
+class Takes(enum.Enum):
+    """What a method's `run` is given as its source."""
+
+    TRACES = "a TraceSource"
+    RECORDS = "the Sources of seismograms"
+    ARGUMENT = "its function's last positional argument, if it has one"
+
+
+class Executed(NamedTuple):
+    """`check_folder` refuses a folder to save in, if the input would be replaced."""
+
+    product: Product
+    check_folder: Callable[[Path], None]
+
+
+class Findings(NamedTuple):
+    """A sentence for the head of a report, and rows for a table under it."""
+
+    lead: str
+    rows: Sequence[Mapping[str, str]] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """A method's part in a study and its report.
+
+    Attributes:
+        paragraph: For a paper's methods section. {name} stands for the setting of that name.
+        upstream: For a method that takes a table, the stages that can give it, the default first.
+        station_table: Given the settings, the name of its table with a row for each station, or "".
+        station_columns: Those of that table that the report's table of stations shows.
+        tables: The report shows these tables of the stage, each with these columns.
+        captions: For its figures, by name.
+        findings: Given the stage's folder, what its tables and verdict do not say by themselves.
+    """
+
+    paragraph: str
+    upstream: Sequence[str] = ()
+    station_table: Callable[[Any], str] = lambda _: ""
+    station_columns: Sequence[str] = ()
+    tables: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    captions: Mapping[str, str] = field(default_factory=dict)
+    findings: Callable[[Path], Findings] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """Everything that is particular to one method.
+
+    Attributes:
+        name: Of its command, and of its table in a study file.
+        title: For reports and notebooks.
+        function: Its public function, whose keywords and docstring declare its options.
+        takes: What it needs.
+        settings: From all the options by name, to settings that have been checked.
+        run: From its source, its settings and a `Context`, to its `Product`.
+        columns: The label, unit and decimals of its columns.
+        stage: Its part in a study, or None if it has none.
+        figure: For a method that gives posteriors: draws one that was loaded without its data.
+        check_folder: Given the source and an output folder, refuses one that holds the input.
+    """
+
+    name: str
+    title: str
+    function: Callable[..., Any]
+    takes: Takes
+    settings: Callable[[Options], Any]
+    run: Callable[[Any, Any, Context], Product]
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    stage: Stage | None = None
+    figure: Drawing | None = None
+    check_folder: Callable[[Any, Path], None] = lambda source, folder: None
+
+    @functools.cached_property
+    def options(self) -> list[Option]:
+        return options_of(self.function)
+
+    @property
+    def written_options(self) -> list[Option]:
+        """As a command or a study file has them."""
+        return [form for option in self.options for form in written_forms(option)]
+
+    def arguments_from(self, written: Mapping[str, Any]) -> Options:
+        """The function's arguments, from the options of a command or a study file."""
+        found = {option.name: from_written(option, written) for option in self.options}
+        return {name: None if value is REQUIRED else value for name, value in found.items()}
+
+    def converted(self, arguments: Mapping[str, Any]) -> Options:
+        """With each table and crust in the one form that the code expects, or refused."""
+        given = dict(arguments)
+        for option in (option for option in self.options if option.name in given):
+            value = given[option.name]
+            if option.text.convert and (value is not None or option.is_positional):
+                given[option.name] = option.text.convert(value, option.name)
+        return given
+
+    def source_in(self, given: Options) -> Any:
+        positional = [given[option.name] for option in self.options if option.is_positional]
+        if self.takes is Takes.TRACES and not isinstance(positional[-1], GivenTraces):
+            return GivenTraces(positional[-1], settings_from(ReadOptions, given))
+        if self.takes is Takes.RECORDS:
+            from rfinvert.workflows.steps.records import Sources
+
+            return settings_from(Sources, given)
+        return positional[-1] if positional else None
+
+    def execute(self, arguments: Mapping[str, Any], context: Context) -> Executed:
+        """Check the arguments, run, and write the files if the context has a folder."""
+        given = self.converted(arguments)
+        settings, source = self.settings(given), self.source_in(given)
+        check_folder = functools.partial(_check_folder, self.check_folder, source, given)
+        check_folder(context.folder)
+        product = self.run(source, settings, context)
+        if context.output:
+            product.write(context.output)
+        return Executed(product, check_folder)
+
+
+def _check_folder(
+    own_check: Callable[[Any, Path], None], source: Any, given: Options, folder: Path | None
+) -> None:
+    check_crust_folder(given.get("crust"), folder)
+    if folder:
+        own_check(source, folder)
+
+
+def call(
+    method: Method, arguments: Mapping[str, Any], kind: type[Result] = Result, *, warn: bool = True
+) -> Any:
+    """The body of a public function. `arguments` are its `locals()`. Returns a `kind`."""
+    given = dict(arguments)
+    given |= given.pop("reading", {})
+    output = None
+    if given.get("out") is not None:
+        output = Output(as_path(given["out"], "out"), given.get("figure_format"))
+    context = Context(output, given.get("jobs", 1), for_python=True)
+    product, check_folder = method.execute(given, context)
+    product.check()
+    if warn:
+        product.warn()
+    return kind(method.title, product, check_folder)

@@ -1,0 +1,89 @@
+"""Where a run's files go, and how its work is spread."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rfinvert.core.checks import check_choice, check_integer
+from rfinvert.core.errors import InputError
+from rfinvert.core.files import FIGURE_FORMATS, OutputError
+from rfinvert.io.traces.survey import Progress, no_progress
+from rfinvert.workflows.executors.local import ordered_map
+
+
+def as_path(value: Any, name: str) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{name} must be a path, as text or a Path, not a {type(value).__name__}")
+    return Path(value)
+
+
+@dataclass(frozen=True)
+class Output:
+    """A folder for results, and the format of its figures, or None for no figures."""
+
+    folder: Path
+    figures: str | None = "png"
+
+    def __post_init__(self) -> None:
+        if self.figures is not None:
+            check_choice("figure-format", self.figures, FIGURE_FORMATS)
+
+    def prepare(self) -> None:
+        """Fail before any long work if the folder cannot be written."""
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=self.folder).close()
+        except OSError as error:
+            cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+            raise OutputError(f"cannot write to {self.folder}: {cause}") from error
+
+    def clear(self, patterns: Iterable[str]) -> None:
+        """Remove an earlier run's files, which would contradict this one."""
+        for path in [path for pattern in patterns for path in self.folder.glob(pattern)]:
+            with contextlib.suppress(OSError):
+                path.unlink()
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a run may use.
+
+    Attributes:
+        output: Where files go, or None if nothing may be written.
+        jobs: Worker processes or threads; 0 is one for each core.
+        progress: Wraps each long loop.
+        for_python: The caller wants the objects. A command does not, so it writes each station's
+            files in its worker and holds none of them.
+    """
+
+    output: Output | None = None
+    jobs: int = 1
+    progress: Progress = no_progress
+    for_python: bool = False
+
+    def __post_init__(self) -> None:
+        check_integer("jobs", self.jobs, 0, 1024)
+
+    @property
+    def folder(self) -> Path | None:
+        return self.output.folder if self.output else None
+
+    @property
+    def threads(self) -> int:
+        return self.jobs or os.cpu_count() or 1
+
+    def prepare(self) -> None:
+        if self.output:
+            self.output.prepare()
+
+    def spread(
+        self, function: Callable[[Any], Any], items: Sequence[Any], *, threaded: bool = False
+    ) -> Iterator[Any]:
+        """`function` of each item, in order. See `ordered_map`."""
+        return ordered_map(function, items, self.jobs, threaded=threaded)

@@ -1,0 +1,177 @@
+"""What a run made, held in memory until it is written."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import importlib
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rfinvert.core.errors import InputError, RFInvertWarning
+from rfinvert.core.rejections import Rejection, Tally
+from rfinvert.io.results.tables import (
+    REJECTED_COLUMNS,
+    RejectionLog,
+    RowWriter,
+    Table,
+    table_writer,
+)
+from rfinvert.workflows.framework.digest import MOST_ROWS, Digest, Row, some
+from rfinvert.workflows.framework.output import Context, Output
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Draws a figure when called. A product's first one also takes `ax`.
+Drawing = Callable[..., "Figure"]
+
+WARNING_SEPARATOR = " | "
+_PACKAGE = str(Path(__file__).parents[2])
+
+
+def _draw(name: str, *arguments: Any, **keywords: Any) -> Figure:
+    module, function = name.rsplit(".", 1)
+    return getattr(importlib.import_module(f"rfinvert.plotting.{module}"), function)(
+        *arguments, **keywords
+    )
+
+
+def drawing(name: str, *arguments: Any, **keywords: Any) -> Drawing:
+    """The function `name` of `rfinvert.plotting`, for later: matplotlib is slow to import."""
+    return functools.partial(_draw, name, *arguments, **keywords)
+
+
+def warn(text: str) -> None:
+    """Warn in the name of the first line outside this package."""
+    import inspect
+
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(text, RFInvertWarning, stacklevel=level)
+
+
+def warn_of(left_out: Tally, doubts: Iterable[str]) -> None:
+    for count, case in left_out.kinds():
+        warn(f"{count} left out, like {case.source or case.station}: {case.reason}")
+    for doubt in doubts:
+        warn(doubt)
+
+
+@dataclass
+class Product:
+    """Names are paths within an output folder.
+
+    Attributes:
+        tables: By name, without .csv.
+        files: For each other file, a function that writes it at a given path.
+        figures: By name under figures/, without a suffix. The first is the main one.
+        overview: The main figure, if that is not one of those that are written.
+        stale: Patterns of an earlier run's files that this one might not replace.
+        parts: Each station's own files, which its worker writes if it is given a folder.
+        main: The table that sums the result up. If there is none, `value` does.
+        value: The object that a Python caller wants, if it is not that table.
+        digest: The findings, for people.
+        notes: Doubts about the whole.
+        doubts: Doubts about stations, by station.
+        conclusion: The last word.
+        failure: Why the run must end in an error once its files are written.
+    """
+
+    tables: dict[str, Table] = field(default_factory=dict)
+    files: dict[str, Callable[[Path], None]] = field(default_factory=dict)
+    figures: dict[str, Drawing] = field(default_factory=dict)
+    overview: Drawing | None = None
+    stale: Sequence[str] = ()
+    parts: list[Product] = field(default_factory=list)
+    main: str = "summary"
+    value: Any = None
+    digest: Digest = field(default_factory=list)
+    left_out: Tally = field(default_factory=Tally)
+    notes: list[str] = field(default_factory=list)
+    doubts: dict[str, list[str]] = field(default_factory=dict)
+    conclusion: str = ""
+    failure: str = ""
+
+    def add_rejected(self, rejected: Sequence[Rejection]) -> None:
+        self.left_out = Tally(rejected)
+        self.tables["rejected"] = Table.of_rows(list(map(vars, rejected)), REJECTED_COLUMNS)
+
+    def add_doubts(self, rows: Iterable[Mapping[str, Any]]) -> None:
+        """From the column `warnings` of stations' rows."""
+        for row in rows:
+            if row["warnings"]:
+                self.doubts[row["station"]] = row["warnings"].split(WARNING_SEPARATOR)
+
+    @contextlib.contextmanager
+    def growing_table(
+        self, name: str, columns: Sequence[str], context: Context
+    ) -> Iterator[RowWriter]:
+        """For a table that may have millions of rows. Given a folder, they go straight to it."""
+        if context.folder:
+            with table_writer(context.folder / f"{name}.csv", columns) as write:
+                yield write
+            return
+        rows: list[Mapping[str, Any]] = []
+        yield rows.extend
+        self.tables[name] = Table.of_rows(rows, columns)
+
+    @contextlib.contextmanager
+    def rejection_log(self, context: Context) -> Iterator[RejectionLog]:
+        with self.growing_table("rejected", REJECTED_COLUMNS, context) as write:
+            log = RejectionLog(write)
+            yield log
+        self.left_out = log.tally()
+
+    def write(self, output: Output) -> None:
+        """All but the parts. The main table comes last, as a sign that the rest is there."""
+        output.clear(self.stale)
+        for name, write in self.files.items():
+            write(output.folder / name)
+        if output.figures:
+            from rfinvert.plotting.style import save_figure
+
+            for name, draw in self.figures.items():
+                save_figure(draw(), output.folder / "figures" / f"{name}.{output.figures}")
+        for name in sorted(self.tables, key=lambda name: name == self.main):
+            self.tables[name].write(output.folder / f"{name}.csv")
+
+    def check(self) -> None:
+        if self.failure:
+            raise InputError(self.failure)
+
+    def all_doubts(self) -> list[str]:
+        """Each is given once, with the stations that it is about."""
+        stations = defaultdict(list)
+        for code, doubts in self.doubts.items():
+            for doubt in doubts:
+                stations[doubt].append(code)
+        return [f"{some(codes)}: {doubt}" for doubt, codes in stations.items()]
+
+    def cautions(self) -> list[str]:
+        """Lines on what is doubtful and what was left out, to follow the digest."""
+        lines = [f"Note: {note}" for note in self.notes]
+        if self.doubts:
+            lines += ["", *self.all_doubts()[:MOST_ROWS]]
+        if self.left_out.total:
+            lines += ["", f"Left out: {self.left_out.total}"]
+        for count, case in self.left_out.kinds():
+            lines.append(f"  {count} like {case.source or case.station}: {case.reason}")
+        return lines
+
+    def warn(self) -> None:
+        warn_of(self.left_out, [*self.all_doubts(), *self.notes])
+
+
+def refuse_empty(rejected: list[Rejection], wanted: str, context: Context) -> InputError:
+    """The error for input with nothing usable. The reasons are left in the folder."""
+    folder = context.folder
+    if folder and not (folder / "summary.csv").exists():  # else its list is an earlier run's
+        rows: list[Row] = list(map(vars, rejected))
+        Table.of_rows(rows, REJECTED_COLUMNS).write(folder / "rejected.csv")
+    return Tally(rejected).nothing_usable(wanted)

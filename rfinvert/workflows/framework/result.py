@@ -1,0 +1,254 @@
+"""The objects that the public functions return."""
+
+from __future__ import annotations
+
+import html
+import io
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+
+from rfinvert.core.errors import RFInvertError, SettingsError
+from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.core.text import printable
+from rfinvert.io.paths import PathLike
+from rfinvert.io.results.tables import Table
+from rfinvert.stats.posterior import Posterior
+from rfinvert.workflows.framework.digest import Digest, TextTable, some
+from rfinvert.workflows.framework.output import Output, as_path
+from rfinvert.workflows.framework.product import Product
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Item = TypeVar("Item")
+
+
+def _as_text(digest: Digest) -> str:
+    text = io.StringIO()
+    for part in digest:
+        if isinstance(part, str):
+            print(printable(part), file=text)
+            continue
+        rows = [[printable(str(cell)) for cell in row] for row in (part.headings, *part.rows)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        for row in rows:
+            print("  ".join(map(str.ljust, row, widths)).rstrip(), file=text)
+    return text.getvalue().strip("\n")
+
+
+def _as_html(part: str | TextTable) -> str:
+    def tagged(tag: str, text: object) -> str:
+        return f"<{tag}>{html.escape(printable(str(text)))}</{tag}>"
+
+    if isinstance(part, str):
+        return tagged("p", part) if part else ""
+    rows = ["".join(tagged("th", heading) for heading in part.headings)]
+    rows += ["".join(tagged("td", cell) for cell in row) for row in part.rows]
+    return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
+
+
+def main_frame(product: Product) -> pd.DataFrame:
+    """The main table, indexed by station if it has a row for each."""
+    frame = product.tables.get(product.main, product.value).frame()
+    return frame.set_index("station") if frame.columns[0] == "station" else frame
+
+
+class Result:
+    """What a method found, in memory. Its repr gives the findings as its command prints them.
+
+    Example:
+        >>> points = {"longitude": [10, 10.2, 10.4, 10.1, 10.3], "H": [30, 32, 35, 31, 33]}
+        >>> points |= {"latitude": [45, 45.2, 45, 45.3, 44.9], "H_sd": [1] * 5}
+        >>> found = ri.make_map(points)
+        >>> sorted(found.tables)
+        ['map', 'points', 'rejected', 'sections/1']
+        >>> found.data["H"].dims
+        ('latitude', 'longitude')
+    """
+
+    def __init__(self, title: str, product: Product, check_folder: Callable[[Path], None]) -> None:
+        self._title, self._product, self._check_folder = title, product, check_folder
+
+    @property
+    def data(self) -> Any:
+        """What the function returns when given `out`: an xarray Dataset, or a pandas table."""
+        value = self._product.value
+        if value is None:
+            return self.summary()
+        return value.frame() if isinstance(value, Table) else value
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table that `save` writes, by its file's name without .csv."""
+        return {name: table.frame() for name, table in self._product.tables.items()}
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons for care. What was left out is in `tables["rejected"]`."""
+        return [*self._product.all_doubts(), *self._product.notes]
+
+    def summary(self) -> pd.DataFrame:
+        """The main table. Its columns and their units are those of the command's."""
+        return main_frame(self._product)
+
+    def plot(self, ax: Axes | None = None, *, name: str | None = None) -> Figure:
+        """Draw the main figure, or its main panel into `ax`.
+
+        Args:
+            ax: Axes of your own.
+            name: Another of the figures that `save` writes, by its file's name without a suffix.
+        """
+        product = self._product
+        figures = {"overview": product.overview} if product.overview else {}
+        for part in (product, *product.parts):
+            figures |= part.figures
+        if not figures:
+            raise RFInvertError(f"this result of {self._title} has no figure")
+        main = next(iter(figures))
+        if name is not None and name not in figures:
+            raise SettingsError(f"no figure {name!r}; there are {some(list(figures), 20)}")
+        if ax is None:
+            return figures[name or main]()
+        if name not in (None, main):
+            raise SettingsError(f"only the figure {main} can be drawn into ax")
+        return figures[main](ax=ax)
+
+    def save(self, folder: PathLike, *, figure_format: str | None = None) -> None:
+        """Write the folder that the command would.
+
+        Args:
+            folder: It is made if need be.
+            figure_format: "png", "pdf" or "svg". Without one, no figures are written.
+        """
+        output = Output(as_path(folder, "folder"), figure_format)
+        self._check_folder(output.folder)
+        output.prepare()
+        for part in (*self._product.parts, self._product):
+            part.write(output)
+
+    def _digest(self) -> Digest:
+        product = self._product
+        return [*product.digest, *product.cautions(), product.conclusion]
+
+    def __repr__(self) -> str:
+        return _as_text([f"<{type(self).__name__}: {self._title}>", *self._digest()])
+
+    def _repr_html_(self) -> str:
+        parts = "".join(map(_as_html, self._digest()))
+        return f"<div><strong>{html.escape(self._title)}</strong>{parts}</div>"
+
+
+class _ByStation(Result, Mapping[str, Item], Generic[Item]):
+    """Its product's value is a dict by NET.STA."""
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The summary."""
+        return self.summary()
+
+    def __getitem__(self, code: str) -> Item:
+        return self._product.value[code]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._product.value)
+
+    def __len__(self) -> int:
+        return len(self._product.value)
+
+
+class StationPosteriors(_ByStation[Posterior]):
+    """A `Result` that is also a read-only dict of each station's `Posterior`, by NET.STA.
+
+    A station that failed has no posterior; its row in `summary()` gives the cause.
+
+    Example:
+        >>> stations = {code: ri.synthesize("ak135", station=code) for code in ("XX.A", "XX.B")}
+        >>> mohos = ri.invert_hk(stations, sampler="grid")
+        >>> mohos.summary()["status"].to_dict()
+        {'XX.A': 'resolved', 'XX.B': 'resolved'}
+        >>> mohos["XX.A"].kind
+        'hk'
+    """
+
+
+class StationTraces(_ByStation[ReceiverFunctions]):
+    """A `Result` that is also a read-only dict of each station's `ReceiverFunctions`, by NET.STA.
+
+    Every method that takes receiver functions takes this, with its transverse traces.
+
+    Example:
+        >>> records = ri.synthesize("ak135", kind="records", events=5)
+        >>> made = ri.compute_rf(records)
+        >>> made["XX.SYN"].phase
+        'P'
+    """
+
+    @property
+    def transverse(self) -> dict[str, ReceiverFunctions]:
+        """The transverse traces of the stations that have any."""
+        blocks = (block for part in self._product.parts for block in part.value or ())
+        return {block.station.code: block for block in blocks if block.component == "T"}
+
+
+class _VerdictFields(NamedTuple):
+    text: str
+    summary: pd.DataFrame
+    models: pd.DataFrame
+
+
+class Verdict(_VerdictFields):
+    """What a comparison of hypotheses found. It unpacks as (text, summary, models).
+
+    Attributes:
+        text: What is favoured and how strongly, in plain words.
+        summary: The table summary.csv. `summary()` gives it too, as on every result.
+        models: The table models.csv, indexed by model, with the best first.
+
+    Example:
+        >>> table = {"age": [10, 20, 30, 40], "lab_depth": [60, 58, 61, 59]}
+        >>> found = ri.compare_cooling(table | {"lab_depth_sd": [2] * 4})
+        >>> found.models.index[0]
+        'constant'
+    """
+
+    _result: Result
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """As `Result.tables`."""
+        return self._result.tables
+
+    @property
+    def warnings(self) -> list[str]:
+        """As `Result.warnings`."""
+        return self._result.warnings
+
+    def plot(self, ax: Axes | None = None, *, name: str | None = None) -> Figure:
+        """As `Result.plot`."""
+        return self._result.plot(ax, name=name)
+
+    def save(self, folder: PathLike, *, figure_format: str | None = None) -> None:
+        """As `Result.save`."""
+        self._result.save(folder, figure_format=figure_format)
+
+    def __repr__(self) -> str:
+        return f"<Verdict: {printable(self.text)}>"
+
+    def _repr_html_(self) -> str | None:
+        return self._result._repr_html_() if hasattr(self, "_result") else None
+
+
+def as_verdict(result: Result) -> Verdict:
+    """For a product whose value is the rows of its ranked models."""
+    import pandas as pd
+
+    from rfinvert.workflows.framework.frames import CallableFrame
+
+    product = result._product
+    models = pd.DataFrame(product.value, index=[row["model"] for row in product.value])
+    verdict = Verdict(product.conclusion, CallableFrame(product.tables["summary"].frame()), models)
+    verdict._result = result
+    return verdict

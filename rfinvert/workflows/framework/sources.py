@@ -1,0 +1,148 @@
+"""What a method takes in: traces, and the crusts that `hk` found."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+from rfinvert.core.errors import InputError
+from rfinvert.core.rejections import Rejection
+from rfinvert.io.paths import file_stem
+from rfinvert.io.traces.options import ReadOptions
+from rfinvert.io.traces.survey import Survey, read_survey
+from rfinvert.stats.posterior import Posterior, read_posterior
+from rfinvert.workflows.framework.output import Context
+from rfinvert.workflows.framework.result import Result, StationPosteriors, StationTraces
+
+# Gives some of the stations, so that a study need not hold all their traces at once.
+Part = Callable[[], Survey]
+
+
+class TraceSource(Protocol):
+    """Receiver functions that are read only when asked for, once the settings have been checked."""
+
+    @property
+    def usual_kind(self) -> str | None:
+        """ "Ps" or "Sp" if a mixture should mean that one, and None if the user must choose."""
+
+    def survey(self, context: Context) -> Survey:
+        """All the stations."""
+
+    def parts(self, context: Context) -> tuple[Sequence[Part], list[Rejection]]:
+        """A few stations at a time, and the inputs that belong to no station."""
+
+
+def with_transverse(inputs: Any) -> Any:
+    """`inputs`, with each result of `compute_rf` replaced by all its traces."""
+    if isinstance(inputs, StationTraces):
+        return [*inputs.values(), *inputs.transverse.values()]
+    return list(map(with_transverse, inputs)) if isinstance(inputs, list | tuple) else inputs
+
+
+@dataclass(frozen=True)
+class GivenTraces:
+    """The files or objects that a user named. `doubts` about stations join the reader's own."""
+
+    inputs: Any
+    reading: ReadOptions
+    doubts: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    usual_kind: str | None = None
+
+    def survey(self, context: Context) -> Survey:
+        inputs = with_transverse(self.inputs)
+        survey = read_survey(inputs, self.reading, context.folder, context.progress)
+        for code, doubts in self.doubts.items():
+            survey.warnings[code] += doubts
+        return survey
+
+    def parts(self, context: Context) -> tuple[Sequence[Part], list[Rejection]]:
+        survey = self.survey(context)
+        return [lambda: survey], []
+
+
+class HeldCrusts:
+    """Posteriors of `hk` in memory, which stand where its output folder would."""
+
+    def __init__(self, posteriors: Mapping[str, Posterior]) -> None:
+        self.posteriors = dict(posteriors)
+
+    def __str__(self) -> str:
+        return "the posteriors given as crust"
+
+
+CrustSource = Path | HeldCrusts
+
+
+def as_crusts(value: Any, name: str) -> CrustSource:
+    if isinstance(value, str | os.PathLike):
+        return Path(value)
+    if isinstance(value, HeldCrusts):
+        return value
+    if isinstance(value, Mapping):
+        posteriors = dict(value)
+    else:
+        listed = value if isinstance(value, list | tuple) else [value]
+        posteriors = {x.station.code if isinstance(x, Posterior) else "": x for x in listed}
+    for posterior in posteriors.values():
+        if not isinstance(posterior, Posterior):
+            raise InputError(
+                f"{name} must be an output folder of hk, or posteriors from invert_hk, "
+                f"not a {type(posterior).__name__}"
+            )
+        if posterior.kind != "hk":
+            raise InputError(f"{name} is a posterior from {posterior.kind}, where hk is needed")
+    return HeldCrusts(posteriors)
+
+
+def posterior_name(code: str) -> str:
+    """Where a station's draws are, within an output folder."""
+    return f"posteriors/{file_stem(code)}.nc"
+
+
+def has_crust(crusts: CrustSource, code: str) -> bool:
+    if isinstance(crusts, HeldCrusts):
+        return code in crusts.posteriors
+    return (crusts / posterior_name(code)).exists()
+
+
+def crust_of(crusts: CrustSource, code: str) -> Posterior | None:
+    """A station's posterior from `hk`, or None if it has none."""
+    if not has_crust(crusts, code):
+        return None
+    if isinstance(crusts, HeldCrusts):
+        return crusts.posteriors[code]
+    path = crusts / posterior_name(code)
+    if (posterior := read_posterior(path)).kind != "hk":
+        raise InputError(f"{path}: a posterior from {posterior.kind}, where hk is needed")
+    return posterior
+
+
+def only_crusts_of(crusts: CrustSource, codes: Sequence[str]) -> CrustSource:
+    """So that a worker is not sent every station's draws."""
+    if isinstance(crusts, Path):
+        return crusts
+    return HeldCrusts({x: crusts.posteriors[x] for x in codes if x in crusts.posteriors})
+
+
+def check_crust_folder(crusts: CrustSource | None, folder: Path | None) -> None:
+    """A folder of crusts must hold the results of `hk`, and stay as it is."""
+    if not isinstance(crusts, Path):
+        return
+    if not (crusts / "posteriors").is_dir():
+        raise InputError(f"{crusts}: not an output folder of hk, which has posteriors/ in it")
+    if folder and crusts.resolve() == folder.resolve():
+        raise InputError(f"{crusts}: the results would replace those of hk; choose another folder")
+
+
+def as_points(value: Any, name: str) -> Any:
+    """A table, or another method's result, in a form that the readers of points take."""
+    from rfinvert.io.tables.measurements import as_measurements
+
+    if isinstance(value, StationPosteriors):
+        value = dict(value)
+    elif isinstance(value, Result):
+        value = value.data
+    return as_measurements(value, name)

@@ -1,0 +1,144 @@
+"""The tables that `hk`, `lab`, `layers` and their like write, with rows for each station."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rfinvert.core.rejections import Rejection
+from rfinvert.core.station import Station
+from rfinvert.io.results.tables import Table
+from rfinvert.stats.posterior import STATISTICS, Posterior, describe, mode_rows
+from rfinvert.workflows.framework.digest import Column, Digest, Row, first_rows, table_of
+from rfinvert.workflows.framework.product import WARNING_SEPARATOR, Product, drawing
+
+# The columns of summary.csv before the parameters, and after them.
+_FIRST = ("station", "latitude", "longitude", "n_traces", "status", "log10_bayes_factor")
+_LAST = ("elevation_km", "n_modes", "r_hat", "ess_bulk", "converged", "warnings")
+
+
+@dataclass
+class StationRows:
+    """A station's rows in summary.csv, modes.csv, classical.csv and any other shared table."""
+
+    summary: Row
+    modes: list[Row] = field(default_factory=list)
+    classical: list[Row] = field(default_factory=list)
+    shared: dict[str, list[Row]] = field(default_factory=dict)
+
+
+class Layout(NamedTuple):
+    """A method's own columns.
+
+    Attributes:
+        parameters: Each has four columns in summary.csv and modes.csv.
+        findings: Further columns of summary.csv.
+        shared: The columns of each other table, or None for one that this run does not have.
+    """
+
+    parameters: Sequence[str]
+    findings: Sequence[str] = ()
+    shared: Mapping[str, Sequence[str] | None] = {}
+
+    @classmethod
+    def of(cls, rows: Sequence[Row]) -> Layout:
+        names = list(dict.fromkeys(name for row in rows for name in row))
+        parameters = [name for name in names if f"{name}_q05" in names]
+        placed = {*_FIRST, *_LAST, *_estimate_columns(parameters)}
+        return cls(parameters, [name for name in names if name not in placed])
+
+
+def _estimate_columns(parameters: Sequence[str]) -> list[str]:
+    return [name + end for name in parameters for end in STATISTICS]
+
+
+def _identity(station: Station) -> Row:
+    return {
+        "station": station.code,
+        "latitude": station.latitude,
+        "longitude": station.longitude,
+        "elevation_km": station.elevation,
+    }
+
+
+def failed_rows(station: Station, n_traces: int, cause: str) -> StationRows:
+    row = _identity(station) | {"n_traces": n_traces, "status": "failed", "warnings": cause}
+    return StationRows(row)
+
+
+def rows_of(
+    posterior: Posterior, more: Row, classical: Mapping[str, Any], shared: dict[str, list[Row]]
+) -> StationRows:
+    name = {"station": posterior.station.code}
+    modes = [name | row for row in mode_rows(posterior)]
+    summary = _identity(posterior.station) | more | describe(posterior.draws)
+    summary |= {**posterior.diagnostics, **posterior.findings}
+    summary |= {
+        "n_traces": posterior.n_traces,
+        "status": posterior.status,
+        "log10_bayes_factor": posterior.log10_bayes_factor,
+        "n_modes": len(modes),
+        "warnings": WARNING_SEPARATOR.join(posterior.warnings),
+    }
+    return StationRows(summary, modes, [name | dict(classical)], shared)
+
+
+def lost_stations(stations: Sequence[StationRows], rejected: Sequence[Rejection]) -> dict[str, str]:
+    """The stations that only rejections name, each with the first cause."""
+    inverted = {rows.summary["station"] for rows in stations} | {""}
+    lost: dict[str, str] = {}
+    for case in rejected:
+        if case.station not in inverted and not case.reason.startswith("not a receiver"):
+            lost.setdefault(case.station, f"no usable trace: {case.reason}")
+    return lost
+
+
+def _digest(rows: Sequence[Row], columns: Mapping[str, Column]) -> Digest:
+    def has_values(name: str) -> bool:
+        return any(row.get(name) and not math.isnan(row[name]) for row in rows)
+
+    labels = {"station": "station", "n_traces": "traces", "status": "status"}
+    shown = {"log10_bayes_factor": Column("log10 BF")}
+    shown |= {name: column for name, column in columns.items() if has_values(name)}
+    counts = Counter(row["status"] for row in rows).most_common()
+    tally = ", ".join(f"{count} {status}" for status, count in counts)
+    return [*first_rows(table_of(rows, labels, shown)), f"Medians with 90 % intervals. {tally}."]
+
+
+def station_tables(
+    stations: Sequence[StationRows], layout: Layout, columns: Mapping[str, Column]
+) -> Product:
+    summary, estimates = [rows.summary for rows in stations], _estimate_columns(layout.parameters)
+    product = Product(digest=_digest(summary, columns))
+    product.add_doubts(summary)
+    modes = [row for rows in stations for row in rows.modes]
+    product.tables["modes"] = Table.of_rows(modes, ["station", "mode", "probability", *estimates])
+    classical = [row for rows in stations for row in rows.classical]
+    headings = list(dict.fromkeys(["station", *(name for row in classical for name in row)]))
+    if len(headings) > 1 or not classical:
+        product.tables["classical"] = Table.of_rows(classical, headings)
+    for name, own_columns in layout.shared.items():
+        if own_columns is not None:
+            shared = [row for rows in stations for row in rows.shared.get(name, ())]
+            product.tables[name] = Table.of_rows(shared, own_columns)
+    product.stale = [f"{name}.csv" for name in layout.shared if name not in product.tables]
+    headings = [*_FIRST, *estimates, *_LAST, *layout.findings]
+    product.tables["summary"] = Table.of_rows(summary, headings)
+    if all(row["status"] == "failed" for row in summary):
+        product.failure = f"every station failed, like {summary[0]['warnings']}"
+    product.overview = _overview(summary, *next(iter(columns.items())))
+    return product
+
+
+def _overview(rows: Sequence[Row], name: str, column: Column) -> Any:
+    median, low, high = (
+        np.array([row.get(name + end, math.nan) for row in rows]) for end in STATISTICS[:3]
+    )
+    names = [row["station"] for row in rows]
+    resolved = np.array([row["status"] == "resolved" for row in rows])
+    return drawing("overview.intervals_figure", names, median, low, high, resolved, column.heading)
