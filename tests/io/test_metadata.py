@@ -2,7 +2,8 @@ import pytest
 from obspy import UTCDateTime
 
 import rfinvert as ri
-from rfinvert.io.records.metadata import Metadata, metadata_kind, read_metadata
+from rfinvert.io.records.listings import metadata_kind, read_metadata
+from rfinvert.io.records.metadata import Metadata
 from rfinvert.io.tables.reader import read_table
 
 TIME = UTCDateTime("2020-03-14T15:09:26.5").timestamp

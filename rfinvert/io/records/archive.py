@@ -23,14 +23,13 @@ from rfinvert.io.objects import (
     wrong_type,
 )
 from rfinvert.io.paths import PathLike, find_files
-from rfinvert.io.records.metadata import (
-    Metadata,
-    Site,
+from rfinvert.io.records.listings import (
     metadata_kind,
     read_metadata,
     read_metadata_table,
     table_kind,
 )
+from rfinvert.io.records.metadata import Metadata, Site
 from rfinvert.io.records.waveforms import Piece, index_file, piece_in_memory
 from rfinvert.io.tables.reader import MemoryTable, as_table
 from rfinvert.io.traces.formats import opening_bytes, unreadable
