@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Unpack
+from typing import Annotated, Self, Unpack
 
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.rejections import Rejection
+from rfinvert.core.station import Station
 from rfinvert.imaging.hk_pick import pick_hk
 from rfinvert.imaging.hk_stack import check_usable
 from rfinvert.imaging.sediment_stack import sediment_picks
@@ -16,6 +17,7 @@ from rfinvert.inversion.crust.posterior import moho_posterior
 from rfinvert.inversion.crust.settings import SEDIMENT_CHOICES, HKSettings
 from rfinvert.inversion.settings import SAMPLERS, VP_PRIOR
 from rfinvert.io.paths import PathLike
+from rfinvert.io.tables.priors import StationPriors, read_priors
 from rfinvert.io.traces.survey import Survey
 from rfinvert.processing.settings import QualitySettings
 from rfinvert.stats.posterior import STATISTICS, Posterior
@@ -26,6 +28,7 @@ from rfinvert.workflows.framework.keywords import (
     Range,
     Reading,
     SpeedPrior,
+    Table,
     Traces,
     named,
     one_of,
@@ -44,6 +47,7 @@ from rfinvert.workflows.framework.stations import (
     station_method,
 )
 from rfinvert.workflows.steps import azimuth
+from rfinvert.workflows.steps.station_priors import row_name, unused_rows, with_priors
 
 _PARAMETERS = (
     *("H", "kappa", "vp", "poisson", "moho_depth"),
@@ -65,6 +69,7 @@ def invert_hk(
     kappa: Annotated[Prior, PYTHON_ONLY] | None = None,
     h_range: Range | None = HKSettings.h_range,
     kappa_range: Range = HKSettings.kappa_range,
+    priors: Table | None = None,
     sediment: Annotated[str, one_of(SEDIMENT_CHOICES)] = HKSettings.sediment,
     water_depth: float | None = None,
     mid_crust: bool = False,
@@ -100,6 +105,8 @@ def invert_hk(
         h_range: The limits of H, in km below the station. By default 10 to 70; under water 3 to
             40, or 3 to 20 under more than 3.5 km of it.
         kappa_range: The limits of Vp/Vs.
+        priors: A table of stations' own priors, with the column station and any of vp, vp_sd,
+            h_min, h_max, kappa_min and kappa_max. An empty cell keeps the value given here.
         sediment: Whether to model sediment; auto follows the evidence.
         mid_crust: Also seek an interface within the crust.
         by_back_azimuth: Also seek a Moho step, a dip and anisotropy.
@@ -130,11 +137,12 @@ def invert_hk(
 
 @dataclass(frozen=True)
 class HKJob(StationJob):
-    """For every station that has Ps, with any Sp."""
+    """For every station that has Ps, with any Sp. `priors` is None without such a table."""
 
     settings: HKSettings
     stacking: StackSettings
     quality: QualitySettings | None = None
+    priors: Mapping[str, StationPriors] | None = None
 
     table_folders = ("harmonics",)
     figure_folders = ("back_azimuth",)
@@ -150,15 +158,35 @@ class HKJob(StationJob):
             if self.settings.by_back_azimuth and (block.phase, block.component) == ("P", "T")
         }
         stations, rejected = survey.converted("P", [*sp.values(), *transverse.values()])
+        for code in stations:
+            if self.priors is not None and not row_name(code, self.priors):
+                survey.warnings[code].append("--priors has no row for it")
         work = {
             code: StationData(rfs, sp.get(code), transverse.get(code), survey.warnings[code])
             for code, rfs in stations.items()
         }
         return work, rejected
 
+    def at(self, code: str) -> Self:
+        if self.priors is None:
+            return self
+        name = row_name(code, self.priors)
+        return replace(self, priors={code: self.priors[name]} if name else {})
+
+    def check(self, codes: Sequence[str]) -> list[Rejection]:
+        return unused_rows(self.priors or {}, "--priors", codes)
+
+    def settings_at(self, station: Station) -> HKSettings:
+        if self.priors and (name := row_name(station.code, self.priors)):
+            return with_priors(self.settings, self.priors[name], station)
+        return self.settings
+
     def invert(self, data: StationData, output: Output | None) -> Estimate:
-        rfs, settings = data.rfs, self.settings
-        stacking = replace(self.stacking, h_range=settings.at(rfs.station).h_range)
+        rfs, settings = data.rfs, self.settings_at(data.rfs.station)
+        h_range, kappa_range = settings.at(rfs.station).h_range, settings.kappa_range
+        stacking = replace(
+            self.stacking, vp=settings.vp.mean, h_range=h_range, kappa_range=kappa_range
+        )
         stack = pick_hk(rfs, stacking, data.sp)
         posterior, crust = moho_posterior(rfs, settings, data.sp)
         plotter = drawing("hk.hk_figure", stack=stack, sp=data.sp, crust=crust)
@@ -189,7 +217,8 @@ def _job(given: Options) -> HKJob:
         StackSettings, given | vars(settings), vp=settings.vp.mean, method=given["stack"]
     )
     screened = given["qc"] or quality != QualitySettings()
-    return HKJob(settings, stacking, quality if screened else None)
+    priors = read_priors(given["priors"]) if given["priors"] else None
+    return HKJob(settings, stacking, quality if screened else None, priors)
 
 
 METHOD = station_method(

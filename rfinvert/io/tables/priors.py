@@ -1,0 +1,57 @@
+"""A table of each station's own priors on Vp, H and κ."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from rfinvert.core.errors import InputError
+from rfinvert.imaging.settings import VP_LIMITS
+from rfinvert.io.tables.reader import Record, TableSource, naming, read_table
+
+_LOW, _HIGH = ("min", "low", "lo"), ("max", "high", "hi")
+_HEADINGS = {
+    "station": ("station", "sta", "name"),
+    "vp": ("vp", "vpkms", "vpmean"),
+    "vp_sd": ("vpsd", "vpsdkms", "vpstd", "vpsigma", "vperr", "vperror"),
+    "h_min": tuple(f"h{end}" for end in _LOW),
+    "h_max": tuple(f"h{end}" for end in _HIGH),
+    "kappa_min": tuple(name + end for name in ("kappa", "vpvs", "k") for end in _LOW),
+    "kappa_max": tuple(name + end for name in ("kappa", "vpvs", "k") for end in _HIGH),
+}
+
+
+class StationPriors(NamedTuple):
+    """In km/s and km. NaN is an empty cell, which keeps the value that all stations share."""
+
+    vp: float
+    vp_sd: float
+    h_min: float
+    h_max: float
+    kappa_min: float
+    kappa_max: float
+
+
+def _priors_in(record: Record) -> StationPriors:
+    vp, vp_sd = record.measured("vp", *VP_LIMITS, needed=False)
+    if vp_sd > 1:
+        raise record.fault("vp_sd", "is over 1 km/s")
+    h_min, h_max = (record.number(name, 1, 150) for name in ("h_min", "h_max"))
+    kappa_min, kappa_max = (record.number(name, 1.3, 3) for name in ("kappa_min", "kappa_max"))
+    for name, low, high in (("h", h_min, h_max), ("kappa", kappa_min, kappa_max)):
+        if high <= low:
+            raise record.fault(f"{name}_max", f"is not above {name}_min")
+    return StationPriors(vp, vp_sd, h_min, h_max, kappa_min, kappa_max)
+
+
+def read_priors(source: TableSource) -> dict[str, StationPriors]:
+    """By station, as the table names it."""
+    priors: dict[str, StationPriors] = {}
+    with naming(source):
+        for record in read_table(source, _HEADINGS, ("station",)):
+            if record.name("station") in priors:
+                raise record.fault("station", "is listed twice")
+            priors[record.name("station")] = _priors_in(record)
+        if all(math.isnan(value) for row in priors.values() for value in row):
+            raise InputError(f"no prior in it; the columns are {', '.join(_HEADINGS)}")
+    return priors

@@ -1,0 +1,48 @@
+"""Each station's own priors for `hk`, from the table that `--priors` names."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from rfinvert.core.errors import InputError, SettingsError
+from rfinvert.core.rejections import Rejection
+from rfinvert.core.station import Station, split_code
+from rfinvert.inversion.crust.settings import HKSettings
+from rfinvert.io.tables.priors import StationPriors
+from rfinvert.stats.priors import Normal
+
+
+def row_name(code: str, table: Mapping[str, StationPriors]) -> str | None:
+    """A table may name a station with or without its network."""
+    return next((name for name in (code, split_code(code)[1]) if name in table), None)
+
+
+def _filled(own: tuple[float, float], shared: tuple[float, float]) -> tuple[float, float]:
+    first, second = (y if math.isnan(x) else x for x, y in zip(own, shared, strict=True))
+    return first, second
+
+
+def with_priors(settings: HKSettings, row: StationPriors, station: Station) -> HKSettings:
+    """`settings`, with whatever the station's row gives in the place of the shared values."""
+    vp, h_range = settings.vp, settings.h_range
+    if not (math.isnan(row.vp) and math.isnan(row.vp_sd)):
+        vp = Normal(*_filled((row.vp, row.vp_sd), (vp.mean, vp.sd)))
+    if not (math.isnan(row.h_min) and math.isnan(row.h_max)):
+        h_range = _filled((row.h_min, row.h_max), settings.at(station).h_prior.bounds)
+    kappa_range = _filled((row.kappa_min, row.kappa_max), settings.kappa_range)
+    try:
+        return replace(settings, vp=vp, h_range=h_range, kappa_range=kappa_range)
+    except SettingsError as error:
+        raise InputError(f"with its row of --priors, {error}") from error
+
+
+def unused_rows(
+    table: Mapping[str, StationPriors], source: str, codes: Sequence[str]
+) -> list[Rejection]:
+    used = {row_name(code, table) for code in codes}
+    if table and used == {None}:
+        raise InputError(f"{source}: it names none of the stations, such as {codes[0]}")
+    reason = "priors without receiver functions"
+    return [Rejection(source, f"{reason}: {name}") for name in table if name not in used]
