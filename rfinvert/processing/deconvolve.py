@@ -21,6 +21,10 @@ from rfinvert.processing.settings import Tapers
 _LEAST_GAIN = 1e-5
 # Candidates for the multitaper's damping, as shares of the parent's peak power.
 _DAMPINGS = np.logspace(-5, -0.5, 10)
+# A parent is long-period if its autocorrelation is this many times as wide as the pulse's.
+_LONG_PERIOD = 2.0
+# Whitening smooths the parent's power over this many Hz, and adds this share of its peak.
+_WHITENING_WIDTH, _WHITENING_FLOOR = 0.03, 0.03
 
 
 @kernel
@@ -100,16 +104,41 @@ class Deconvolver:
         """Spectral division, with the parent's power raised to `level` times its peak."""
         return self.simultaneous(parent[None], daughters[None], level)
 
+    def _whitening(self, parent: Complexes) -> Floats | float:
+        """A filter that flattens the spectrum of a long-period parent, and is 1 for any other.
+
+        Such a parent looks much the same a second later, so the best single spike lies between
+        two arrivals, and later spikes on either side of it make up the difference. A filter that
+        parent and daughter share leaves their ratio as it was, and sets the arrivals apart.
+        """
+        from scipy.ndimage import gaussian_filter1d
+
+        power = np.abs(parent) ** 2
+        autocorrelation = self._series(power * self._filter**2)
+        half_width = np.argmax(autocorrelation < autocorrelation[0] / 2) * self.delta
+        if half_width <= _LONG_PERIOD * math.sqrt(2 * math.log(2)) / self.gaussian:
+            return 1.0
+        smooth: Floats = gaussian_filter1d(power, _WHITENING_WIDTH * self._padded * self.delta)
+        return (smooth / smooth.max() + _WHITENING_FLOOR) ** -0.5
+
     def iterative(
-        self, parent: Floats, daughters: Floats, spikes: int, allowed: Booleans | None = None
+        self,
+        parent: Floats,
+        daughters: Floats,
+        spikes: int,
+        allowed: Booleans | None = None,
+        *,
+        whiten: bool = False,
     ) -> Floats:
         """A train of at most `spikes` spikes, fitted one by one (Ligorría and Ammon 1999).
 
-        `allowed` marks the one run of `lags` at which a spike may lie.
+        `allowed` marks the one run of `lags` at which a spike may lie. With `whiten`, the
+        spectrum of a long-period parent is flattened first.
         """
         lags = self.lags if allowed is None else self.lags[allowed]
-        source = self._spectrum(parent) * self._filter
-        responses = self._spectrum(daughters) * self._filter
+        source = self._spectrum(parent)
+        weight = self._filter * (self._whitening(source) if whiten else 1)
+        source, responses = source * weight, self._spectrum(daughters) * weight
         matches = self._series(responses * source.conj())[:, lags]
         offsets = np.arange(1 - lags.size, lags.size)
         autocorrelation = self._series(np.abs(source) ** 2).take(offsets, mode="wrap")

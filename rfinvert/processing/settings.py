@@ -35,7 +35,7 @@ TAPERS = {"lekic2013": Tapers(4, 7, 50, 5), "lekic2011": Tapers(2.5, 4, 50, 12.5
 # Selection and bands follow Reeves et al. (2015, section 2), but land Ps keeps a wider band.
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "P": {"distance": (30, 90), "max_depth": 800, "band": (0.03, 2), "gaussian": 2.5}
-    | {"window": (-30, 90), "rotation": "zrt", "method": "iterative", "first_spike": -1},
+    | {"window": (-30, 90), "rotation": "zrt", "method": "iterative", "first_spike": 0},
     "S": {"distance": (60, 75), "max_depth": 300, "band": (0.03, 0.25), "gaussian": 1.0}
     | {"window": (-100, 30), "rotation": "psv", "method": "iterative", "first_spike": -10},
 }
@@ -124,6 +124,7 @@ class RFSettings(Selection):
     water_level: float = 0.01
     spikes: int = 200
     first_spike: float | None = None
+    no_whitening: bool = False
     tapers: str = "lekic2013"
     slowness_bin: float = 0.01
     quality: QualitySettings = field(default_factory=QualitySettings)

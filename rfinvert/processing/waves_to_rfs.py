@@ -84,7 +84,8 @@ def _one_result(group: list[Waves], engine: Deconvolver, settings: RFSettings) -
         case "iterative":
             sign = 1 if settings.phase == "P" else -1
             allowed = sign * engine.lags >= settings.value("first_spike") * settings.rate - 1e-6
-            return engine.iterative(parent, daughters, settings.spikes, allowed)
+            whiten = settings.phase == "P" and not settings.no_whitening
+            return engine.iterative(parent, daughters, settings.spikes, allowed, whiten=whiten)
         case "multitaper":
             return engine.multitaper(parent, daughters, TAPERS[settings.tapers], group[0].centre)
     rows = np.array([wave.rows / np.linalg.norm(wave.rows[0]) for wave in group])
@@ -190,6 +191,7 @@ def deconvolve(
     water_level: float = RFSettings.water_level,
     spikes: int = RFSettings.spikes,
     first_spike: float | None = None,
+    no_whitening: bool = False,
     tapers: str = RFSettings.tapers,
     slowness_bin: float = RFSettings.slowness_bin,
     back_azimuth: ArrayLike = math.nan,
@@ -219,7 +221,8 @@ def deconvolve(
             for S. The lags end 10 s short of it, or of the record.
         water_level: The floor on the parent's power, as a share of its peak.
         spikes: The most spikes that the iterative method fits.
-        first_spike: The earliest lag of a spike in s. By default -1 for P, and -10 for S.
+        first_spike: The earliest lag of a spike in s. By default 0 for P, and -10 for S.
+        no_whitening: Do not flatten the spectrum of a long-period P before fitting the spikes.
         tapers: Of the multitaper method: "lekic2013" or "lekic2011".
         slowness_bin: The width of the simultaneous method's bins, in s/km.
         back_azimuth: In degrees.
@@ -253,6 +256,7 @@ def deconvolve(
         water_level=water_level,
         spikes=spikes,
         first_spike=first_spike,
+        no_whitening=no_whitening,
         tapers=tapers,
         slowness_bin=slowness_bin,
     )

@@ -72,6 +72,7 @@ def compute_rf(
     water_level: float = RFSettings.water_level,
     spikes: int = RFSettings.spikes,
     first_spike: float | None = None,
+    no_whitening: bool = False,
     tapers: Annotated[str, one_of(TAPERS)] = RFSettings.tapers,
     slowness_bin: float = RFSettings.slowness_bin,
     min_snr: float = QualitySettings.min_snr,
@@ -99,7 +100,8 @@ def compute_rf(
             sea.
         water_level: As a share of the parent's peak power.
         spikes: The most spikes of the iterative method.
-        first_spike: Its earliest lag, in s. By default -1 for P, and -10 for S.
+        first_spike: Its earliest lag, in s. By default 0 for P, and -10 for S.
+        no_whitening: Do not flatten the spectrum of a long-period P before fitting the spikes.
         tapers: The settings of the multitaper method.
         slowness_bin: In s/km, for the simultaneous method.
         no_qc: Keep every trace, whatever the limits of quality control.

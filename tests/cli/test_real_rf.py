@@ -43,7 +43,7 @@ def test_southern_africa_has_a_positive_sp_moho(shared, tmp_path):
 def test_zhus_raw_event_gives_his_receiver_function(shared, tmp_path):
     folder = shared / "data" / "zhu-hk-example"
     settings = {"gaussian": 3, "window": (-10, 80), "band": (0, 5), "first_spike": 0}
-    ri.compute_rf(folder, tmp_path, picker="none", **settings)
+    ri.compute_rf(folder, tmp_path, picker="none", no_whitening=True, **settings)
     ours, his = ri.read(tmp_path / "traces"), obspy.read(folder / "KUL.ri")[0].data[:400]
     trace = np.interp(np.arange(-50, 350) * 0.1, ours.time, ours.data[0])
     print(np.corrcoef(trace, his)[0, 1], trace.max() / his.max() * 3 / np.sqrt(np.pi))

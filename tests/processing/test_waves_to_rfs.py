@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from obspy import Stream, Trace
+from scipy.signal import find_peaks
 
 import rfinvert as ri
 from rfinvert.processing.waves_to_rfs import deconvolve
@@ -68,3 +69,19 @@ def test_faulty_input_is_refused_with_its_cause(change, message):
     given = {"daughter": DAUGHTER, "parent": PARENT, "delta": 0.05, "slowness": 0.06}
     with pytest.raises(ri.RFInvertError, match=message):
         deconvolve(**given | change)
+
+
+def test_a_long_period_wave_leaves_direct_p_whole_and_apart_from_an_early_conversion():
+    def slow(time):
+        age = np.maximum(time - 70, 0)
+        return age**2 * np.exp(-0.8 * age) * np.cos(0.4 * age)
+
+    radial = 0.4 * slow(TIME) + 0.25 * slow(TIME - 1.6)
+    given = {"delta": 0.05, "slowness": 0.06, "onset": 70}
+
+    def peaks(**options):
+        rfs = deconvolve(radial, slow(TIME), **given, **options)
+        return rfs.time[find_peaks(rfs.data[0], height=0.08)[0]].round(2).tolist()
+
+    assert peaks() == pytest.approx([0, 1.6], abs=0.25)
+    assert peaks(no_whitening=True, first_spike=-1) != pytest.approx([0, 1.6], abs=0.25)
