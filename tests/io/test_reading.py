@@ -24,7 +24,8 @@ SEISPY = {"kuser0": "Ray Para", "user0": P, "user1": 2.5, "ka": "P"}
 EARS = {"kuser2": "rayparam", "user0": 96, "user1": 2.5, "user2": P, "b": 500, "a": 510}
 PRODUCERS = {
     "rf.sac": (1, RF | {"user0": 21.0}),
-    "pyglimer.sac": (1, RF | {"kuser0": "time", "kcmpnm": "PRF"}),
+    "pyglimer.sac": (AREA, RF | {"kuser0": "time", "kcmpnm": "PRF"}),
+    "x.RRF.SAC": (1, {"kcmpnm": "RRF", "b": 0, "a": 10, "dist": 60, "evdp": 0}),
     "2020_P_R.sac": (AREA, SEISPY),
     "pp.0.ri": (AREA, {"user0": P, "user1": 0.3, "a": 700}),
     "cps.sac": (AREA, {"kuser0": "Rftn", "user0": 2.5, "user4": P}),
@@ -125,7 +126,7 @@ class Tripwire:
 
 def test_a_pickle_is_loaded_only_on_request(tmp_path):
     header = {"slow": P, "baz": 10, "delta": 0.1, "channel": "RFR", "station": "A", "phase": "P"}
-    stream = obspy.Stream([obspy.Trace(pulses(np.arange(-500, 501) * 0.1, P), header)])
+    stream = obspy.Stream([obspy.Trace(pulses(np.arange(-500, 500) * 0.1, P), header)])
     stream.extra = Tripwire(tmp_path / "ran")
     (tmp_path / "RF_Data.pkl").write_bytes(pickle.dumps(stream))
     assert "--allow-pickle" in reasons(tmp_path)["RF_Data.pkl"]

@@ -22,6 +22,8 @@ MAX_BLOCK_SAMPLES = 250_000_000
 
 # Pulses whose a differs by less than this factor count as one width.
 _SAME_WIDTH = 1.25
+# A file with fewer traces of one station and component is taken to be one of a set, by event.
+_FEWEST_IN_OWN_BATCH = 3
 
 
 @dataclass
@@ -68,6 +70,8 @@ def _settle_width(batch: list[RawTrace], options: ReadOptions) -> None:
         gaussian, how = choose_gaussian(data, start, first.delta, stated)
         if first.producer == "rfinvert" and stated and gaussian > stated:  # only noise is sharper
             gaussian, how = stated, "from the header"
+        if first.producer == "pyglimer" and stated:
+            gaussian, how = stated, "as PyGLImER fixes it"
     for trace in batch:
         trace.gaussian = gaussian
         if math.isinf(gaussian):
@@ -92,18 +96,33 @@ def _forget_erratic_widths(traces: list[RawTrace]) -> None:
             trace.gaussian = math.nan
 
 
+def _batches(traces: list[RawTrace]) -> list[list[RawTrace]]:
+    """The sets of traces that were made together, and so share a pulse.
+
+    A file of many traces is a set of its own. Files of one event each are not, for one trace gives
+    only a rough width, unless an event comes twice and so was processed in two ways.
+    """
+    sizes = Counter(trace.container for trace in traces)
+    few = [t for t in traces if t.container and sizes[t.container] < _FEWEST_IN_OWN_BATCH]
+    events = [(round(t.event_time), round(t.slowness, 3)) for t in few if abs(t.event_time) < 1e12]
+    pooled = {trace.container for trace in few} if len(set(events)) == len(events) else set()
+    batches = defaultdict(list)
+    for trace in traces:
+        container = "" if trace.container in pooled else trace.container
+        batches[trace.producer, _stated(trace), trace.delta, container].append(trace)
+    return list(batches.values())
+
+
 def _unify_widths(traces: list[RawTrace], options: ReadOptions, result: Assembly) -> float:
     """Bring the traces to the median a, in place, and take out those that are wider."""
     _forget_erratic_widths(traces)
-    batches = defaultdict(list)
-    for trace in traces:
-        batches[trace.producer, _stated(trace), trace.delta, trace.container].append(trace)
-    for batch in batches.values():
+    batches = _batches(traces)
+    for batch in batches:
         _settle_width(batch, options)
     target = sorted(trace.gaussian for trace in traces)[(len(traces) - 1) // 2]
     seen: dict[tuple[int, float], tuple[int, str]] = {}
     for number, batch in enumerate(
-        sorted(batches.values(), key=lambda batch: abs(math.log(batch[0].gaussian / target)))
+        sorted(batches, key=lambda batch: abs(math.log(batch[0].gaussian / target)))
     ):
         for trace in batch:
             twin = (number, trace.source)

@@ -12,7 +12,7 @@ from typing import Any
 
 from rfinvert.core.errors import InputError
 from rfinvert.io.text import decode
-from rfinvert.io.traces import columns, sac
+from rfinvert.io.traces import columns, pyglimer, sac
 from rfinvert.io.traces.headers import RawTrace
 from rfinvert.io.traces.options import ReadOptions
 from rfinvert.io.traces.streams import describe_trace
@@ -67,7 +67,7 @@ def _read(path: Path, options: ReadOptions) -> list[RawTrace]:
     if head.startswith(b"\x89HDF") and path.suffix == ".nc":
         raise InputError("not a receiver function in any known format")
     if form := container_format(head):
-        stream = read_with_obspy(path, form)
+        stream = (form == "H5" and pyglimer.read_database(path)) or read_with_obspy(path, form)
     elif sac.byte_order(head):
         return [sac.describe_sac(*sac.read_sac(path, head), str(path), path.name, options)]
     elif head.startswith(b"PK") and path.suffix == ".npz":

@@ -8,6 +8,9 @@ from typing import Literal
 
 from rfinvert.core.arrays import Floats
 
+# How a producer leaves Sp: as this package holds it, reversed in time only, or as deconvolved.
+SpForm = Literal["upright", "reversed", "raw"]
+
 
 @dataclass
 class RawTrace:
@@ -16,6 +19,7 @@ class RawTrace:
     `start` is the lag of the first sample in s. `slowness` is still in `slowness_unit`.
     `elevation` and `event_depth` are in km, and `event_time` in POSIX seconds. `notes` say how
     each header was understood, `warnings` what is doubtful, and `fault` why it cannot be used.
+    `other_onset` names a header that may mark the direct wave, though it was not used.
     """
 
     source: str
@@ -23,6 +27,7 @@ class RawTrace:
     delta: float
     producer: str
     start: float = math.nan
+    other_onset: str = ""
     network: str = ""
     name: str = ""
     latitude: float = math.nan
@@ -35,7 +40,7 @@ class RawTrace:
     slowness_origin: str = ""
     gaussian: float = math.nan
     unit_area: bool = False
-    sp_form: Literal["upright", "reversed", "raw"] = "upright"
+    sp_form: SpForm = "upright"
     moveout: str = ""
     moveout_slowness: float = math.nan
     in_depth: bool = False

@@ -10,6 +10,7 @@ import numpy as np
 from rfinvert.core.errors import InputError
 from rfinvert.core.receiver_functions import CONVERTED_COMPONENTS
 from rfinvert.core.units import NOMINAL_CRUST, NOMINAL_S_SLOWNESS, SLOWNESS_LIMITS, SLOWNESS_UNITS
+from rfinvert.io.traces import pyglimer
 from rfinvert.io.traces.headers import RawTrace
 from rfinvert.io.traces.options import ReadOptions
 from rfinvert.physics.reference import first_arrival, reference_model
@@ -48,10 +49,12 @@ def _check_samples(trace: RawTrace) -> None:
 def _check_onset(trace: RawTrace, options: ReadOptions) -> None:
     end = trace.start + (len(trace.data) - 1) * trace.delta
     declared = trace.producer != "unlabelled" or options.onset is not None
-    if not (trace.start < (trace.delta if declared else -trace.delta) / 2 and end > 0):
+    slack = (trace.delta if declared else -trace.delta) / 2
+    if not (trace.start < slack and end > -slack):
+        cure = f"if header {trace.other_onset} marks it, give" if trace.other_onset else "see"
         raise InputError(
             f"not a receiver function: lags {trace.start:g} to {end:g} s do not surround the "
-            "direct wave at 0; see --onset"
+            f"direct wave at 0; {cure} --onset {trace.other_onset}".rstrip()
         )
 
 
@@ -126,17 +129,18 @@ def _settle_component(trace: RawTrace, options: ReadOptions) -> None:
 
 
 def _settle_time(trace: RawTrace, options: ReadOptions) -> None:
-    if trace.phase == "S" and trace.sp_form == "raw":
+    if (trace.phase == "S" and trace.sp_form == "raw") != options.reverse_time:
         trace.start = -(trace.start + (len(trace.data) - 1) * trace.delta)
         trace.data = trace.data[::-1]
-        trace.notes.append("Sp reversed in time")
+        trace.notes.append("Sp reversed in time" if trace.phase == "S" else "reversed in time")
     negate = trace.phase == "S" and trace.sp_form != "upright"
     if negate != options.flip_polarity:
         trace.data = -trace.data
         trace.notes.append("polarity flipped")
     end = trace.start + (len(trace.data) - 1) * trace.delta
     if end < _SHORTEST or len(trace.data) < 16:
-        raise InputError(f"too short: it ends {end:.1f} s after the direct wave")
+        cure = "; see --reverse-time" if trace.phase == "S" and trace.start < -_SHORTEST else ""
+        raise InputError(f"too short: it ends {end:.1f} s after the direct wave{cure}")
     first = max(math.ceil((WINDOW[0] - trace.start) / trace.delta), 0)
     last = math.floor((WINDOW[1] - trace.start) / trace.delta)
     trace.data = np.array(trace.data[first : last + 1], float)
@@ -206,6 +210,8 @@ def interpret(trace: RawTrace, options: ReadOptions) -> None:
         raise InputError(f"moveout-corrected: for {trace.moveout}, and its own slowness is lost")
     _settle_slowness(trace, options)
     _settle_component(trace, options)
+    if trace.producer == "pyglimer":
+        pyglimer.settle_pulse(trace)
     _settle_time(trace, options)
     if trace.moveout and undoable:
         _undo_moveout(trace)

@@ -8,7 +8,7 @@ from rfinvert.core.checks import check_choice, check_number
 from rfinvert.core.errors import SettingsError
 from rfinvert.core.units import SLOWNESS_UNITS
 
-PRODUCERS = ("rf", "seispy", "zhu", "cps", "ammon", "funclab", "ears")
+PRODUCERS = ("rf", "pyglimer", "seispy", "rfmpy", "zhu", "cps", "ammon", "funclab", "ears")
 COMPONENTS = ("R", "Q", "T", "L", "Z")
 SLOWNESS_HEADERS = tuple(f"{kind}{i}" for kind in ("user", "t", "resp") for i in range(10))
 ONSET_HEADERS = ("a", "o", *(f"t{i}" for i in range(10)))
@@ -29,6 +29,7 @@ class ReadOptions:
     in_depth: bool = False
     flip_polarity: bool = False
     allow_pickle: bool = False
+    reverse_time: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in (
@@ -51,6 +52,8 @@ class ReadOptions:
         elif self.onset is not None:
             check_number("onset", self.onset, 0, 1e5, "s")
             object.__setattr__(self, "onset", float(self.onset))
-        for name in ("in_depth", "flip_polarity", "allow_pickle"):
+        for name in ("in_depth", "flip_polarity", "allow_pickle", "reverse_time"):
             if getattr(self, name) not in (True, False):
                 raise SettingsError(f"{name} must be True or False, not {getattr(self, name)!r}")
+        if self.reverse_time and self.in_depth:
+            raise SettingsError("reverse-time does not apply to traces in depth")

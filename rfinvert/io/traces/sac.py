@@ -8,7 +8,7 @@ import re
 import struct
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from rfinvert.core.errors import InputError
 from rfinvert.core.event import depth_in_km
 from rfinvert.core.geodesy import distance_and_back_azimuth
 from rfinvert.core.units import KM_PER_DEGREE, SLOWNESS_LIMITS, SLOWNESS_UNITS
-from rfinvert.io.traces.headers import RawTrace
+from rfinvert.io.traces.headers import RawTrace, SpForm
 from rfinvert.io.traces.options import ReadOptions
 
 HEADER_BYTES = 632
@@ -34,14 +34,16 @@ class Producer(NamedTuple):
     gaussian: str
     onset: str = ""
     unit_area: bool = True
-    sp_form: Literal["upright", "reversed"] = "upright"
+    sp_form: SpForm = "upright"
     fit: str = ""  # in per cent
 
 
 _PRODUCERS = {
     "rf": Producer("user1", "s/deg", "", "a", unit_area=False, sp_form="reversed"),
     "rfinvert": Producer("user1", "s/deg", "user7", "a", False, "reversed", fit="user9"),
+    "pyglimer": Producer("user1", "s/deg", "", "a", unit_area=False, sp_form="raw"),
     "seispy": Producer("user0", "s/km", "user1"),
+    "rfmpy": Producer("", "s/km", "", "a", unit_area=False),
     "zhu": Producer("user0", "s/km", "user1"),
     "cps": Producer("user4", "s/km", "user0"),
     "ammon": Producer("", "s/km", "user0"),
@@ -52,11 +54,12 @@ _PRODUCERS = {
 _LABELS = {
     ("kinst", "rfinvert"): "rfinvert",
     ("kuser0", "rf"): "rf",
-    ("kuser0", "time"): "rf",
+    ("kuser0", "time"): "pyglimer",
     ("kuser0", "ray para"): "seispy",
     ("kuser0", "rftn"): "cps",
     ("kuser2", "rayparam"): "ears",
 }
+_RFMPY_CHANNELS = ("RRF", "TRF")
 # As in x.eqr, x.BHT.sac, x_R_2.5.sac and x.ti.
 _COMPONENT_IN_NAME = re.compile(
     r"(?:[._](?:eq|it|rf|[bhes]h)?([rqtlz])(?:_[\d.]+?)?|([rt])i)(?:\.sac)?$", re.IGNORECASE
@@ -122,7 +125,8 @@ def _slowness(header: Header, key: str) -> float:
 
 
 def is_labelled_receiver_function(header: Header) -> bool:
-    return any(text(header, key).lower() == label for key, label in _LABELS)
+    labelled = any(text(header, key).lower() == label for key, label in _LABELS)
+    return labelled or text(header, "kcmpnm") in _RFMPY_CHANNELS
 
 
 def _recognise(header: Header, name: str) -> tuple[str, str]:
@@ -130,6 +134,8 @@ def _recognise(header: Header, name: str) -> tuple[str, str]:
     for (key, label), producer in _LABELS.items():
         if text(header, key).lower() == label:
             return producer, f"{key} = {text(header, key)}"
+    if text(header, "kcmpnm") in _RFMPY_CHANNELS and "a" in header and "user0" not in header:
+        return "rfmpy", "kcmpnm = RRF or TRF"
     first = number(header, "user0")
     if SLOWNESS_LIMITS["P"][0] <= first <= SLOWNESS_LIMITS["S"][1]:
         if name.endswith(("ri", "ti")):
@@ -146,7 +152,7 @@ def _recognise(header: Header, name: str) -> tuple[str, str]:
 
 def _component(header: Header, name: str) -> str:
     channel = text(header, "kcmpnm").upper()
-    if re.fullmatch(r"RADIAL|TRANS.*|TANG.*", channel):
+    if re.fullmatch(r"RADIAL|TRANS.*|TANG.*|[RQTLZ]RF", channel):
         return channel[0]
     letter = re.split(r"[_ ]", channel)[0][-1:] if channel not in ("PRF", "SRF", "RFTN") else ""
     if not letter and (match := _COMPONENT_IN_NAME.search(name)):
@@ -162,6 +168,8 @@ def _describe_onset(trace: RawTrace, header: Header, key: str) -> None:
     trace.notes.append(f"direct wave at {f'header {key}' if key else 'SAC time 0'}")
     if key and key not in header:
         trace.fault = f"no onset: header {key} is unset; see --onset"
+    if not key and trace.start < number(header, "a") < trace.start + len(trace.data) * trace.delta:
+        trace.other_onset = "a"
 
 
 def _resolve_ammon(trace: RawTrace, header: Header) -> None:
@@ -211,6 +219,9 @@ def describe_sac(
     )
     if math.isnan(trace.distance + trace.back_azimuth):
         _locate_event(trace, number(header, "evla"), number(header, "evlo"))
+    if kind == "rfmpy" and math.isnan(trace.distance) and 0 < number(header, "dist") <= 180:
+        trace.distance = number(header, "dist")
+        trace.notes.append("dist in degrees")
     _describe_onset(
         trace, header, options.onset if isinstance(options.onset, str) else producer.onset
     )
@@ -219,7 +230,7 @@ def describe_sac(
     if kind == "funclab" and abs(number(header, "stel")) < 9:
         trace.elevation = number(header, "stel")
         trace.notes.append("stel in km")
-    if kind in ("rf", "rfinvert"):
+    if kind in ("rf", "rfinvert", "pyglimer"):
         trace.phase, trace.moveout = text(header, "kuser1"), text(header, "kuser2")
     elif kind == "seispy":
         trace.phase = text(header, "ka")

@@ -39,8 +39,18 @@ def _from_q_file(stats: Any) -> Header:
     return header
 
 
+def _describe_pyglimer(trace: RawTrace, header: Header) -> None:
+    if trace.phase.endswith("P") and text(header, "pol") == "h":
+        trace.component = "T"
+    if "rayp_s_deg" in header and "slowness" not in header:  # made from an event and a station
+        trace.slowness, trace.slowness_origin = number(header, "rayp_s_deg"), "rayp_s_deg"
+        trace.back_azimuth, trace.distance = number(header, "rbaz"), number(header, "rdelta")
+
+
 def _describe_rf(trace: RawTrace, header: Header) -> None:
-    trace.producer, trace.sp_form = "rf", "reversed"
+    """PyGLImER took its headers from rf, but leaves Sp as it was deconvolved."""
+    is_pyglimer = header.get("type") == "time"
+    trace.producer, trace.sp_form = ("pyglimer", "raw") if is_pyglimer else ("rf", "reversed")
     trace.labelled = header.get("type") in ("rf", "time")
     trace.start = round(float(header["starttime"] - header["onset"]), 5)
     trace.latitude = number(header, "station_latitude")
@@ -60,14 +70,27 @@ def _describe_rf(trace: RawTrace, header: Header) -> None:
         trace.moveout_slowness = trace.slowness / KM_PER_DEGREE
         trace.slowness_origin = "slowness_before_moveout"
         trace.slowness = number(header, trace.slowness_origin)
-    trace.notes += ["headers of rf", "direct wave at onset"]
+    if is_pyglimer:
+        _describe_pyglimer(trace, header)
+    trace.notes += [f"headers of {'PyGLImER' if is_pyglimer else 'rf'}", "direct wave at onset"]
     if header.get("type", "rf") not in ("rf", "time"):
         trace.fault = f"not a single receiver function in time: type = {header['type']}"
 
 
+def _is_symmetric(data: Floats, middle: int) -> bool:
+    after = data[middle + 1 :]
+    before = data[:middle][::-1][: len(after)]
+    return after.size > 0 and bool(np.abs(after - before).max() < 0.01 * abs(data[middle]))
+
+
 def _describe_rfpy(trace: RawTrace, header: Header) -> None:
     trace.producer, trace.sp_form = "rfpy", "raw"
-    trace.start = -(len(trace.data) // 2) * trace.delta
+    # It centres lag 0 with ifftshift, which is one sample past the middle of an odd length.
+    zero_lag = (len(trace.data) + 1) // 2
+    trace.start = -zero_lag * trace.delta
+    is_sp = trace.phase.upper().endswith("S") and trace.component in ("L", "Z", "P")
+    if is_sp and _is_symmetric(trace.data, zero_lag):
+        trace.fault = "not Sp: RfPy deconvolves as for P, so this is a component divided by itself"
     trace.latitude, trace.longitude = number(header, "stla"), number(header, "stlo")
     trace.slowness, trace.slowness_origin = number(header, "slow"), "slow"
     trace.back_azimuth, trace.distance = number(header, "baz"), number(header, "gac")

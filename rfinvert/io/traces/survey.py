@@ -23,6 +23,7 @@ from rfinvert.io.traces.in_memory import gather, ignored_overrides
 from rfinvert.io.traces.interpret import interpret
 from rfinvert.io.traces.join import join_blocks
 from rfinvert.io.traces.options import ReadOptions
+from rfinvert.io.traces.sp_sense import doubt_about_sense
 from rfinvert.processing.quality import judge, precursor_ratio
 from rfinvert.processing.settings import QualitySettings
 
@@ -186,4 +187,7 @@ def read_survey(
             survey.notes[code] += result.notes
             survey.warnings[code] += sorted(result.warnings - set(survey.warnings[code]))
     _join_namesakes(survey)
+    for block in survey.blocks:
+        if doubt := doubt_about_sense(block):
+            survey.warn(block.station.code, doubt)
     return survey

@@ -118,6 +118,7 @@ class Reading(TypedDict, total=False):
     in_depth: bool
     flip_polarity: bool
     allow_pickle: bool
+    reverse_time: bool
 
 
 READING_HELP = {
@@ -132,6 +133,7 @@ READING_HELP = {
     "in_depth": "The traces are Sp against depth in km, not time.",
     "flip_polarity": "Negate every trace.",
     "allow_pickle": "Load RfPy's pickles, which can run any code.",
+    "reverse_time": "Reverse every trace in time, about its direct wave.",
 }
 # For keywords that mean the same wherever they occur. A docstring's own entry replaces these.
 SHARED_HELP = {

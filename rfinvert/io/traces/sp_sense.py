@@ -1,0 +1,81 @@
+"""Telling from a station's own stack whether its Sp runs the right way, and is the right way up.
+
+A Moho gives a positive pulse at the lag of Sp, and a negative one, SsPmp, some 1.6 times as far on
+the other side of the direct wave. Reversed and negated, SsPmp alone passes for a deep Moho, so the
+two are stacked together, over a range of depths, in each of the four senses.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rfinvert.core.arrays import Floats
+from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.core.units import NOMINAL_CRUST
+
+# In km. The traces as read get the benefit of a thin crust. In another sense, a pulse that early
+# is more likely a side lobe of the direct wave.
+_THINNEST = {"land": 15, "sea floor": 5, "another sense": 22}
+_THICKEST = 75
+_SEA_FLOOR = -0.1  # km of elevation
+_STRONGEST_MULTIPLE = 2.0  # times its conversion
+# Another sense must give a Moho this many times stronger, and be ahead by this many errors.
+_LEAST_RATIO = 1.3
+_LEAST_ERRORS = 2.5
+_FEWEST_TRACES = 3
+
+# By the sign of time and of amplitude: how the traces look, and the options that would mend them.
+_WRONG_SENSES = {
+    (-1, 1): ("reversed in time", "--reverse-time"),
+    (1, -1): ("negated", "--flip-polarity"),
+    (-1, -1): ("reversed in time and negated", "--reverse-time and --flip-polarity"),
+}
+
+
+def _at(rfs: ReceiverFunctions, lags: Floats) -> Floats:
+    """Each trace's samples nearest to its row of `lags`, and zero beyond its ends."""
+    index = np.rint((lags - rfs.start) / rfs.delta).astype(int)
+    inside = (index >= 0) & (index < rfs.data.shape[1])
+    return np.take_along_axis(rfs.data, index * inside, axis=1) * inside
+
+
+def _moho_strength(rfs: ReceiverFunctions, direction: int, sign: int, thinnest: int) -> Floats:
+    """What each trace adds to the best Moho, if time is multiplied by `direction`."""
+    _, kappa, vp = NOMINAL_CRUST
+    depths = np.arange(thinnest, _THICKEST + 1.0)
+    squared = rfs.slowness[:, None] ** 2
+    qp, qs = (np.sqrt(np.maximum(speed**-2 - squared, 0)) for speed in (vp, vp / kappa))
+    conversion = sign * _at(rfs, direction * depths * (qs - qp))
+    multiple = -sign * _at(rfs, -direction * depths * 2 * qp)
+    # A multiple is evidence only as far as its conversion is there too.
+    found, echo = conversion.mean(axis=0), multiple.mean(axis=0)
+    credible = _STRONGEST_MULTIPLE * np.maximum(found, 0)
+    share = np.divide(credible, echo, out=np.ones_like(echo), where=echo > credible)
+    strength = conversion + share * multiple
+    best: Floats = strength[:, strength.mean(axis=0).argmax()]
+    return best
+
+
+def doubt_about_sense(rfs: ReceiverFunctions) -> str:
+    """A warning if `rfs` are Sp whose stack looks reversed in time or negated, or else ""."""
+    if rfs.phase != "S" or rfs.component == "T":
+        return ""
+    site = "sea floor" if rfs.station.elevation < _SEA_FLOOR else "land"
+    as_read = _moho_strength(rfs, 1, 1, _THINNEST[site])
+    rivals = {
+        sense: _moho_strength(rfs, *sense, _THINNEST["another sense"]) for sense in _WRONG_SENSES
+    }
+    sense = max(rivals, key=lambda sense: rivals[sense].mean())
+    lead = rivals[sense] - as_read
+    if len(rfs) >= _FEWEST_TRACES:
+        error = lead.std(ddof=1) / np.sqrt(len(rfs))
+    else:  # as for a ready-made stack: the scatter along the traces has to stand for their noise
+        error = 2 * 1.48 * np.median(np.abs(rfs.data)) / np.sqrt(len(rfs))
+    needed = max((_LEAST_RATIO - 1) * as_read.mean(), _LEAST_ERRORS * error)
+    # People keep the long side of the window for the conversions, so any lead will do against it.
+    if sense[0] < 0 and rfs.time[-1] < -rfs.start / 2:
+        needed = 0
+    if lead.mean() <= needed:
+        return ""
+    looks, cure = _WRONG_SENSES[sense]
+    return f"the Sp stack looks {looks}, since a Moho fits it better that way; see {cure}"
