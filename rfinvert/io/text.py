@@ -2,59 +2,69 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
+import itertools
 import re
 import unicodedata
+from collections import deque
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from rfinvert.core.errors import InputError
+from rfinvert.io.encodings import Decoded, decode_with_guess
 
-MAX_TEXT_BYTES = 200 * 2**20
+MAX_TEXT_BYTES = 100 * 2**20
+MAX_LINES = 1_000_000
+MAX_LINE_LENGTH = 100_000
+SEPARATORS = (",", ";", "\t", "|", " ")
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.I | re.ASCII)
+_LINES_IN_A_CELL = 200
+_NUMBER = re.compile(r"[-+]?((\d++\.?\d*+|\.\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.I | re.ASCII)
+_LINE = re.compile(r"([^\r\n]*+)(?:\r\n|\r|\n|\Z)")
+_CONTENT = re.compile(r'[^\s,;"]')
+_COMMENT = re.compile(r"\s*#(?!N/A\b|[A-Z/0]+[!?])")
+_STATED_SEPARATOR = re.compile(r'"?sep=([^"\w])"?')
 
 
 class Row(NamedTuple):
+    """`spaced` is the line itself, where only spaces part its cells and so their places matter."""
+
     line: int
     cells: list[str]
-
-
-def _possible_encodings(content: bytes) -> list[str]:
-    """The likeliest first. Binary data have none."""
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return [encoding]
-    head = content[:200]
-    if b"\0" not in head:
-        return ["utf-8", "cp1252", "latin-1"]
-    # In UTF-16 without a mark, every other byte of plain letters is zero.
-    if 3 * head.count(0) < len(head):
-        return []
-    return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    is_comment: bool = False
+    spaced: str = ""
 
 
 def decode(content: bytes) -> str | None:
     """The text in `content`, or None if it is not text."""
-    for encoding in _possible_encodings(content):
-        try:
-            text = codecs.getincrementaldecoder(encoding)().decode(content)
-        except UnicodeDecodeError:
-            continue
-        return None if re.search(r"[\x00-\x08]", text) else text.rstrip("\x1a")
-    return None
+    decoded = decode_with_guess(content)
+    return decoded.text if decoded else None
 
 
-def _separator(lines: list[str]) -> str | None:
-    """The separator that most lines hold. None stands for spaces."""
+def is_comment(text: str) -> bool:
+    """A row that starts with a spreadsheet's error, such as #N/A, is data."""
+    return bool(_COMMENT.match(text))
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    for number, match in enumerate(_LINE.finditer(text), 1):
+        if match.end(1) - match.start(1) > MAX_LINE_LENGTH:
+            raise InputError(f"line {number} is over the limit of {MAX_LINE_LENGTH:,} characters")
+        line = match[1]
+        if not line.isascii():
+            line = unicodedata.normalize("NFC", line).replace("\ufeff", "")
+            line = line.replace("\xa0", " ").replace("\u3000", " ")
+        yield number, line
+
+
+def likeliest_separator(text: str) -> str:
+    """The one that the text states, or else that most of its first lines hold."""
+    filled = (line for _, line in _lines(text) if _CONTENT.search(line))
+    lines = list(itertools.islice(filled, 400))
+    if lines and (stated := _STATED_SEPARATOR.fullmatch(lines[0])):
+        return stated[1]
+    lines = [line for line in lines if not is_comment(line)] or lines
     bare = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines[:200]]
     for separator in ";\t|":
         if 2 * sum(separator in line for line in bare) > len(bare):
@@ -62,49 +72,90 @@ def _separator(lines: list[str]) -> str | None:
     with_commas = [line for line in bare if "," in line]
     # In "1,5 2,5" the commas are decimal marks.
     spaced = all(" " in line and not re.search(r"\D,|,\D|,\d+,", line) for line in with_commas)
-    return "," if 2 * len(with_commas) > len(bare) and not spaced else None
+    return "," if 2 * len(with_commas) > len(bare) and not spaced else " "
 
 
-def is_comment(text: str) -> bool:
-    """A row that starts with a spreadsheet's error, such as #N/A, is data."""
-    return bool(re.match(r"\s*#(?!N/A\b|[A-Z/0]+[!?])", text))
+def _whole_lines(text: str, separator: str) -> Iterator[tuple[int, str]]:
+    """Lines, joined where a quoted cell runs over several. A quote never closed joins none."""
+    mark = re.escape(separator)
+    opens = re.compile(rf'(?:^|{mark}) ?"(?:[^"]|"")*+$')
+    closes = re.compile(rf'(?:[^"]|"")*+" *(?:{mark}|$)')
+    lines, ahead = _lines(text), deque[tuple[int, str]]()
+    while first := (ahead.popleft() if ahead else next(lines, None)):
+        number, line = first
+        while line.count('"') % 2 and not is_comment(line) and opens.search(line):
+            ahead.extend(itertools.islice(lines, _LINES_IN_A_CELL - len(ahead)))
+            quoted = (i for i, (_, x) in enumerate(ahead) if '"' in x.replace('""', ""))
+            last = next(quoted, None)
+            if last is None or not closes.match(ahead[last][1]) or len(line) > MAX_LINE_LENGTH:
+                break
+            line = " ".join([line, *(ahead.popleft()[1] for _ in range(last + 1))])
+        yield number, line
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = " ".join(line.split())
+        if "±" in line or "+/-" in line:
+            line = re.sub(r" ?(±|\+/-) ?", "±", line)
+    if '"' in line:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split(separator)
+    return [cell.strip() for cell in cells]
+
+
+def iterate_rows(text: str, separator: str) -> Iterator[Row]:
+    """The trimmed cells of every line that is not empty. Lines that start with # are comments."""
+    for number, line in _whole_lines(text, separator):
+        if not _CONTENT.search(line) or (number == 1 and _STATED_SEPARATOR.fullmatch(line)):
+            continue
+        try:
+            cells = _cells(line, separator)
+        except csv.Error as error:
+            raise InputError(f"line {number}: {error}") from error
+        yield Row(number, cells, is_comment(line), line if separator == " " else "")
 
 
 def split_rows(text: str, *, comments: bool = False) -> list[Row]:
-    """The trimmed cells of every line that is not empty. Lines that start with # are comments."""
-    text = unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\xa0", " ")
-    numbered = enumerate(re.split(r"\r\n|\r|\n", text), 1)
-    kept = {n: line for n, line in numbered if re.search(r'[^\s,;"]', line)}
-    if not comments:
-        kept = {n: line for n, line in kept.items() if not is_comment(line)}
-    stated = re.fullmatch(r'"?sep=(.)"?', kept.get(1, ""))
-    if stated:
-        del kept[1]
-    separator = stated[1] if stated else _separator(list(kept.values()))
-    rows = []
-    for number, line in kept.items():
-        if separator is None:
-            line = re.sub(r" *(±|\+/-) *", "±", line.replace("\t", " ").strip())
-        try:
-            cells = next(csv.reader([line], delimiter=separator or " ", skipinitialspace=True))
-        except csv.Error as error:
-            raise InputError(f"line {number}: {error}") from error
-        rows.append(Row(number, [cell.strip() for cell in cells]))
-    return rows
+    rows = iterate_rows(text, likeliest_separator(text))
+    return [row for row in rows if comments or not row.is_comment]
+
+
+def check_size(path: Path, most_lines: int = MAX_LINES) -> None:
+    """Refuse a file that is too large to parse, without holding it in memory."""
+    if (size := path.stat().st_size) > MAX_TEXT_BYTES:
+        raise InputError(f"{size / 2**20:,.0f} MB; the limit is {MAX_TEXT_BYTES // 2**20} MB")
+    if size <= most_lines:
+        return
+    feeds = returns = 0
+    with path.open("rb") as file:
+        while block := file.read(2**20):
+            feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
+    if (lines := feeds or returns) > most_lines or returns > 2 * most_lines:
+        raise InputError(f"{max(lines, returns):,} lines; the limit is {most_lines:,}")
+
+
+def read_text(path: Path, most_lines: int = MAX_LINES) -> Decoded:
+    """Raises InputError with a cause that does not repeat the path."""
+    check_size(path, most_lines)
+    with path.open("rb") as file:
+        content = file.read(-1 if path.is_file() else MAX_TEXT_BYTES + 1)
+    if len(content) > MAX_TEXT_BYTES:  # a pipe has no size to check beforehand
+        raise InputError(f"over the limit of {MAX_TEXT_BYTES // 2**20} MB")
+    if (decoded := decode_with_guess(content)) is None:
+        raise InputError("not a text file")
+    return decoded
 
 
 def read_rows(path: Path, *, comments: bool = False) -> list[Row]:
     """Raises InputError with a cause that does not repeat the path."""
-    if path.stat().st_size > MAX_TEXT_BYTES:
-        raise InputError(f"larger than the limit of {MAX_TEXT_BYTES // 2**20} MB for text")
-    text = decode(path.read_bytes())
-    if text is None:
-        raise InputError("not a text file")
-    return split_rows(text, comments=comments)
+    return split_rows(read_text(path).text, comments=comments)
 
 
 def to_number(cell: str) -> float | None:
     """The number in a cell, with a decimal point or comma, or None."""
-    cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
     cell = cell.replace(",", ".").replace("D", "e").replace("d", "e")
     return float(cell) if _NUMBER.fullmatch(cell) else None

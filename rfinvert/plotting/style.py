@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import io
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -31,7 +34,33 @@ _STYLE: dict[Any, Any] = {
     "text.usetex": False,
 }
 
+# Matplotlib's own font has Cyrillic and Greek, but no Chinese, Japanese or Korean. These do, and
+# come with Linux, Windows and macOS.
+_FALLBACK_FONTS = (
+    *("Noto Sans CJK SC", "Noto Sans CJK JP", "Source Han Sans SC", "WenQuanYi Micro Hei"),
+    *("WenQuanYi Zen Hei", "Droid Sans Fallback", "IPAGothic", "NanumGothic"),
+    *("Microsoft YaHei", "Microsoft JhengHei", "Yu Gothic", "Malgun Gothic"),
+    *("Hiragino Sans GB", "Hiragino Sans", "Apple SD Gothic Neo", "Arial Unicode MS"),
+)
+
 Arguments = ParamSpec("Arguments")
+
+
+def _font_families() -> list[str]:
+    """The user's own first. Naming a font that is absent would fill the log."""
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    fallbacks = [name for name in _FALLBACK_FONTS if name in installed]
+    return list(dict.fromkeys([*mpl.rcParams["font.family"], *fallbacks]))
+
+
+@contextlib.contextmanager
+def _in_style() -> Iterator[None]:
+    """A letter that no font has is drawn as a box, which says as much as a warning for each."""
+    with mpl.rc_context(_STYLE | {"font.family": _font_families()}), warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", r"Glyph \d+ .* missing from|Matplotlib currently does not"
+        )
+        yield
 
 
 class StyledFigure(Figure):
@@ -39,7 +68,7 @@ class StyledFigure(Figure):
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
         # Ticks are made only now, and fonts embedded.
-        with mpl.rc_context(_STYLE):
+        with _in_style():
             super().savefig(*args, **kwargs)
 
     def _repr_png_(self) -> bytes:
@@ -72,12 +101,12 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
 
     @functools.wraps(draw)
     def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
-        with mpl.rc_context(_STYLE):
+        with _in_style():
             return draw(*args, **kwargs)
 
     return wrapper
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    with atomic_path(path) as scratch, mpl.rc_context(_STYLE):
+    with atomic_path(path) as scratch, _in_style():
         figure.savefig(scratch, format=path.suffix[1:], dpi=200)

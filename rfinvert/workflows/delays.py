@@ -16,9 +16,9 @@ from rfinvert.core.errors import InputError
 from rfinvert.core.rejections import Rejection
 from rfinvert.io.paths import PathLike
 from rfinvert.io.results.tables import RejectionLog, Table
+from rfinvert.io.tables import quantities
 from rfinvert.io.tables import reader as tables
-from rfinvert.io.text import decode, split_rows
-from rfinvert.io.traces.formats import opening_bytes
+from rfinvert.io.tables.columns import ELEVATION, Column, Headings
 from rfinvert.physics.rays import vertical_slowness
 from rfinvert.processing.delays import delay_terms
 from rfinvert.processing.rotate import USUAL_SURFACE
@@ -49,12 +49,12 @@ from rfinvert.workflows.steps.record_options import CUTTING_HELP, SELECTION_HELP
 from rfinvert.workflows.steps.records import Sources, picked_records
 from rfinvert.workflows.steps.rf_station import PICK_COLUMNS, pick_row
 
-_HEADINGS = {
+_HEADINGS: Headings = {
     "station": ("station", "sta"),
     "event": ("event", "eventid"),
-    "residual": ("residual", "delay"),
-    "elevation": ("elevation", "elev"),
-    "slowness": ("slowness",),
+    "residual": Column(("residual", "delay"), quantities.DURATION),
+    "elevation": ELEVATION,
+    "slowness": Column(("slowness",), quantities.SLOWNESS),
     "phase": ("phase",),
     "pick": ("pick",),
 }
@@ -103,10 +103,12 @@ def compute_delays(
 
 def _is_pick_table(path: Path) -> bool:
     try:
-        rows = split_rows(decode(opening_bytes(path)) or "", comments=True)
+        rows = tables.possible_headers(path) if path.is_file() else []
     except (InputError, OSError):
-        return False
-    return tables.has_columns(rows, _HEADINGS, _NEEDED) or path.suffix.lower() == ".csv"
+        rows = []
+    return tables.has_columns(rows, _HEADINGS, _NEEDED) or (
+        path.suffix.lower() == ".csv" and path.is_file()
+    )
 
 
 def _read_picks(path: tables.TableSource, phase: str) -> list[Row]:
@@ -116,8 +118,7 @@ def _read_picks(path: tables.TableSource, phase: str) -> list[Row]:
                 "station": record.name("station"),
                 "event": record.name("event"),
                 "residual": record.number("residual", -100, 100, needed=True),
-                "elevation_km": record.number("elevation", -12_000, 9000)
-                / (1 if record.units.get("elevation") == "km" else 1000),
+                "elevation_km": record.number("elevation"),
                 "slowness": record.number("slowness", 0, 0.16),
                 "phase": record.text("phase").upper()[:1] or phase,
                 "pick": record.text("pick"),

@@ -22,9 +22,11 @@ from rfinvert.io.paths import PathLike
 from rfinvert.io.results.grids import grid_dataset, write_dataset
 from rfinvert.io.results.tables import Table
 from rfinvert.io.tables import points as tables
+from rfinvert.io.tables import quantities
+from rfinvert.io.tables.columns import Column
 from rfinvert.io.tables.measurements import Measurements
 from rfinvert.io.tables.models import load_model
-from rfinvert.io.tables.reader import TableSource, naming, read_table
+from rfinvert.io.tables.reader import SMALL_TABLE_ROWS, TableSource, naming, read_table
 from rfinvert.stats.posterior import UNITS
 from rfinvert.stats.random import named_generator
 from rfinvert.workflows.executors.local import one_thread
@@ -44,8 +46,15 @@ from rfinvert.workflows.framework.public import public
 from rfinvert.workflows.framework.result import Result
 
 _USUAL = ("ps_delay", "lab_depth", "moho_depth", "H")
-_RAY = {"slowness": ("slowness", "rayparameter", "p"), "back_azimuth": ("backazimuth", "baz")}
-_DELAY_EXTRAS = {"dip": ("dip",), "dip_direction": ("dipdirection",), "model": ("model",)}
+_RAY = {
+    "slowness": Column(("slowness", "rayparameter", "p"), quantities.SLOWNESS),
+    "back_azimuth": Column(("backazimuth", "baz"), quantities.ANGLE),
+}
+_DELAY_EXTRAS = {
+    "dip": Column(("dip",), quantities.ANGLE),
+    "dip_direction": Column(("dipdirection",), quantities.ANGLE),
+    "model": Column(("model",)),
+}
 _PICKING_ERROR = 0.1  # s
 _Z90 = 1.645
 _CHECK = (
@@ -103,17 +112,28 @@ def make_map(
     return found if out is None else found.data
 
 
-def _points_from_delays(path: TableSource, settings: MapSettings, warnings: list[str]) -> Points:
+def _points_from_delays(
+    path: TableSource, settings: MapSettings, warnings: list[str]
+) -> tuple[Points, list[Rejection]]:
     """The Moho below sea level, at each conversion point."""
     budget = ErrorBudget(settings.vp_error, settings.kappa_error, settings.dip_error)
     rng, rows = named_generator(settings.seed, "map", "delays"), []
+    rejected = []
     usual, load = load_model(settings.model), functools.cache(load_model)
     beside = path.parent if isinstance(path, Path) else Path()
     headings = tables.PLACE | tables.LABELS | tables.ELEVATION | _RAY | _DELAY_EXTRAS
     with naming(path):
         required = (*tables.PLACE, "ps_delay", *_RAY)
-        for record in read_table(path, headings | tables.with_errors("ps_delay"), required):
-            delay, sd = record.measured("ps_delay", 0.1, 15)
+        headings |= tables.with_errors("ps_delay")
+        for record in read_table(path, headings, required, most_rows=SMALL_TABLE_ROWS):
+            name = record.text("station")
+            reason = tables.barred_by_status(record, keep_unresolved=settings.keep_unresolved)
+            if not reason:
+                delay, sd = record.measured("ps_delay", 0.1, 15, needed=False)
+                reason = tables.lacking(record, {"ps_delay": delay})
+            if reason:
+                rejected.append(Rejection(f"{path}:{record.line}", reason, name))
+                continue
             dip = float(np.nan_to_num(record.number("dip", 0, 45)))
             seen = PsDelay(
                 delay,
@@ -128,14 +148,16 @@ def _points_from_delays(path: TableSource, settings: MapSettings, warnings: list
                 depth, north, east = conversion_points(seen, model, budget, rng)
             except InputError as error:
                 raise record.fault("ps_delay", f"cannot be placed: {error}") from error
-            if math.isnan(height := tables.elevation(record)):
+            if math.isnan(height := record.number("elevation")):
                 warnings[:] = ["stations without an elevation were put at sea level"]
             if math.isnan(sum(origin := tables.place(record))):
                 raise record.fault("latitude", "and longitude are both needed")
             where = displaced(*origin, np.median(north), np.median(east))
-            name = record.text("station") or record.where
+            name = name or record.where
             rows.append((name, *where, np.median(depth) - np.nan_to_num(height), depth.std()))
-    return Points(*map(np.array, zip(*rows, strict=True)))
+        if not rows:
+            raise InputError(f"no usable row: {len(rejected)} left out, for {rejected[0].reason}")
+    return Points(*map(np.array, zip(*rows, strict=True))), rejected
 
 
 def _read(
@@ -143,10 +165,10 @@ def _read(
 ) -> tuple[str, Points, list[Rejection]]:
     if settings.value:
         names = [settings.value]
-    elif not (names := tables.headed(path, {x: tables.with_errors(x)[x] for x in _USUAL})):
+    elif not (names := tables.headed(path, {x: tables.column_of(x) for x in _USUAL})):
         raise InputError(f"{path}: no column {' or '.join(_USUAL)}; name one with --value")
     if names[0] == "ps_delay" and not settings.value:
-        return "moho_depth", _points_from_delays(path, settings, warnings), []
+        return "moho_depth", *_points_from_delays(path, settings, warnings)
     read = functools.partial(tables.read_points, path, keep_unresolved=settings.keep_unresolved)
     try:
         return names[0], *read(names[0])

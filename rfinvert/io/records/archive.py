@@ -170,7 +170,7 @@ class _Indexer:
         """A catalogue or station list that cannot be read stops the run. Other files do not."""
         try:
             head = opening_bytes(path)
-            if not (kind := kind or metadata_kind(head)):
+            if not (kind := kind or metadata_kind(head, path)):
                 form, pieces = index_file(path, head)
                 for piece in pieces:
                     code = piece.station or path.absolute().parent.name

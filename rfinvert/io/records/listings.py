@@ -8,57 +8,72 @@ import warnings
 from pathlib import Path
 
 from rfinvert.core.errors import InputError
-from rfinvert.core.event import Event, depth_in_km
 from rfinvert.core.station import Station, station_code
+from rfinvert.io.readings import reported_as
+from rfinvert.io.records import packed
+from rfinvert.io.records.catalogues import catalogue_format, is_bulletin, read_catalogue
 from rfinvert.io.records.metadata import Metadata, Sensor, Site
+from rfinvert.io.tables.columns import ELEVATION, LATITUDE, LONGITUDE, Column, Headings
+from rfinvert.io.tables.events import lists_events, read_event_table
+from rfinvert.io.tables.quantities import ANGLE
 from rfinvert.io.tables.reader import (
-    LATITUDE,
-    LONGITUDE,
     MemoryTable,
-    Record,
     TableSource,
     has_columns,
+    opening_rows,
     possible_headers,
     read_table,
 )
-from rfinvert.io.text import Row, decode, split_rows
+from rfinvert.io.tables.workbooks import is_workbook
+from rfinvert.io.text import Row, check_size, decode
+from rfinvert.io.traces.formats import opening_bytes
 
-_EVENT_HEADINGS = {
-    "time": ("time", "origintime", "datetime", "eventtime", "origin"),
-    "date": ("date",),
-    "latitude": (*LATITUDE, "evla"),
-    "longitude": (*LONGITUDE, "evlo"),
-    "depth": ("depth", "dep", "evdp"),
-    "magnitude": ("magnitude", "mag", "mw"),
-}
-_STATION_HEADINGS = {
+_STATION_HEADINGS: Headings = {
     "network": ("network", "net"),
     "station": ("station", "sta", "code", "name"),
-    "latitude": (*LATITUDE, "stla"),
-    "longitude": (*LONGITUDE, "stlo"),
-    "elevation": ("elevation", "elev", "stel"),
-    "orientation": ("orientation", "sensorazimuth"),
+    "latitude": LATITUDE.also("stla"),
+    "longitude": LONGITUDE.also("stlo"),
+    "elevation": ELEVATION.also("stel"),
+    "orientation": Column(("orientation", "sensorazimuth"), ANGLE),
     # The rest are those of FDSN's text format.
     "location": ("location",),
     "channel": ("channel",),
-    "azimuth": ("azimuth",),
-    "dip": ("dip",),
+    "azimuth": Column(("azimuth",), ANGLE),
+    "dip": Column(("dip",), ANGLE),
     "gain": ("scale",),
     "start": ("starttime",),
     "end": ("endtime",),
 }
-_EVENT_NEEDS = ("time", "latitude", "longitude")
 _STATION_NEEDS = ("station", "latitude", "longitude")
 
 
-def metadata_kind(head: bytes) -> str | None:
-    """ "events" or "stations", from the opening of a file."""
+def metadata_kind(head: bytes, path: Path | None = None) -> str | None:
+    """ "events" or "stations", from the opening of a file. Packed files need their `path`."""
+    if path and packed.is_packed(path, head):
+        return _kind_of_members(path, head)
+    if path and head.startswith(b"PK") and is_workbook(path):
+        return _kind_by_headings(possible_headers(path))
     text = decode(head) or ""
-    if text.lstrip().startswith("<"):
+    if _is_xml(text):
         if "FDSNStationXML" in text or "<Inventory" in text:
             return "stations"
         return "events" if "quakeml" in text or "<EventParameters" in text else None
-    return _kind_by_headings(split_rows(text, comments=True))
+    return "events" if is_bulletin(text) else _kind_by_headings(opening_rows(text))
+
+
+def _is_xml(opening: str) -> bool:
+    """ISC serves its tables within a web page."""
+    return opening.lstrip().startswith("<") and "<html" not in opening[:500].lower()
+
+
+def _kind_of_members(path: Path, head: bytes) -> str | None:
+    """The kind that all of them are."""
+    kinds = set()
+    for _, content in packed.members(path, head):
+        kinds.add(metadata_kind(content.read(len(head) + 8192)))
+        if None in kinds or len(kinds) > 1:
+            return None
+    return kinds.pop() if kinds else None
 
 
 def table_kind(table: MemoryTable) -> str | None:
@@ -68,38 +83,18 @@ def table_kind(table: MemoryTable) -> str | None:
 
 def _kind_by_headings(rows: list[Row]) -> str | None:
     """Events have names and codes too, so those headings mean a station only as a last resort."""
-    if has_columns(rows, _STATION_HEADINGS | {"station": ("station", "sta")}, _STATION_NEEDS):
+    if has_columns(rows, {**_STATION_HEADINGS, "station": ("station", "sta")}, _STATION_NEEDS):
         return "stations"
-    if has_columns(rows, _EVENT_HEADINGS, _EVENT_NEEDS):
+    if lists_events(rows):
         return "events"
     return "stations" if has_columns(rows, _STATION_HEADINGS, _STATION_NEEDS) else None
-
-
-def _position(record: Record) -> tuple[float, float]:
-    return (
-        record.number("latitude", -90, 90, needed=True),
-        record.number("longitude", -360, 360, needed=True),
-    )
-
-
-def _read_event_table(source: TableSource, metadata: Metadata) -> None:
-    records = read_table(source, _EVENT_HEADINGS, _EVENT_NEEDS)
-    depths = [record.number("depth") for record in records]
-    too_deep = sum(depth_in_km(depth) < depth for depth in depths)
-    in_metres = records[0].units.get("depth") == "m" or 2 * too_deep > len(depths)
-    scale = 1000 if in_metres else 1
-    for record in records:
-        depth = record.number("depth", -10 * scale, 800 * scale) / scale
-        size = record.number("magnitude", -3, 10)
-        metadata.add_event(Event(record.time("time"), *_position(record), depth, size), str(source))
 
 
 def _read_station_table(source: TableSource, metadata: Metadata) -> None:
     for record in read_table(source, _STATION_HEADINGS, _STATION_NEEDS):
         code = station_code(record.text("network"), record.name("station"))
-        scale = 1 if record.units.get("elevation") == "km" else 1000
-        elevation = record.number("elevation", -12 * scale, 9 * scale) / scale
-        station = Station(code, *_position(record), elevation)
+        place = record.number("latitude", needed=True), record.number("longitude", needed=True)
+        station = Station(code, *place, record.number("elevation"))
         site = metadata.sites.setdefault(code, Site(station))
         start, end = (
             record.time(k) if "T" in record.text(k) else math.nan for k in ("start", "end")
@@ -116,25 +111,55 @@ def _read_station_table(source: TableSource, metadata: Metadata) -> None:
 def read_metadata_table(source: TableSource, kind: str, metadata: Metadata) -> None:
     """Add a table of "events" or "stations". Raises InputError, which does not name the table."""
     if kind == "events":
-        _read_event_table(source, metadata)
+        for event in read_event_table(source):
+            metadata.add_event(event, str(source))
     else:
         _read_station_table(source, metadata)
 
 
-def read_metadata(path: Path, kind: str, head: bytes, metadata: Metadata) -> None:
-    """Add a file of "events" or "stations". Raises InputError, which names the file."""
-    import obspy
-
-    try:
-        if not (decode(head) or "").lstrip().startswith("<"):
-            read_metadata_table(path, kind, metadata)
+def _read_events(path: Path, opening: str, source: str, metadata: Metadata) -> None:
+    """A table is tried first, since ObsPy's tests of a format are slow, and some are loose."""
+    fault = InputError("not well-formed QuakeML or SeisComP XML")
+    if not _is_xml(opening):  # XML is wordy, and has only the limit of any file
+        check_size(path)
+        try:
+            with reported_as(source):
+                events = read_event_table(path)
+        except InputError as error:
+            fault = error
+        else:
+            for event in events:
+                metadata.add_event(event, source)
             return
+    if not (form := catalogue_format(path)):
+        raise fault
+    metadata.add_catalog(read_catalogue(path, form), source)
+
+
+def _read_file(path: Path, kind: str, head: bytes, source: str, metadata: Metadata) -> None:
+    opening = decode(head) or ""
+    if kind == "events":
+        _read_events(path, opening, source, metadata)
+    elif _is_xml(opening):
+        import obspy
+
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            name = glob.escape(str(path.absolute()))
-            if kind == "events":
-                metadata.add_catalog(obspy.read_events(name), str(path))
-            else:
-                metadata.add_inventory(obspy.read_inventory(name))
+            metadata.add_inventory(obspy.read_inventory(glob.escape(str(path.absolute()))))
+    else:
+        _read_station_table(path, metadata)
+
+
+def read_metadata(path: Path, kind: str, head: bytes, metadata: Metadata) -> None:
+    """Add a file of "events" or "stations". Raises InputError, which names the file."""
+    source = str(path)
+    try:
+        if not packed.is_packed(path, head):
+            _read_file(path, kind, head, source, metadata)
+            return
+        for name, copy in packed.unpacked(path, head):
+            source = f"{path}/{name}" if name else source
+            with reported_as(source):
+                _read_file(copy, kind, opening_bytes(copy), source, metadata)
     except Exception as error:
-        raise InputError(f"{path}: cannot read its {kind}: {error}") from error
+        raise InputError(f"{source}: cannot read its {kind}: {error}") from error

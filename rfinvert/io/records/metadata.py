@@ -72,7 +72,7 @@ class Metadata:
 
     def add_catalog(self, catalog: Any, source: str) -> None:
         for quake in catalog:
-            origin = quake.preferred_origin() or next(iter(quake.origins), None)
+            origin = _hypocentre(quake)
             size = quake.preferred_magnitude() or next(iter(quake.magnitudes), None)
             if origin is None or any(origin[k] is None for k in ("time", "latitude", "longitude")):
                 self.rejected.append(
@@ -122,6 +122,14 @@ class Metadata:
             return None
         azimuth = next((s.azimuth for s in sites if math.isfinite(s.azimuth)), math.nan)
         return replace(sites[0], station=replace(sites[0].station, code=code), azimuth=azimuth)
+
+
+def _hypocentre(quake: Any) -> Any:
+    """Global CMT prefers the centroid, which can be a minute later than the start of rupture."""
+    origin = quake.preferred_origin() or next(iter(quake.origins), None)
+    if origin is None or origin.origin_type != "centroid":
+        return origin
+    return next((x for x in quake.origins if x.origin_type == "hypocenter"), origin)
 
 
 def _number(value: Any, missing: float = math.nan) -> float:

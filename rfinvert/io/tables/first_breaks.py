@@ -10,16 +10,24 @@ import numpy as np
 from rfinvert.core.errors import InputError
 from rfinvert.core.first_breaks import MAX_PICKS, MAX_PLACES, MAX_SHOTS, FirstBreaks
 from rfinvert.core.rejections import Rejection
+from rfinvert.io.tables import quantities
+from rfinvert.io.tables.columns import ELEVATION, Column, with_errors
 from rfinvert.io.tables.reader import Record, TableSource, naming, read_table
 
 _ENDS = {"source": ("source", "shot", "src", "s"), "receiver": ("receiver", "rec", "geophone", "r")}
 _HEADINGS = {
-    f"{end}_{name}": [stem + word for stem in stems for word in words]
+    f"{end}_{name}": Column([stem + word for stem in stems for word in words], quantity)
     for end, stems in _ENDS.items()
-    for name, words in (("x", ["x"]), ("elevation", ["elevation", "elev"]))
+    for name, words, quantity in (
+        ("x", ["x"], quantities.DISTANCE.within(-math.inf, math.inf)),
+        ("elevation", ELEVATION.spellings, ELEVATION.quantity),
+    )
 }
-_HEADINGS |= {"time": ["time", "traveltime", "t"]}
-_HEADINGS |= {"time_sd": ["timesd", "timeerror", "sd", "sigma", "error", "uncertainty"]}
+_HEADINGS |= with_errors(
+    "time",
+    Column(("time", "traveltime", "t"), quantities.DURATION),
+    bare=("sd", "sigma", "error", "uncertainty"),
+)
 _NEEDED = ("source_x", "receiver_x", "time")
 _FEWEST = 20
 
@@ -38,26 +46,20 @@ class _Pick(NamedTuple):
 def _place(record: Record, end: str) -> tuple[float, float]:
     """The x and depth of the "source" or "receiver". By default x is in km, and elevation in m."""
     x, elevation = f"{end}_x", f"{end}_elevation"
-    distance = record.number(x, needed=True) / (1000 if record.units[x] == "m" else 1)
-    per_km = 1 if record.units.get(elevation) == "km" else 1000
-    height = record.number(elevation, -12 * per_km, 9 * per_km, needed=elevation in record.cells)
-    return distance, -height / per_km
+    return record.number(x, needed=True), -record.number(
+        elevation, needed=elevation in record.cells
+    )
 
 
 def _read_pick(record: Record) -> _Pick:
     source, receiver = _place(record, "source"), _place(record, "receiver")
-    time, sd = record.measured("time", needed=False)
-    time_unit = record.units["time"]
-    sd_unit = record.units.get("time_sd") or time_unit
-    time /= 1000 if time_unit == "ms" else 1
-    sd /= 1000 if sd_unit == "ms" else 1
-    return _Pick(*source, *receiver, time, sd)
+    return _Pick(*source, *receiver, *record.measured("time", needed=False))
 
 
-def _unusable(pick: _Pick) -> str:
+def _unusable(pick: _Pick, record: Record) -> str:
     """Why a pick must be left out, or ""."""
     if math.isnan(pick.time):
-        return "empty value: time"
+        return record.why_missing("time")
     if pick.source_x == pick.receiver_x:
         return "no offset: the receiver is at the shot"
     if pick.time <= 0:
@@ -101,9 +103,9 @@ def read_first_breaks(source: TableSource) -> tuple[FirstBreaks, list[Rejection]
     """The picks, the rows left out, and what was assumed."""
     rows, rejected, warnings = [], [], list[str]()
     with naming(source):
-        for record in read_table(source, _HEADINGS, _NEEDED):
+        for record in read_table(source, _HEADINGS, _NEEDED, most_rows=3 * MAX_PICKS):
             pick = _read_pick(record)
-            if reason := _unusable(pick):
+            if reason := _unusable(pick, record):
                 rejected.append(Rejection(f"{source}:{record.line}", reason))
             else:
                 rows.append([*pick, record.line])

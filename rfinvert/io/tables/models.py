@@ -1,90 +1,213 @@
-"""Velocity models in text files."""
+"""Velocity models: tables, bare columns, CPS's MODEL96, and TauP's .tvel and .nd."""
 
 from __future__ import annotations
 
+import itertools
 import math
+import re
 from pathlib import Path
 
 import numpy as np
 
 from rfinvert.core.arrays import Floats
-from rfinvert.core.earth_model import EarthModel, density_from_vp
+from rfinvert.core.earth_model import MAX_LAYERS, EarthModel, density_from_vp
 from rfinvert.core.errors import InputError
 from rfinvert.io.objects import is_data_frame, is_path, is_plain_mapping, wrong_type
-from rfinvert.io.tables.reader import MemoryTable, TableSource, as_table, has_columns, read_table
-from rfinvert.io.text import Row, read_rows, to_number
+from rfinvert.io.readings import Reading, report
+from rfinvert.io.tables import quantities
+from rfinvert.io.tables.alignment import spaced_headings
+from rfinvert.io.tables.columns import Column, Headings, find_columns, unknown_units
+from rfinvert.io.tables.reader import (
+    MemoryTable,
+    TableSource,
+    as_table,
+    has_columns,
+    possible_rows,
+    read_table,
+)
+from rfinvert.io.text import Row, to_number
 from rfinvert.io.traces.formats import unreadable
 from rfinvert.physics.reference import REFERENCE_MODELS, reference_model
 
-_HEADINGS = {
-    "depth": ("depth", "dep", "z"),
-    "thickness": ("thickness", "thick", "h"),
-    "vp": ("vp", "vpkms", "alpha"),
-    "vs": ("vs", "vskms", "beta"),
-    "density": ("density", "rho", "densitygcm3", "rhogcm3", "densitygcc"),
+_LENGTH = quantities.DISTANCE.within(-6400, 6400)
+_HEADINGS: Headings = {
+    "depth": Column(("depth", "dep", "z"), _LENGTH),
+    "thickness": Column(("thickness", "thick", "h"), _LENGTH),
+    "vp": Column(("vp", "alpha", "\u03b1"), quantities.SPEED),
+    "vs": Column(("vs", "beta", "β"), quantities.SPEED),
+    "density": Column(("density", "rho", "dens", "\u03c1"), quantities.DENSITY),
     "qp": ("qp",),
     "qs": ("qs",),
 }
+_SPEEDS = ("vp", "vs")
 _BY_POSITION = ("depth", "vp", "vs", "density", "qp", "qs")
+_MOST_ROWS = 4 * MAX_LAYERS
+# The lines that name a discontinuity in a .nd file.
+_DISCONTINUITIES = {"mantle", "moho", "outer-core", "cmb", "inner-core", "icocb", "iocb", "icb"}
+# What lines 3, 4, 6 and 7 of a MODEL96 file must say, and the lines before its layers.
+_MODEL96_KIND = {3: "ISOTROPIC", 4: "KGS", 6: "1-D", 7: "CONSTANT VELOCITY"}
+_MODEL96_HEADER = 12
+
+Columns = dict[str, Floats]
 
 
-def _unheaded(rows: list[Row]) -> dict[str, Floats]:
+def _numbers(row: Row) -> list[float | None]:
+    """Up to any comment at the end of the line."""
+    cells = itertools.takewhile(lambda cell: not cell.startswith(("#", "//")), row.cells)
+    return [to_number(cell) for cell in cells if cell]
+
+
+def _is_node(row: Row) -> bool:
+    values = _numbers(row)
+    return len(values) > 2 and None not in values
+
+
+def _check_titles(titles: list[Row]) -> None:
+    """A line that is little but names of columns must not gainsay their places."""
+    for row in titles:
+        names = spaced_headings(row)[0] if row.spaced else row.cells
+        found = find_columns(names, _HEADINGS)
+        order = tuple(sorted(found, key=lambda name: found[name].position))
+        strange = unknown_units(names, _HEADINGS)
+        if len(order) + len(strange) < max(2, len(names) - 1):
+            continue
+        if strange:
+            raise InputError(f"line {row.line}: {strange[0]}")
+        has_other_units = any(x.unit.per_own != 1 for name, x in found.items() if name != "density")
+        is_usual = order in (_BY_POSITION[: len(order)], _BY_POSITION[1 : len(order) + 1])
+        if has_other_units or not is_usual:
+            raise InputError(
+                f"line {row.line} names {', '.join(order)}; a header needs vp, vs and depth or"
+                " thickness, with one heading for each column"
+            )
+
+
+def _unheaded(rows: list[Row], reading: Reading) -> Columns:
     """Depth, Vp, Vs, and perhaps density, Qp and Qs, under any title lines."""
-    numeric = [(row.line, [to_number(cell) for cell in row.cells if cell]) for row in rows]
-    first = next((i for i, (_, x) in enumerate(numeric) if len(x) > 2 and None not in x), None)
+    first = next((i for i, row in enumerate(rows) if _is_node(row)), None)
     if first is None:
         raise InputError("no rows of depth, Vp and Vs")
-    width = len(numeric[first][1])
-    for line, values in numeric[first:]:
-        if None in values or len(values) != width or width not in (3, 4, 6):
-            raise InputError(f"line {line} is not depth, Vp, Vs [density [Qp Qs]], like the first")
-    table = np.array([values for _, values in numeric[first:]], float)
+    _check_titles(rows[:first])
+    nodes = [x for x in rows[first:] if _numbers(x) and x.cells[0].lower() not in _DISCONTINUITIES]
+    width = len(_numbers(nodes[0]))
+    for row in nodes:
+        if not _is_node(row) or len(_numbers(row)) != width or width not in (3, 4, 6):
+            raise InputError(
+                f"line {row.line} is not depth, Vp, Vs [density [Qp Qs]], like the first"
+            )
+    table = np.array([_numbers(row) for row in nodes], float)
+    if not (is_finite := np.isfinite(table[:, :4]).all(axis=1)).all():
+        raise InputError(f"line {nodes[np.argmin(is_finite)].line} holds no finite number")
     columns = dict(zip(_BY_POSITION, table.T, strict=False))
     # In rf's files the fourth column counts interpolated layers.
     counts = width == 4 and not np.any(table[:, 3] % 1)
     if counts and table[:, 3].max() < 500 and not np.all((table[:, 3] >= 1) & (table[:, 3] <= 4)):
         del columns["density"]
+        reading.ignored = ["column 4, which counts layers"]
+    reading.used = [f"column {i} as {name}" for i, name in enumerate(columns, 1)]
     return columns
 
 
-def _headed(source: TableSource) -> dict[str, Floats]:
-    records = read_table(source, _HEADINGS, ("vp", "vs"))
+def _from_thicknesses(thickness: Floats, columns: Columns) -> Columns:
+    if thickness.min() < 0:
+        raise InputError("unphysical model: a thickness is negative")
+    base = np.cumsum(thickness)
+    depth = np.column_stack([np.append(0, base[:-1]), base]).ravel()
+    return {name: np.repeat(values, 2) for name, values in columns.items()} | {"depth": depth}
+
+
+def _headed(source: TableSource) -> Columns:
+    records = read_table(source, _HEADINGS, _SPEEDS, most_rows=_MOST_ROWS)
     columns = {
         name: np.array([record.number(name, needed=True) for record in records])
         for name in records[0].cells
     }
-    if "thickness" in columns and "depth" not in columns:
-        base = np.cumsum(thickness := columns.pop("thickness"))
-        columns = {name: np.repeat(values, 2) for name, values in columns.items()}
-        columns["depth"] = np.column_stack([np.append(0, base[:-1]), base]).ravel()
-        if thickness.min() < 0:
-            raise InputError("unphysical model: a thickness is negative")
-    if "depth" not in columns:
-        raise InputError("no column of depth or thickness")
-    return columns
+    if "depth" in columns:
+        return columns
+    if "thickness" not in columns:
+        raise InputError(
+            "; ".join(["no column of depth or thickness", *records[0].layout.reading.doubts])
+        )
+    return _from_thicknesses(columns.pop("thickness"), columns)
 
 
-def _build(columns: dict[str, Floats]) -> EarthModel:
+def _model96(rows: list[Row], reading: Reading) -> Columns:
+    """Layers of H, Vp, Vs, density, Qp, Qs, and how Q and the speeds depend on frequency."""
+    lines = {row.line - rows[0].line + 1: row for row in rows}
+    for number, wanted in _MODEL96_KIND.items():
+        said = " ".join(lines[number].cells) if number in lines else ""
+        if said.upper() != wanted:
+            raise InputError(f"line {number} of a MODEL96 file must be {wanted}, not {said[:40]!r}")
+    layers = [row for number, row in lines.items() if number > _MODEL96_HEADER and _numbers(row)]
+    for row in layers:
+        values = _numbers(row)
+        if len(values) != 10 or not all(x is not None and math.isfinite(x) for x in values):
+            raise InputError(f"line {row.line} is not the 10 numbers of a layer of MODEL96")
+    if not layers:
+        raise InputError("a MODEL96 file without layers")
+    table = np.array([_numbers(row) for row in layers], float)
+    columns = dict(zip(_BY_POSITION[1:], table.T[1:], strict=False))
+    for name in ("qp", "qs"):  # CPS takes a Q below 1 for its inverse
+        columns[name] = np.array([1 / q if 0 < q < 1 else q for q in columns[name].tolist()])
+    attenuates = table[:, 4:6].any(axis=1)
+    if np.any(table[attenuates, 6:] != (0, 0, 1, 1)):
+        reading.doubt("its ETAP, ETAS, FREFP and FREFS were ignored: Q is constant, at 1 Hz")
+    reading.remark(f"CPS's MODEL96 format, with {len(layers):,} layers")
+    # A negative thickness lies above CPS's datum, and the last layer is a half-space.
+    return _from_thicknesses(np.append(np.abs(table[:-1, 0]), 0), columns)
+
+
+def _build(columns: Columns) -> EarthModel:
+    if any(
+        np.abs(values[np.isfinite(values)]).max(initial=0) > 1e30 for values in columns.values()
+    ):
+        raise InputError("unphysical model: a number is far too large")
     depth, vp, vs = columns["depth"], columns["vp"], columns["vs"]
     solid = int(np.argmax(vs != 0))
     density = columns.get("density", density_from_vp(vp))
     density = density / 1000 if density.min() > 500 else density
-    qs = columns.get("qs", np.full(vs.size, math.inf))
-    qp = columns.get("qp", 2.25 * qs)
+    # CPS and TauP write a Q of 0 for no attenuation.
+    qs = columns.get("qs", np.zeros(vs.size))
+    qp, qs = (np.where(q == 0, math.inf, q) for q in (columns.get("qp", 2.25 * qs), qs))
     # A whole-Earth file ends, for our purposes, above its liquid core.
     kept = (np.arange(vs.size) >= solid) & (depth < 2800) if depth.max() < 6400 else slice(None)
+    if not depth[kept].size:
+        raise InputError("unphysical model: no solid lies above 2,800 km; depths must be in km")
     values = (x[kept] for x in (depth - depth[solid], vp, vs, density, qp, qs))
     return EarthModel(*values, water=float(depth[solid] - depth[0]))  # type: ignore[arg-type, misc]
 
 
-def _file_columns(path: Path) -> dict[str, Floats]:
-    """Headings in a comment count only for a table of thicknesses, which no position implies."""
-    rows, with_comments = read_rows(path), read_rows(path, comments=True)
-    if has_columns(with_comments, _HEADINGS, ("vp", "vs")):
-        by_layer = has_columns(with_comments, _HEADINGS, ("thickness",))
-        if by_layer or has_columns(rows, _HEADINGS, ("vp", "vs")):
-            return _headed(path)
-    return _unheaded(rows)
+def _has_header(rows: list[Row]) -> bool:
+    """A title or comment may only speak of Vp and Vs. Then it does not fit the columns."""
+    nodes = list(itertools.islice(filter(_is_node, rows), 100))
+    width = len(_numbers(nodes[0])) if nodes else 0
+    for row in itertools.takewhile(lambda row: not _is_node(row), rows):
+        if has_columns([row], _HEADINGS, _SPEEDS):
+            names = spaced_headings(row, nodes)[0] if row.spaced else row.cells
+            fits = len(names) == width or not (width or row.is_comment)
+            has_depth = has_columns([row], _HEADINGS, ["depth"])
+            signs = fits + has_depth + (not row.is_comment)
+            if signs >= 2 or has_columns([row], _HEADINGS, ["thickness"]):
+                return True
+    return False
+
+
+def _file_columns(path: Path) -> Columns:
+    reading = Reading(str(path))
+    with possible_rows(path, _MOST_ROWS, reading) as attempts:
+        each = (list(rows) for rows in attempts)
+        usable = (
+            x for x in each if any(map(_is_node, x)) or has_columns(x[:200], _HEADINGS, _SPEEDS)
+        )
+        rows = next(usable, [])
+    if rows and re.fullmatch(r"MODEL(\.\d+)?", rows[0].cells[0]) and len(rows) > 6:
+        columns = _model96(rows, reading)
+    elif _has_header(rows):
+        return _headed(path)
+    else:
+        columns = _unheaded(rows, reading)
+    report(reading)
+    return columns
 
 
 def load_model(name: object) -> EarthModel:

@@ -17,16 +17,25 @@ from rfinvert.core.observations import DRAWS, MAX_ROWS, Observations
 from rfinvert.core.rejections import Rejection
 from rfinvert.core.text import printable
 from rfinvert.io.objects import is_dataset
+from rfinvert.io.readings import gathering_readings
 from rfinvert.io.results.tables import unguarded
-from rfinvert.io.tables import points
+from rfinvert.io.tables import points, quantities
+from rfinvert.io.tables.columns import Column
 from rfinvert.io.tables.measurements import Measurements, as_measurements, name_of
-from rfinvert.io.tables.reader import MemoryTable, Record, TableSource, naming, read_table
+from rfinvert.io.tables.reader import (
+    SMALL_TABLE_ROWS,
+    MemoryTable,
+    Record,
+    TableSource,
+    naming,
+    read_table,
+)
 from rfinvert.stats.posterior import Posterior, read_posterior
 
 if TYPE_CHECKING:
     import xarray as xr
 
-X = {"x": ("x", "distance")}
+X = {"x": Column(("x", "distance"), quantities.DISTANCE)}
 _ORDER = ("basement_depth", "moho_depth", "lab_depth")
 _OLDEST = 300  # Myr
 # The parameter of a posterior that gives each depth, below the station.
@@ -44,18 +53,10 @@ class _Point(NamedTuple):
     quantities: Mapping[str, Any]
 
 
-def position(record: Record) -> float:
-    """In km along a profile."""
-    x = record.number("x") / (1000 if record.units.get("x") == "m" else 1)
-    if abs(x) > 20_000:
-        raise record.fault("x", "looks like metres; give km, or head the column x_m")
-    return x
-
-
 def _measure(record: Record, name: str) -> tuple[float, float]:
     if name == "age":
-        return points.estimate(record, name, 0, _OLDEST)
-    value, sd = points.depth_estimate(record, name)
+        return record.measured(name, 0, _OLDEST, needed=False)
+    value, sd = record.measured(name, needed=False)
     if name == "basement_depth" and value > 25:
         raise record.fault(name, f"looks like metres; give km, or head the column {name}_m")
     if name != "basement_depth" and value <= 0:
@@ -141,20 +142,23 @@ class ObservationReader:
         kept: list[_Point] = []
         with naming(source):
             headings = points.PLACE | points.LABELS | X | points.with_errors(*errors)
-            for record in read_table(source, headings, needed):
+            for record in read_table(source, headings, needed, most_rows=SMALL_TABLE_ROWS):
                 name, origin = record.text("station"), f"{source}:{record.line}"
                 if name.lower().rstrip(".") in ("avg", "average", "mean"):
                     self.rejected.append(Rejection(origin, "a row of averages"))
                     continue
+                if reason := points.barred_by_status(record, keep_unresolved=self._keep):
+                    self.rejected.append(Rejection(origin, reason, name))
+                    continue
                 seen = {key: _measure(record, key) for key in errors if key in record.cells}
                 values = {key: value for key, (value, _) in seen.items()}
-                if reason := points.unusable(record, values, keep_unresolved=self._keep):
+                if reason := points.lacking(record, values):
                     self.rejected.append(Rejection(origin, reason, name))
                 elif fault := _disorder(values):
                     raise InputError(f"{record.where}: {fault}")
                 else:
                     label = name or f"point {len(kept) + 1}"
-                    kept.append(_Point(label, *points.place(record), position(record), seen))
+                    kept.append(_Point(label, *points.place(record), record.number("x"), seen))
             found = self._start(kept)
         for name in kept[0].quantities:
             value, sd = np.array([point.quantities[name] for point in kept]).T
@@ -168,7 +172,7 @@ class ObservationReader:
     def _stored_posteriors(self, folder: Path) -> Iterator[tuple[str, Posterior]]:
         """Each with its path. Those that summary.csv does not list are from an earlier run."""
         summary = folder / "summary.csv"
-        with naming(summary):
+        with naming(summary), gathering_readings():  # only to check names, so not worth a report
             records = read_table(summary, points.LABELS, ("station",)) if summary.exists() else []
         current = {printable(unguarded(record.text("station"))) for record in records}
         for path in sorted((folder / "posteriors").glob("*.nc")):
@@ -238,7 +242,7 @@ def read_topography(source: TableSource) -> Observations:
     """With the elevation in km as the value, and no draws."""
     with naming(source):
         records = read_table(source, points.PLACE | X | points.ELEVATION, ("elevation",))
-        rows = np.array([(*points.place(r), position(r), points.elevation(r)) for r in records])
+        rows = np.array([(*points.place(r), r.number("x"), r.number("elevation")) for r in records])
         placed = np.isfinite(rows[:, :2]).all(axis=1) | np.isfinite(rows[:, 2])
         for record, sound in zip(records, placed & np.isfinite(rows[:, 3]), strict=True):
             if not sound:

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, overload
 
@@ -14,11 +13,11 @@ from rfinvert.core.errors import InputError
 from rfinvert.core.points import Points
 from rfinvert.core.rejections import Rejection
 from rfinvert.io.objects import is_dataset
+from rfinvert.io.tables import columns, quantities
+from rfinvert.io.tables.columns import LATITUDE, LONGITUDE, Column, Headings, spelling_of
 from rfinvert.io.tables.measurements import Measurements, as_measurements, map_table, summary_table
 from rfinvert.io.tables.reader import (
-    LATITUDE,
-    LONGITUDE,
-    Headings,
+    SMALL_TABLE_ROWS,
     MemoryTable,
     Record,
     TableSource,
@@ -29,74 +28,63 @@ from rfinvert.io.tables.reader import (
 )
 
 PLACE = {"latitude": LATITUDE, "longitude": LONGITUDE}
-ELEVATION = {"elevation": ("elevation", "elev", "topography", "height")}
-LABELS = {"station": ("station", "sta", "name"), "status": ("status",)}
-SPELLINGS = {
-    "moho_depth": ("mohodepth", "moho"),
-    "lab_depth": ("labdepth", "lab", "latdepth"),
-    "basement_depth": ("basementdepth", "basement"),
-    "kappa": ("kappa", "vpvs"),
-    "age": ("age", "agema", "agemya", "agemyr"),
+ELEVATION = {"elevation": columns.ELEVATION.also("topography", "height")}
+LABELS = {
+    "station": Column(("station", "sta", "name")),
+    "status": Column(("status",)),
 }
-# The endings of a quantity's columns of errors, each with its spellings.
-_ERRORS = {
-    "_sd": ("sd", "std", "sigma", "err", "error", "uncertainty"),
-    "_q05": ("q05",),
-    "_q95": ("q95",),
-    "_low": ("low",),
-    "_high": ("high",),
+_KNOWN = {
+    "H": Column(("h",), quantities.DEPTH),
+    "moho_depth": Column(("mohodepth", "moho"), quantities.DEPTH),
+    "lab_depth": Column(("labdepth", "lab", "latdepth"), quantities.DEPTH),
+    "basement_depth": Column(("basementdepth", "basement"), quantities.DEPTH),
+    "kappa": Column(("kappa", "vpvs", "κ"), quantities.VP_OVER_VS),
+    "age": Column(("age",), quantities.AGE),
+    "ps_delay": Column(("psdelay",), quantities.DURATION),
 }
-# How many standard deviations lie between the ends of a 90 % and of a 95 % interval.
-_INTERVALS = (("_q05", "_q95", 3.290), ("_low", "_high", 3.920))
-_DEEPEST = 700  # km
+_UNRESOLVED = {"unresolved", "multimodal", "failed"}
+_REJECTED = {"rejected", "reject", "excluded", "exclude", "discarded", "discard", "dropped"}
+_REJECTED |= {"removed", "bad", "invalid", "unusable", "fail", "outlier", "no", "false"}
+_ACCEPTED = {"", "resolved", "ok", "good", "accepted", "accept", "kept", "keep", "used", "valid"}
+_ACCEPTED |= {"pass", "passed", "final", "yes", "true", "nan"}
 # An output folder stands for the first of these that it holds.
 MAIN_TABLES = ("lab_map.csv", "moho_map.csv", "summary.csv")
 
 
-def with_errors(*names: str) -> dict[str, Sequence[str]]:
+def column_of(name: str) -> Column:
+    """The column of a quantity that the package knows, or of any other that a user names."""
+    is_depth = name.lower() == "h" or name.endswith("depth")
+    quantity = quantities.DEPTH if is_depth else quantities.UNKNOWN
+    return _KNOWN.get(name) or Column((spelling_of(name),), quantity)
+
+
+def with_errors(*names: str) -> dict[str, Column]:
     """Headings for quantities, and for each way of giving their errors."""
-    headings: dict[str, Sequence[str]] = {}
-    for name in names:
-        plain = headings[name] = SPELLINGS.get(name, (re.sub(r"[^a-z0-9]", "", name.lower()),))
-        for suffix, ends in _ERRORS.items():
-            stems = [stem + unit for stem in plain for unit in ("", "km", "m")]
-            headings[name + suffix] = [stem + end for stem in stems for end in ends]
-    return headings
-
-
-def estimate(
-    record: Record, name: str, low: float = -math.inf, high: float = math.inf
-) -> tuple[float, float]:
-    """A value and its sd, either of which may be NaN."""
-    value, sd = record.measured(name, low, high, needed=False)
-    for lower, upper, width in _INTERVALS:
-        if math.isnan(sd):
-            sd = abs(record.number(name + upper) - record.number(name + lower)) / width
-    return value, sd
-
-
-def depth_estimate(record: Record, name: str) -> tuple[float, float]:
-    """In km. Metres are read only where the heading says so."""
-    value, sd = estimate(record, name)
-    if record.units.get(name) == "m":
-        return value / 1000, sd / (1 if record.units.get(f"{name}_sd") == "km" else 1000)
-    if value in (-999, -9999, 999, 9999):
-        raise record.fault(name, "looks like a mark for no value; leave the cell empty")
-    if abs(value) > _DEEPEST:
-        raise record.fault(name, f"looks like metres; give km, or head the column {name}_m")
-    return value, sd
+    each = (columns.with_errors(name, column_of(name)) for name in names)
+    return {key: column for headings in each for key, column in headings.items()}
 
 
 def place(record: Record) -> tuple[float, float]:
-    return record.number("latitude", -90, 90), record.number("longitude", -360, 360)
+    return record.number("latitude"), record.number("longitude")
 
 
-def unusable(record: Record, values: Mapping[str, float], *, keep_unresolved: bool) -> str:
-    """Why a row must be left out, or ""."""
+def barred_by_status(record: Record, *, keep_unresolved: bool) -> str:
+    """Why a row's status leaves it out, or "". Such a row may hold anything, so ask this first."""
     status = record.text("status").lower()
-    if status in ("unresolved", "multimodal", "failed") and not keep_unresolved:
-        return f"status is not resolved: {status}"
-    return next((f"empty value: {name}" for name, x in values.items() if math.isnan(x)), "")
+    if status in _REJECTED:
+        return f"status rejects it: {status}"
+    if status in _UNRESOLVED:
+        return "" if keep_unresolved else f"status is not resolved: {status}"
+    if status not in _ACCEPTED:
+        record.layout.reading.doubt(
+            f"rows with the status {status[:30]!r} were kept; write rejected to leave one out"
+        )
+    return ""
+
+
+def lacking(record: Record, values: Mapping[str, float]) -> str:
+    """Why a row's values leave it out, or ""."""
+    return next((record.why_missing(name) for name, x in values.items() if math.isnan(x)), "")
 
 
 @overload
@@ -134,15 +122,15 @@ def read_points(
     """The places that have the column `value`, and the rows that were left out."""
     source = table_in(source, value)
     rows, rejected = [], []
-    read = depth_estimate if value == "H" or value.endswith("depth") else estimate
     with naming(source):
-        headings = PLACE | LABELS | with_errors(value)
-        for record in read_table(source, headings, (*PLACE, value)):
+        headings = with_errors(value) | PLACE | LABELS
+        for record in read_table(source, headings, (*PLACE, value), most_rows=SMALL_TABLE_ROWS):
             name = record.text("station")
-            latitude, longitude = place(record)
-            x, sd = read(record, value)
-            given = {"latitude": latitude, "longitude": longitude, value: x}
-            if reason := unusable(record, given, keep_unresolved=keep_unresolved):
+            if not (reason := barred_by_status(record, keep_unresolved=keep_unresolved)):
+                latitude, longitude = place(record)
+                x, sd = record.measured(value, needed=False)
+                reason = lacking(record, {"latitude": latitude, "longitude": longitude, value: x})
+            if reason:
                 rejected.append(Rejection(f"{source}:{record.line}", reason, name))
             else:
                 rows.append((name or record.where, latitude, longitude, x, sd))
@@ -155,23 +143,22 @@ def read_elevations(source: TableSource) -> Points:
     """Elevation in km, from a table that gives metres unless its heading says km."""
     with naming(source):
         records = read_table(source, PLACE | ELEVATION, (*PLACE, *ELEVATION))
-        rows = np.array([(*place(record), elevation(record)) for record in records])
+        rows = np.array([(*place(record), record.number("elevation")) for record in records])
     north, east, height = rows[np.isfinite(rows).all(axis=1)].T
     return Points(np.full(north.size, ""), north, east, height, 0 * height)
-
-
-def elevation(record: Record) -> float:
-    """In km."""
-    if record.units.get("elevation") == "km":
-        return record.number("elevation", -12, 9)
-    return record.number("elevation", -12_000, 9000) / 1000
 
 
 def read_reference(source: TableSource) -> dict[str, dict[str, tuple[float, float]]]:
     """Known or published values with their sds, by station and then by parameter."""
     names = ("H", "kappa", "lab_depth", "beta", "delta")
     with naming(source):
-        records = read_table(source, LABELS | with_errors(*names), ("station",))
+        records = read_table(
+            source, LABELS | with_errors(*names), ("station",), most_rows=SMALL_TABLE_ROWS
+        )
         if not (given := [name for name in names if name in records[0].cells]):
             raise InputError(f"no column {' or '.join(names)}")
-        return {r.name("station"): {x: depth_estimate(r, x) for x in given} for r in records}
+        return {
+            record.name("station"): {x: record.measured(x, needed=False) for x in given}
+            for record in records
+            if not barred_by_status(record, keep_unresolved=True)
+        }

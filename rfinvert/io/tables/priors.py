@@ -7,15 +7,17 @@ from typing import NamedTuple
 
 from rfinvert.core.errors import InputError
 from rfinvert.imaging.settings import VP_LIMITS
-from rfinvert.io.tables.reader import Record, TableSource, naming, read_table
+from rfinvert.io.tables import quantities
+from rfinvert.io.tables.columns import Column, Headings, with_errors
+from rfinvert.io.tables.reader import SMALL_TABLE_ROWS, Record, TableSource, naming, read_table
 
 _LOW, _HIGH = ("min", "low", "lo"), ("max", "high", "hi")
-_HEADINGS = {
+_HEADINGS: Headings = {
     "station": ("station", "sta", "name"),
-    "vp": ("vp", "vpkms", "vpmean"),
-    "vp_sd": ("vpsd", "vpsdkms", "vpstd", "vpsigma", "vperr", "vperror"),
-    "h_min": tuple(f"h{end}" for end in _LOW),
-    "h_max": tuple(f"h{end}" for end in _HIGH),
+    "vp": Column(("vp", "vpmean"), quantities.SPEED),
+    "vp_sd": with_errors("vp", Column(("vp",), quantities.SPEED))["vp_sd"],
+    "h_min": Column([f"h{end}" for end in _LOW], quantities.DEPTH),
+    "h_max": Column([f"h{end}" for end in _HIGH], quantities.DEPTH),
     "kappa_min": tuple(name + end for name in ("kappa", "vpvs", "k") for end in _LOW),
     "kappa_max": tuple(name + end for name in ("kappa", "vpvs", "k") for end in _HIGH),
 }
@@ -48,7 +50,7 @@ def read_priors(source: TableSource) -> dict[str, StationPriors]:
     """By station, as the table names it."""
     priors: dict[str, StationPriors] = {}
     with naming(source):
-        for record in read_table(source, _HEADINGS, ("station",)):
+        for record in read_table(source, _HEADINGS, ("station",), most_rows=SMALL_TABLE_ROWS):
             if record.name("station") in priors:
                 raise record.fault("station", "is listed twice")
             priors[record.name("station")] = _priors_in(record)

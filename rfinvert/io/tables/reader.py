@@ -3,47 +3,55 @@
 from __future__ import annotations
 
 import contextlib
-import datetime
-import math
+import itertools
 import os
 import re
-import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rfinvert.core.errors import InputError
+from rfinvert.io import text
 from rfinvert.io.objects import is_data_frame, is_plain_mapping, wrong_type
-from rfinvert.io.text import Row, is_comment, read_rows, to_number
+from rfinvert.io.readings import Reading, listed, report
+from rfinvert.io.tables.alignment import Aligner, spaced_headings
+from rfinvert.io.tables.columns import (
+    Headings,
+    find_columns,
+    has_headings,
+    unknown_units,
+)
+from rfinvert.io.tables.quantities import MARKS
+from rfinvert.io.tables.record import Layout, Record
+from rfinvert.io.tables.workbooks import cell_text, is_workbook, open_sheets
+from rfinvert.io.text import Row
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# For each column, the headings that it may have, in lower case and without punctuation.
-Headings = Mapping[str, Sequence[str]]
-
-LATITUDE = ("latitude", "lat")
-LONGITUDE = ("longitude", "lon", "long", "lng")
+__all__ = [
+    "MemoryTable",
+    "Record",
+    "TableSource",
+    "as_table",
+    "has_columns",
+    "naming",
+    "possible_headers",
+    "read_table",
+]
 
 MAX_MEMORY_ROWS = 5_000_000
+# For the tables that serve methods of a few thousand points, with room for rows that are left out.
+SMALL_TABLE_ROWS = 60_000
 
 # A header may lie under this many lines of titles and comments.
-_HEADER_SEARCH = 30
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "?"}
-_UNITS = ("", "km", "m", "s", "ms", "deg", "degrees", "utc", "n", "e")
-_TIME = re.compile(
-    r"""
-    (?: (?P<year>\d{4}) [-/.] (?P<month>\d\d?) [-/.] (?P<day>\d\d?)
-      | (?P<packed_year>\d{4}) (?P<packed_month>\d\d) (?P<packed_day>\d\d)
-      | (?P<first>\d\d?) (?P<mark>[-/.]) (?P<second>\d\d?) (?P=mark) (?P<last_year>\d{4})
-    )
-    [T ,]+ (?P<hour>\d\d?) :? (?P<minute>\d\d) :? (?P<seconds>\d\d(?:[.,]\d+)?)
-    [ ]? (?P<half_of_day>[AP]M)?
-    [ ]? (?: Z | UTC | GMT | (?P<zone_hours>[-+]\d\d) :? (?P<zone_minutes>\d\d)? )?
-    """,
-    re.IGNORECASE | re.VERBOSE,
-)
+_HEADER_SEARCH = 200
+_OPENING_BYTES = 2**18
+_DECIMAL_POINT = re.compile(r"(?:^|\n)[-+]?\d*+\.\d++(?:$|\n)")
+
+# Turns the rows of a program's own format into those of a plain table, and passes others through.
+Rewrite = Callable[[Iterator[Row], Reading], Iterator[Row]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,117 +94,12 @@ def naming(source: TableSource | str) -> Iterator[None]:
         raise InputError(f"{source}: {getattr(error, 'strerror', None) or error}") from error
 
 
-def _find_columns(cells: Sequence[str], headings: Headings) -> dict[str, tuple[int, str]]:
-    """The position of each column that `cells` name, and the unit written after its name."""
-    plain = [re.sub(r"[^a-z0-9]", "", cell.lower()) for cell in cells]
-    found = {}
-    for name, spellings in headings.items():
-        options = [(spelling + unit, unit) for spelling in spellings for unit in _UNITS]
-        for heading, unit in options:
-            if plain.count(heading) > 1:
-                raise InputError(f"two columns are headed {cells[plain.index(heading)]}")
-            if heading in plain:
-                found[name] = plain.index(heading), unit
-                break
-    return found
+def _headings_in(row: Row) -> list[str]:
+    return spaced_headings(row)[0] if row.spaced else row.cells
 
 
 def has_columns(rows: Sequence[Row], headings: Headings, required: Sequence[str]) -> bool:
-    return any(
-        set(required) <= _find_columns(row.cells, headings).keys() for row in rows[:_HEADER_SEARCH]
-    )
-
-
-@dataclass(frozen=True)
-class Record:
-    """One row. Its methods raise InputError, naming the line, the column and the value.
-
-    `line` counts a file's lines from 1, and a DataFrame's rows from 0, as `iloc` does.
-    """
-
-    line: int
-    cells: Mapping[str, str]
-    units: Mapping[str, str]
-    has_decimal_points: bool
-    in_memory: bool = False
-
-    @property
-    def where(self) -> str:
-        return f"{'row' if self.in_memory else 'line'} {self.line}"
-
-    def fault(self, name: str, cause: str) -> InputError:
-        return InputError(f"{self.where}: {name} {self.cells.get(name, '')!r} {cause}")
-
-    def text(self, name: str) -> str:
-        """Without the apostrophe that keeps a spreadsheet from running it."""
-        return re.sub(r"^'(?=[-=+@])", "", self.cells.get(name, ""))
-
-    def name(self, name: str) -> str:
-        if not self.text(name):
-            raise self.fault(name, "is empty")
-        return self.text(name)
-
-    def number(
-        self, name: str, low: float = -math.inf, high: float = math.inf, *, needed: bool = False
-    ) -> float:
-        """NaN where the cell or column is missing, unless it is `needed`."""
-        cell = self.cells.get(name, "")
-        if cell.lower() in _MISSING and not needed:
-            return math.nan
-        if self.has_decimal_points and re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell):
-            raise self.fault(name, "may have a decimal or a thousands comma; write it without")
-        value = to_number(cell)
-        if value is None or not math.isfinite(value):
-            raise self.fault(name, "is not a number")
-        if not low <= value <= high:
-            raise self.fault(name, f"is outside {low:g} to {high:g}")
-        return value
-
-    def measured(
-        self, name: str, low: float = -math.inf, high: float = math.inf, *, needed: bool = True
-    ) -> tuple[float, float]:
-        """A value and its sd, from `57 ± 20` or the column `name`_sd. The sd may be NaN."""
-        value, *error = re.split(r"\s*(?:±|\+/?-)\s*", self.cells.get(name, ""), maxsplit=1)
-        cells = {**self.cells, name: value}
-        if error:
-            cells[f"{name}_sd"] = error[0]
-        parts = replace(self, cells=cells)
-        sd = parts.number(f"{name}_sd", 0, needed=bool(error))
-        return parts.number(name, low, high, needed=needed), sd
-
-    def time(self, name: str) -> float:
-        """POSIX seconds. A column `date` is put before it, and no zone means UTC."""
-        cell = self.cells.get(name, "")
-        match = _TIME.fullmatch(cell) or _TIME.fullmatch(f"{self.cells.get('date')} {cell}")
-        if not match:
-            raise self.fault(name, "is not a time like 2020-01-31T12:00:05")
-        hour = int(match["hour"])
-        if half_of_day := match["half_of_day"]:
-            hour = hour % 12 + (12 if half_of_day.upper() == "PM" else 0)
-        year, month, day = self._date(name, match)
-        try:
-            minute = datetime.datetime(
-                year, month, day, hour, int(match["minute"]), tzinfo=datetime.UTC
-            )
-        except ValueError as error:
-            raise self.fault(name, "is not in the calendar") from error
-        zone_hours = match["zone_hours"] or "+00"
-        zone_minutes = zone_hours[0] + (match["zone_minutes"] or "0")  # with the hours' sign
-        offset = 3600 * int(zone_hours) + 60 * int(zone_minutes)
-        return minute.timestamp() + float(match["seconds"].replace(",", ".")) - offset
-
-    def _date(self, name: str, match: re.Match[str]) -> tuple[int, int, int]:
-        """Year, month and day. With the year last, only dots say that the day is first."""
-        if not match["last_year"]:
-            year, month, day = (
-                int(match[part] or match[f"packed_{part}"]) for part in ("year", "month", "day")
-            )
-            return year, month, day
-        first, second = int(match["first"]), int(match["second"])
-        if match["mark"] != "." and first != second and max(first, second) <= 12:
-            raise self.fault(name, "may start with the day or the month; write the year first")
-        day, month = (first, second) if second <= 12 else (second, first)
-        return int(match["last_year"]), month, day
+    return any(has_headings(_headings_in(x), headings, required) for x in rows)
 
 
 def _frame_columns(frame: pd.DataFrame) -> list[tuple[str, Any]]:
@@ -208,82 +111,229 @@ def _frame_columns(frame: pd.DataFrame) -> list[tuple[str, Any]]:
     return columns + [(str(label), values) for label, values in frame.items()]
 
 
-def _cell_text(value: Any) -> str:
-    """What a file would hold. The text of a Python float gives the same float back."""
-    if isinstance(value, datetime.datetime):
-        return value.isoformat()
-    if isinstance(value, bytes):
-        value = value.decode(errors="replace")
-    return unicodedata.normalize("NFC", str(value)).strip()
-
-
 def _column_text(values: Any) -> list[str]:
     pairs = zip(values.tolist(), values.isna().tolist(), strict=True)
-    return ["" if missing else _cell_text(value) for value, missing in pairs]
+    return ["" if missing else cell_text(value) for value, missing in pairs]
+
+
+def opening_rows(opening: str) -> list[Row]:
+    """The first rows of a text, comments among them, as each likely separator parts them."""
+    separators = dict.fromkeys([text.likeliest_separator(opening), ","])
+    each = (text.iterate_rows(opening, separator) for separator in separators)
+    return [row for rows in each for row in itertools.islice(rows, _HEADER_SEARCH)]
 
 
 def possible_headers(source: TableSource) -> list[Row]:
     """The rows among which `has_columns` may find the table's headings."""
     if isinstance(source, MemoryTable):
         return [Row(0, [heading for heading, _ in _frame_columns(source.frame)])]
-    return read_rows(source, comments=True)[:_HEADER_SEARCH]
+    if is_workbook(source):
+        with open_sheets(source, text.MAX_LINES) as sheets:
+            return [row for rows in sheets.values() for row in itertools.islice(rows, 30)]
+    with source.open("rb") as file:
+        if (opening := text.decode(file.read(_OPENING_BYTES))) is None:
+            raise InputError("not a text file")
+    return opening_rows(opening)
 
 
-def _read_frame(frame: pd.DataFrame, headings: Headings, required: Sequence[str]) -> list[Record]:
-    if len(frame) > MAX_MEMORY_ROWS:
-        raise InputError(f"{len(frame):,} rows; the limit is {MAX_MEMORY_ROWS:,}")
+def _layout(names: Sequence[str], headings: Headings, reading: Reading) -> Layout:
+    columns = find_columns(names, headings)
+    taken = {column.position for column in columns.values()}
+    reading.ignored += [name for i, name in enumerate(names) if name and i not in taken]
+    reading.doubts += unknown_units(names, headings)
+    layout = Layout(columns, reading)
+    layout.describe()
+    return layout
+
+
+def _read_frame(
+    frame: pd.DataFrame, headings: Headings, required: Sequence[str], reading: Reading
+) -> list[Record]:
     given = _frame_columns(frame)
     names = [heading for heading, _ in given]
-    columns = _find_columns(names, headings)
-    if missing := [name for name in required if name not in columns]:
-        raise InputError(f"no column {', '.join(missing)} among {', '.join(names[:20]) or 'none'}")
-    units = {name: unit for name, (_, unit) in columns.items()}
-    texts = {name: _column_text(given[position][1]) for name, (position, _) in columns.items()}
+    layout = _layout(names, headings, reading)
+    layout.in_memory = True
+    if missing := [name for name in required if name not in layout.columns]:
+        cause = f"no column {', '.join(missing)} among {', '.join(names[:20]) or 'none'}"
+        raise InputError("; ".join([cause, *reading.doubts]))
+    texts = {name: _column_text(given[x.position][1]) for name, x in layout.columns.items()}
     is_blank = frame.isna().all(axis=1).tolist()
     records = []
     for row in range(len(frame)):
         cells = {name: column[row] for name, column in texts.items()}
         if any(cells.values()) or not is_blank[row]:  # as an empty line of a file is no row
-            records.append(Record(row, cells, units, has_decimal_points=True, in_memory=True))
+            records.append(Record(row, cells, layout))
     return records
 
 
-def _read_file(path: Path, headings: Headings, required: Sequence[str]) -> list[Record]:
-    rows = read_rows(path, comments=True)
-    candidates = (row for row in rows[:_HEADER_SEARCH] if has_columns([row], headings, required))
-    header = next(candidates, None)
-    if header is None:
-        raise InputError(f"no header row with the columns {', '.join(required)}")
-    names = header.cells
-    if names[0] == "#" and len(rows[-1].cells) < len(names):  # a comment's mark, not a column
+class _Located(NamedTuple):
+    """A header, some rows under it to judge by, and every row under it."""
+
+    header: Row
+    sample: list[Row]
+    body: Iterator[Row]
+
+
+def _header_among(rows: Sequence[Row], headings: Headings, required: Sequence[str]) -> int | None:
+    """Comments and titles may mention the columns too, but the header is next to the data."""
+    named: list[int] = []
+    for i, row in enumerate(rows[:_HEADER_SEARCH]):
+        if has_columns([row], headings, required):
+            named.append(i)
+        elif named and not row.is_comment and (_has_number(row) or not rows[named[-1]].is_comment):
+            break
+    plain = [i for i in named if not rows[i].is_comment]
+    if plain:
+        return max(plain, key=lambda i: len(find_columns(_headings_in(rows[i]), headings)))
+    return named[-1] if named else None
+
+
+def _has_other_separator(rows: Sequence[Row]) -> bool:
+    """Whether a header and its first row, here parted by spaces, hold something better."""
+    header, *below = (row.spaced for row in rows)
+    return any(1 < header.count(x) <= line.count(x) for x in ",;|" for line in below)
+
+
+def _locate(
+    attempts: Iterable[Iterator[Row]], headings: Headings, required: Sequence[str]
+) -> _Located:
+    """The row that names the `required` columns, in the first attempt that has one."""
+    hints: list[str] = []
+    for rows in attempts:
+        opening = list(itertools.islice(rows, 2 * _HEADER_SEARCH))
+        at = _header_among(opening, headings, required)
+        if at is not None and not _has_other_separator(opening[at : at + 2]):
+            sample = opening[at + 1 :]
+            return _Located(opening[at], sample, itertools.chain(sample, rows))
+        hints = hints or [x for row in opening[:30] for x in unknown_units(row.cells, headings)]
+    raise InputError("; ".join([f"no header row with the columns {', '.join(required)}", *hints]))
+
+
+def _has_number(row: Row) -> bool:
+    return any(text.to_number(cell) is not None for cell in row.cells)
+
+
+def _rows_of_data(table: _Located, width: int, reading: Reading) -> Iterator[Row]:
+    """Without comments and repeats of the header. Among names, #1 is a name and no comment."""
+    firsts = [row.cells[0] for row in table.sample if not row.is_comment]
+    starts_with_names = not firsts or not all(re.match(r"[-+.\d]", cell) for cell in firsts)
+    skipped = []
+    for row in table.body:
+        if row.cells == table.header.cells:
+            continue
+        if row.is_comment:
+            cells = row.cells[1:] if row.spaced and row.cells[0] == "#" else row.cells
+            if len(cells) != width or not (_has_number(row) or row.cells[0][1:].isdigit()):
+                continue
+            if not (starts_with_names and re.fullmatch(r"#\d+", cells[0])):
+                skipped.append(str(row.line))
+                continue
+        yield row
+    if skipped:
+        reading.doubt(
+            f"rows that start with # were taken for comments (line {listed(skipped)});"
+            " to keep one, put its first cell in quotes"
+        )
+
+
+def _read_rows(table: _Located, headings: Headings, reading: Reading) -> list[Record]:
+    sample = [row for row in table.sample if not row.is_comment]
+    widest = max((len(row.cells) for row in sample), default=0)
+    names, aligner = table.header.cells, None
+    if table.header.spaced:
+        names, spans = spaced_headings(table.header, sample)
+        aligner = Aligner(spans, [row for row in sample if len(row.cells) == len(names)])
+    elif names[0] == "#" and widest < len(names):  # a comment's mark, not a column
         names = names[1:]
-    columns = _find_columns(names, headings)
-    body = [
-        row
-        for row in rows[rows.index(header) + 1 :]
-        if not is_comment(row.cells[0]) and row.cells != header.cells
-    ]
-    has_points = any(re.fullmatch(r"[-+]?\d*\.\d+", cell) for row in body for cell in row.cells)
-    units = {name: unit for name, (_, unit) in columns.items()}
+    layout, width = _layout(names, headings, reading), len(names)
+    layout.has_decimal_points = False
+    positions = [(name, column.position) for name, column in layout.columns.items()]
     records = []
-    for line, cells in body:
-        if any(cells[len(names) :]):
-            raise InputError(f"line {line}: {len(cells)} cells under {len(names)} headings")
-        padded = cells + [""] * len(names)
-        named = {name: padded[position] for name, (position, _) in columns.items()}
-        records.append(Record(line, named, units, has_points))
+    for row in _rows_of_data(table, width, reading):
+        cells = row.cells
+        if any(cells[width:]):
+            raise InputError(f"line {row.line}: {len(cells)} cells under {width} headings")
+        if len(cells) < width:
+            cells = aligner.cells_of(row) if aligner else cells
+            cells = cells + [""] * (width - len(cells))
+        if not layout.has_decimal_points and _DECIMAL_POINT.search("\n".join(cells)):
+            layout.has_decimal_points = True
+        records.append(Record(row.line, {name: cells[i] for name, i in positions}, layout))
     return records
 
 
-def read_table(source: TableSource, headings: Headings, required: Sequence[str]) -> list[Record]:
-    """A DataFrame's rows, or those under a file's first line that names the `required` columns.
+def _each_splitting(path: Path, most_rows: int, reading: Reading) -> Iterator[Iterator[Row]]:
+    """By the likeliest separator first. Long titles over a short table can mislead that guess."""
+    decoded = text.read_text(path, most_rows)
+    if decoded.doubt:
+        reading.doubt(decoded.doubt)
+    elif decoded.code_page:
+        reading.remark(f"read as {decoded.code_page}")
+    for separator in dict.fromkeys([text.likeliest_separator(decoded.text), *text.SEPARATORS]):
+        yield text.iterate_rows(decoded.text, separator)
 
-    Raises InputError with a cause that does not repeat the table's name.
-    """
-    if isinstance(source, MemoryTable):
-        records = _read_frame(source.frame, headings, required)
+
+def _each_sheet(sheets: dict[str, Iterator[Row]], reading: Reading) -> Iterator[Iterator[Row]]:
+    for title, rows in sheets.items():
+        if others := [repr(other) for other in sheets if other != title]:
+            reading.remarks[:] = [f"read the sheet {title!r}, and not {listed(others)}"]
+        yield rows
+
+
+@contextlib.contextmanager
+def possible_rows(
+    path: Path, most_rows: int, reading: Reading
+) -> Iterator[Iterator[Iterator[Row]]]:
+    """Each way to get rows from a file, the likeliest first: its sheets, or its separators."""
+    if is_workbook(path):
+        with open_sheets(path, most_rows) as sheets:
+            yield _each_sheet(sheets, reading)
     else:
-        records = _read_file(source, headings, required)
+        yield _each_splitting(path, most_rows, reading)
+
+
+def _settle_hemispheres(records: Sequence[Record]) -> None:
+    """Under a heading such as °S, people also write signed values, which are then all negative."""
+    layout = records[0].layout
+    for name, column in list(layout.columns.items()):
+        if column.unit.per_own > 0:
+            continue
+        written = [text.to_number(record.cells[name]) or 0 for record in records]
+        values = [x for x in written if x and x not in MARKS]
+        if values and all(value < 0 for value in values):
+            layout.assume(name, column.quantity.units[""])
+            layout.reading.doubt(
+                f"every value under {column.heading!r} is negative, and was taken to lie"
+                f" {column.unit.name.split()[-1]} as it stands"
+            )
+
+
+def read_table(
+    source: TableSource,
+    headings: Headings,
+    required: Sequence[str],
+    *,
+    most_rows: int | None = None,
+    rewrite: Rewrite = lambda rows, _: rows,
+) -> list[Record]:
+    """A DataFrame's rows, or those under the line of a file that names the `required` columns.
+
+    How it was understood goes to `io.readings`. A table of more than `most_rows` is refused before
+    it is parsed. Raises InputError with a cause that does not repeat the table's name.
+    """
+    reading = Reading(str(source))
+    if isinstance(source, MemoryTable):
+        if len(source.frame) > (limit := most_rows or MAX_MEMORY_ROWS):
+            raise InputError(f"{len(source.frame):,} rows; the limit is {limit:,}")
+        records = _read_frame(source.frame, headings, required, reading)
+    else:
+        with possible_rows(source, most_rows or text.MAX_LINES, reading) as attempts:
+            table = _locate((rewrite(rows, reading) for rows in attempts), headings, required)
+            records = _read_rows(table, headings, reading)
     if not records:
         raise InputError("no rows under the header")
+    if missing := [name for name in required if name not in records[0].cells]:
+        raise InputError(f"no column {', '.join(missing)}")
+    _settle_hemispheres(records)
+    report(reading)
     return records

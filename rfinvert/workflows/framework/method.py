@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from rfinvert.io.readings import gathering_readings
 from rfinvert.io.traces.options import ReadOptions
 from rfinvert.workflows.framework.digest import Column
 from rfinvert.workflows.framework.options import (
@@ -39,6 +40,20 @@ class Executed(NamedTuple):
 
     product: Product
     check_folder: Callable[[Path], None]
+
+
+def _telling_of_tables(execute: Callable[..., Executed]) -> Callable[..., Executed]:
+    """Add to a run's product how the tables that it read were understood."""
+
+    @functools.wraps(execute)
+    def wrapper(*arguments: Any) -> Executed:
+        with gathering_readings() as readings:
+            executed = execute(*arguments)
+        executed.product.readings += readings.lines()
+        executed.product.notes += readings.doubts()
+        return executed
+
+    return wrapper
 
 
 class Findings(NamedTuple):
@@ -132,6 +147,7 @@ class Method:
             return settings_from(Sources, given)
         return positional[-1] if positional else None
 
+    @_telling_of_tables
     def execute(self, arguments: Mapping[str, Any], context: Context) -> Executed:
         """Check the arguments, run, and write the files if the context has a folder."""
         given = self.converted(arguments)

@@ -77,6 +77,7 @@ class Product:
         main: The table that sums the result up. If there is none, `value` does.
         value: The object that a Python caller wants, if it is not that table.
         digest: The findings, for people.
+        readings: For each table that was read, the columns that were used and ignored.
         notes: Doubts about the whole.
         doubts: Doubts about stations, by station.
         conclusion: The last word.
@@ -93,6 +94,7 @@ class Product:
     value: Any = None
     digest: Digest = field(default_factory=list)
     left_out: Tally = field(default_factory=Tally)
+    readings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     doubts: dict[str, list[str]] = field(default_factory=dict)
     conclusion: str = ""
@@ -155,7 +157,8 @@ class Product:
 
     def cautions(self) -> list[str]:
         """Lines on what is doubtful and what was left out, to follow the digest."""
-        lines = [f"Note: {note}" for note in self.notes]
+        lines = [f"Read {reading}" for reading in self.readings[:MOST_ROWS]]
+        lines += [f"Note: {note}" for note in self.notes]
         if self.doubts:
             lines += ["", *self.all_doubts()[:MOST_ROWS]]
         if self.left_out.total:

@@ -90,6 +90,11 @@ class Result:
         """Reasons for care. What was left out is in `tables["rejected"]`."""
         return [*self._product.all_doubts(), *self._product.notes]
 
+    @property
+    def readings(self) -> list[str]:
+        """For each table that was read, the columns that were used and those that were ignored."""
+        return list(self._product.readings)
+
     def summary(self) -> pd.DataFrame:
         """The main table. Its columns and their units are those of the command's."""
         return main_frame(self._product)
@@ -225,6 +230,11 @@ class Verdict(_VerdictFields):
     def warnings(self) -> list[str]:
         """As `Result.warnings`."""
         return self._result.warnings
+
+    @property
+    def readings(self) -> list[str]:
+        """As `Result.readings`."""
+        return self._result.readings
 
     def plot(self, ax: Axes | None = None, *, name: str | None = None) -> Figure:
         """As `Result.plot`."""
