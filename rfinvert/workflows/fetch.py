@@ -3,24 +3,31 @@
 from __future__ import annotations
 
 import hashlib
+import io
 import itertools
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from rfinvert.core.errors import InputError, SettingsError
 from rfinvert.core.event import Event
 from rfinvert.core.files import atomic_path
 from rfinvert.core.rejections import Rejection
-from rfinvert.core.station import split_code
+from rfinvert.core.station import Station
 from rfinvert.io.paths import PathLike, file_stem
-from rfinvert.io.records.fdsn import DataCentre, Request, ServiceError
-from rfinvert.io.records.metadata import Metadata, Site
+from rfinvert.io.records.credentials import find_credentials
+from rfinvert.io.records.fdsn import ClosedError, DataCentre, RefusedError, Request, ServiceError
+from rfinvert.io.records.fdsn_events import fetch_events
+from rfinvert.io.records.fdsn_windows import WindowFetcher
+from rfinvert.io.records.metadata import Metadata
 from rfinvert.io.results.tables import Table
 from rfinvert.physics.reference import first_arrival
 from rfinvert.processing.select import select
 from rfinvert.processing.settings import PHASES, SITES, Selection
 from rfinvert.workflows.framework.keywords import (
     Range,
+    Text,
     named,
     one_of,
 )
@@ -36,6 +43,9 @@ from rfinvert.workflows.steps.record_options import SELECTION_HELP
 _BEFORE, _AFTER = 60, 130
 # After this many windows in a row have failed, the centre is taken to be down.
 _MOST_FAILURES = 5
+
+# The last is the file of credentials. What it holds is never part of any settings.
+_Settings = tuple[Request, Selection, PathLike | None]
 
 
 @public(SELECTION_HELP)
@@ -57,11 +67,12 @@ def fetch_records(
     min_magnitude: float = Selection.min_magnitude,
     retries: int = Request.retries,
     timeout: float = Request.timeout,
+    credentials: Annotated[PathLike, Text(str, "FILE")] | None = None,
 ) -> Result:
     """Download what rf needs: events, stations, and a window for each pair that suits.
 
-    It asks an FDSN data centre, through ObsPy. Run it again to resume: windows that are there
-    already are not asked for twice.
+    It asks an FDSN data centre, through ObsPy. Run it again to resume: channels that are there
+    already are not asked for twice. It ends in an error if any window failed or was refused.
 
     Args:
         out: The folder that receives the files.
@@ -69,12 +80,15 @@ def fetch_records(
         network: Network codes, with commas or wildcards.
         start: The first origin time, such as 2020-01-01.
         end: The last origin time.
-        event_service: Another centre for the events, such as USGS.
+        event_service: Another centre for the events, such as ISC. By default it is the same one,
+            or USGS if that serves no events.
         station: Station codes, with commas or wildcards.
         location: Location codes, likewise.
         channels: Channel codes, likewise.
         retries: Further tries of a request that fails.
         timeout: How long to wait for a reply, in s.
+        credentials: For restricted data, a file that holds USER:PASSWORD or an EIDA token. By
+            default the variables RFINVERT_FDSN_USER and RFINVERT_FDSN_PASSWORD are used, if set.
 
     Returns:
         A `Result` whose summary counts the windows by their outcome.
@@ -95,72 +109,78 @@ def _save(path: Path, content: bytes) -> None:
         scratch.write_bytes(content)
 
 
-def _fetch_metadata(request: Request, selection: Selection, folder: Path) -> Metadata:
-    metadata = Metadata()
-    if not (stations := DataCentre(request.service, request).stations()):
+def _fetch_metadata(
+    centre: DataCentre, request: Request, selection: Selection, folder: Path, product: Product
+) -> tuple[Metadata, Any]:
+    """The events and stations, which are also saved, and ObsPy's inventory of the latter."""
+    from obspy import Catalog
+
+    if not (stations := centre.stations()):
         raise InputError(f"{request.service} has no station that matches, in that period")
-    service = request.event_service or request.service
-    try:
-        events = DataCentre(service, request).events(selection.min_magnitude)
-    except ServiceError as error:
-        raise ServiceError(f"{error}; see --event-service") from error
-    if not events:
-        raise InputError(f"{service} has no event of that magnitude in that period")
+    found = fetch_events(request, selection.min_magnitude)
+    if found.service != (request.event_service or request.service):
+        product.notes.append(f"{request.service} serves no events, so they are {found.service}'s")
     # Named after the question, so that a later, different one into this folder adds to it.
     asked = request.network, request.station, request.location, request.channels
     question = repr((*asked, request.start, request.end, selection.min_magnitude))
     tag = hashlib.sha256(question.encode(errors="replace")).hexdigest()[:8]
-    _save(folder / f"stations-{tag}.xml", stations[0])
-    _save(folder / f"events-{tag}.xml", events[0])
-    metadata.add_inventory(stations[1])
-    metadata.add_catalog(events[1], service)
-    return metadata
+    _save(folder / f"stations-{tag}.xml", stations.content)
+    catalog, quakeml = Catalog(found.events), io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of ids that are not quite QuakeML's
+        catalog.write(quakeml, "QUAKEML")
+    _save(folder / f"events-{tag}.xml", quakeml.getvalue())
+    metadata = Metadata()
+    metadata.add_inventory(stations.parsed)
+    metadata.add_catalog(catalog, found.service)
+    reason = 'withdrawn event: its type is "not existing"'
+    metadata.rejected += [Rejection(name, reason) for name in found.withdrawn]
+    return metadata, stations.parsed
 
 
 def _fetch_window(
-    centre: DataCentre, event: Event, site: Site, selection: Selection, path: Path
+    fetcher: WindowFetcher, event: Event, station: Station, selection: Selection, folder: Path
 ) -> str:
     """Returns what happened. Raises InputError with the reason where there is nothing to get."""
-    ray = select(event, site.station, selection)
-    epochs = list(itertools.chain(*site.sensors.values()))
-    if epochs and not any(epoch.start <= ray.arrival <= epoch.end for epoch in epochs):
-        raise InputError("the station was not running")
-    if path.exists():
-        return "already there"
+    ray, stem = select(event, station, selection), file_stem(station.code)
+    path = folder / "waveforms" / stem / f"{stem}.{event.name}.{selection.phase}.mseed"
     # An S window reaches back to P, which orients the sensor and gives the surface's Vs.
     p_time = event.time + first_arrival("P", ray.distance, max(0, event.depth)).time
     start = min(ray.arrival - 140 * (selection.phase == "S"), p_time) - _BEFORE
-    reply = centre.waveforms(*split_code(site.station.code), start, ray.arrival + _AFTER)
-    if not reply:
-        raise InputError("no data at the centre")
-    _save(path, reply[0])
-    return "downloaded"
+    gained = fetcher.fetch(station.code, ray.arrival, start, ray.arrival + _AFTER, path)
+    return "downloaded" if gained else "already there"
 
 
-def _run(_: None, settings: tuple[Request, Selection], context: Context) -> Product:
-    (request, selection), folder, product = settings, context.folder, Product()
+def _run(_: None, settings: _Settings, context: Context) -> Product:
+    (request, selection, credentials), folder, product = settings, context.folder, Product()
     if folder is None:
         raise SettingsError("fetch needs out, a folder for the files")
+    login = find_credentials(credentials)
     context.prepare()
     centre = DataCentre(request.service, request)
-    metadata = _fetch_metadata(request, selection, folder)
-    counts, in_a_row = {"downloaded": 0, "already there": 0, "failed": 0}, 0
-    pairs = itertools.product(metadata.events, metadata.sites.items())
+    metadata, inventory = _fetch_metadata(centre, request, selection, folder, product)
+    if login:
+        centre.log_in(login)
+    fetcher = WindowFetcher(centre, request, inventory)
+    counts = dict.fromkeys(("downloaded", "already there", "failed", "refused"), 0)
+    in_a_row, pairs = 0, itertools.product(metadata.events, metadata.sites.items())
     with product.rejection_log(context) as log:
         log.extend(metadata.rejected)
         for event, (code, site) in context.progress(
             pairs, len(metadata.events) * len(metadata.sites), "Fetching"
         ):
-            stem = file_stem(code)
-            path = folder / "waveforms" / stem / f"{stem}.{event.name}.{selection.phase}.mseed"
             try:
-                outcome = _fetch_window(centre, event, site, selection, path)
+                outcome = _fetch_window(fetcher, event, site.station, selection, folder)
             except (InputError, ServiceError) as error:
                 log.extend([Rejection(f"{code} {event.name}", str(error), code, event.name)])
-                if str(error).startswith("download failed"):
+                if isinstance(error, RefusedError):
+                    counts["refused"] += 1
+                elif isinstance(error, ServiceError):
                     counts["failed"] += 1
-                    if (in_a_row := in_a_row + 1) >= _MOST_FAILURES:
-                        raise ServiceError(f"{error}; giving up, so run again later") from error
+                    in_a_row += 1
+                    if in_a_row >= _MOST_FAILURES or isinstance(error, ClosedError):
+                        product.failure = f"{error}; giving up, so run again to resume"
+                        break
                 continue
             counts[outcome] += 1
             if outcome == "downloaded":
@@ -169,9 +189,19 @@ def _run(_: None, settings: tuple[Request, Selection], context: Context) -> Prod
         raise log.nothing_usable("windows")
     product.value = Table({"outcome": list(counts), "windows": list(counts.values())})
     product.digest = [", ".join(f"{count} {outcome}" for outcome, count in counts.items())]
-    if counts["failed"]:
-        product.failure = f"{counts['failed']} windows failed; run again to resume"
+    product.failure = product.failure or _losses(counts["failed"], counts["refused"])
     return product
+
+
+def _losses(failed: int, refused: int) -> str:
+    said = [f"{failed} windows failed; run again to resume"] if failed else []
+    if refused:
+        said.append(f"{refused} windows were refused; rejected.csv says why")
+    return "; ".join(said)
+
+
+def _settings(given: Mapping[str, Any]) -> _Settings:
+    return settings_from(Request, given), settings_from(Selection, given), given.get("credentials")
 
 
 METHOD = Method(
@@ -179,6 +209,6 @@ METHOD = Method(
     title="Download",
     function=fetch_records,
     takes=Takes.ARGUMENT,
-    settings=lambda given: (settings_from(Request, given), settings_from(Selection, given)),
+    settings=_settings,
     run=_run,
 )

@@ -2,22 +2,43 @@
 
 from __future__ import annotations
 
+import datetime
+import email.utils
 import io
 import time
+import urllib.request
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from rfinvert.core.checks import check_integer, check_number
 from rfinvert.core.errors import RFInvertError, SettingsError
+from rfinvert.io.records.credentials import Credentials
 
 # The wait in s before the first retry. It doubles with each, up to a minute.
 FIRST_WAIT = 1.0
+# A centre that asks for a longer wait than this, in s, is left for another run.
+LONGEST_WAIT = 600.0
+
+# The client errors that the same request may outlive: timeout, too early, and too many requests.
+_PASSING_STATUSES = (408, 425, 429)
 
 
 class ServiceError(RFInvertError):
-    """A request was refused, or failed every time."""
+    """A request failed every time."""
+
+
+class RefusedError(ServiceError):
+    """The centre will not answer this request, however often it is asked."""
+
+    def __init__(self, message: str, status: int = 0) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class ClosedError(ServiceError):
+    """The centre will answer no request for now."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +57,8 @@ class Request:
     timeout: float = 60.0
 
     def __post_init__(self) -> None:
+        if "@" in f"{self.service}{self.event_service}":
+            raise SettingsError("a service's URL must hold no user or password; see --credentials")
         check_integer("retries", self.retries, 0, 20)
         check_number("timeout", self.timeout, 0.1, 3600, "s")
         if self.period["endtime"] <= self.period["starttime"]:
@@ -53,13 +76,51 @@ class Request:
             ) from error
 
 
+class Reply(NamedTuple):
+    """As it came, and as ObsPy reads it."""
+
+    content: bytes
+    parsed: Any
+
+
+def _seconds_to_wait(retry_after: str) -> float:
+    """The header holds a number of seconds or a date. Anything else asks for no wait."""
+    if retry_after.isdecimal():
+        return float(retry_after)
+    try:
+        date = email.utils.parsedate_to_datetime(retry_after)
+    except (ValueError, OverflowError):
+        return 0.0
+    return max(date.replace(tzinfo=date.tzinfo or datetime.UTC).timestamp() - time.time(), 0.0)
+
+
+class _LastResponse(urllib.request.BaseHandler):
+    """Keeps the status and Retry-After of a response, which ObsPy's exceptions leave out."""
+
+    status = 0
+    wait = 0.0
+
+    def http_request(self, request: Any) -> Any:
+        self.status, self.wait = 0, 0.0
+        return request
+
+    def http_response(self, request: Any, response: Any) -> Any:
+        self.status = response.status
+        if self.status >= 400:
+            self.wait = _seconds_to_wait(response.headers.get("Retry-After", "").strip())
+        return response
+
+    https_request, https_response = http_request, http_response
+
+
 class DataCentre:
-    """Each method returns the reply as it came and as ObsPy reads it, or None for no data."""
+    """Each question gives a `Reply`, or None for no data, or raises a `ServiceError`."""
 
     def __init__(self, service: str, request: Request) -> None:
         from obspy.clients.fdsn import Client
 
-        self._name, self._request = service, request
+        self.name, self._request = service, request
+        self._secrets: list[str] = []
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
@@ -67,52 +128,106 @@ class DataCentre:
                 self._client = Client(service, timeout=request.timeout, _discover_services=False)
         except ValueError as error:
             raise SettingsError(f"service {service} is neither a known name nor a URL") from error
+        self._last = _LastResponse()
+        self._client._url_opener.add_handler(self._last)
 
-    def _ask(
-        self, what: str, parse: Callable[[io.BytesIO], Any], **query: Any
-    ) -> tuple[bytes, Any] | None:
-        from obspy.clients.fdsn import header as fdsn
+    @property
+    def url(self) -> str:
+        return str(self._client.base_url)
 
-        refusals = (
-            fdsn.FDSNBadRequestException,
-            fdsn.FDSNUnauthorizedException,
-            fdsn.FDSNForbiddenException,
-            fdsn.FDSNRequestTooLargeException,
-        )
-        tries = 0
+    @property
+    def is_logged_in(self) -> bool:
+        return bool(self._secrets)
+
+    def log_in(self, credentials: Credentials) -> None:
+        """For waveforms from now on. ObsPy uses HTTP digests, and sends a token only by HTTPS."""
+        client, self._secrets = self._client, credentials.secrets
+        if credentials.token:
+            client.services["eida-auth"] = True  # as discovery would have found
+            self._persist("a login", lambda: client.set_eida_token(credentials.token))
+            self._secrets += [
+                secret
+                for handler in self._digest_handlers()
+                for secret in handler.passwd.find_user_password(None, self.url)
+            ]
+        else:
+            client.set_credentials(credentials.user, credentials.password)
+        client._url_opener.add_handler(self._last)
+
+    def _digest_handlers(self) -> list[Any]:
+        handlers = self._client._url_opener.handlers
+        return [x for x in handlers if isinstance(x, urllib.request.HTTPDigestAuthHandler)]
+
+    def _cause(self, error: Exception) -> str:
+        text = str(error)
+        for secret in sorted(self._secrets, key=len, reverse=True):
+            text = text.replace(secret, "…")
+        return " ".join(text.split())[:300] or type(error).__name__
+
+    def _verdict(self, what: str, cause: str, tries: int) -> ServiceError | None:
+        """The error that ends a request which has just failed, or None to try it again."""
+        status, asked = self._last.status, f"{what} from {self.name}"
+        if self._last.wait > LONGEST_WAIT:
+            return ClosedError(f"{self.name} asks for a wait of {self._last.wait:.0f} s: {cause}")
+        if status == 401 and self.is_logged_in:
+            return ClosedError(f"{self.name} did not accept the credentials")
+        if 300 <= status < 400 and self.is_logged_in:
+            return ClosedError(f"{self.name} redirects, and credentials are not sent on")
+        if (400 <= status < 500 and status not in _PASSING_STATUSES) or status == 501:
+            is_restricted = status in (401, 403) and what == "waveforms" and not self.is_logged_in
+            cure = "; for restricted data, see --credentials" if is_restricted else ""
+            return RefusedError(f"refused: {asked}: {cause}{cure}", status)
+        if tries > self._request.retries:
+            return ServiceError(f"download failed: {asked}, {tries} tries: {cause}")
+        return None
+
+    def _persist(self, what: str, attempt: Callable[[], Any]) -> Any:
+        tries, backoff = 0, 0.0
         while True:
-            reply, tries = io.BytesIO(), tries + 1
+            # A wait that came with the last request's final failure holds for this one.
+            if wait := max(self._last.wait, backoff):
+                time.sleep(wait)
+            for handler in self._digest_handlers():
+                handler.reset_retry_count()  # urllib counts every error as a wrong password
+            tries += 1
             try:
-                getattr(self._client, f"get_{what}")(filename=reply, **query)
-                if not (content := reply.getvalue()):
-                    return None
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")
-                    return content, parse(io.BytesIO(content))
-            except fdsn.FDSNNoDataException:
-                return None
+                return attempt()
             except Exception as error:  # the network and a garbled reply raise every kind
-                cause = " ".join(str(error).split())[:200] or type(error).__name__
-                if what == "waveforms" and "Unknown HTTP code: 404" in cause:
-                    return None  # the specification's other way to say "no data"
-                if isinstance(error, refusals) or "HTTP code: 4" in cause:
-                    raise ServiceError(f"refused: {what} from {self._name}: {cause}") from error
-                if tries > self._request.retries:
-                    message = f"download failed: {what} from {self._name}, {tries} tries: {cause}"
-                    raise ServiceError(message) from error
-            time.sleep(min(FIRST_WAIT * 2 ** (tries - 1), 60))
+                cause = self._cause(error)
+            # Outside the handler, so that no traceback shows the reply with its secrets.
+            if verdict := self._verdict(what, cause, tries):
+                raise verdict
+            backoff = min(FIRST_WAIT * 2 ** (tries - 1), 60)
 
-    def events(self, min_magnitude: float) -> tuple[bytes, Any] | None:
+    def _ask(self, what: str, parse: Callable[[io.BytesIO], Any], **query: Any) -> Reply | None:
+        from obspy.clients.fdsn.header import FDSNNoDataException
+
+        def attempt() -> Reply | None:
+            try:
+                getattr(self._client, f"get_{what}")(filename=(file := io.BytesIO()), **query)
+            except FDSNNoDataException:
+                return None
+            if not (content := file.getvalue()):
+                return None
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return Reply(content, parse(io.BytesIO(content)))
+
+        reply: Reply | None = self._persist(what, attempt)
+        return reply
+
+    def events(self, start: Any, end: Any, min_magnitude: float) -> Reply | None:
         import obspy
 
         return self._ask(
             "events",
             lambda file: obspy.read_events(file, "QUAKEML"),
             minmagnitude=min_magnitude,
-            **self._request.period,
+            starttime=start,
+            endtime=end,
         )
 
-    def stations(self) -> tuple[bytes, Any] | None:
+    def stations(self) -> Reply | None:
         import obspy
 
         asked = self._request
@@ -128,17 +243,22 @@ class DataCentre:
         )
 
     def waveforms(
-        self, network: str, station: str, start: float, end: float
-    ) -> tuple[bytes, Any] | None:
+        self, network: str, station: str, location: str, channels: str, start: float, end: float
+    ) -> Reply | None:
         import obspy
 
-        return self._ask(
-            "waveforms",
-            lambda file: obspy.read(file, "MSEED"),
-            network=network,
-            station=station,
-            location=self._request.location,
-            channel=self._request.channels,
-            starttime=obspy.UTCDateTime(start),
-            endtime=obspy.UTCDateTime(end),
-        )
+        try:
+            return self._ask(
+                "waveforms",
+                lambda file: obspy.read(file, "MSEED"),
+                network=network,
+                station=station,
+                location=location,
+                channel=channels,
+                starttime=obspy.UTCDateTime(start),
+                endtime=obspy.UTCDateTime(end),
+            )
+        except RefusedError as error:
+            if error.status == 404:  # the specification's other way to say "no data"
+                return None
+            raise
