@@ -14,6 +14,21 @@ def cosine_window(time: Floats, start: float, end: float, ramp: float) -> Floats
     return np.sin(np.pi / 2 * np.clip(np.minimum(time - start, end - time) / ramp, 0, 1)) ** 2
 
 
+def edge_window(time: Floats, start: float, end: float, ramps: tuple[float, float]) -> Floats:
+    """As `cosine_window`, with a ramp of its own at each end."""
+    rise, fall = (time - start) / ramps[0], (end - time) / ramps[1]
+    return np.sin(np.pi / 2 * np.clip(np.minimum(rise, fall), 0, 1)) ** 2
+
+
+def edge_ramps(before: float, after: float, phase: str) -> tuple[float, float]:
+    """Tapers' lengths for a record that reaches so far from its direct wave, all in s.
+
+    They are 5 s, but less where that would eat into a short record's direct wave or conversions.
+    """
+    shares = (0.4, 0.1) if phase == "P" else (0.1, 0.4)
+    return min(max(shares[0] * before, 0.5), 5), min(max(shares[1] * after, 0.5), 5)
+
+
 def _butterworth(frequency: Floats, band: tuple[float, float]) -> Floats:
     """The response of two poles at each corner, run forwards and backwards."""
     return frequency**4 / (frequency**4 + band[0] ** 4 + 1e-300) / (1 + (frequency / band[1]) ** 4)
@@ -27,13 +42,18 @@ def band_pass(data: Floats, delta: float, band: tuple[float, float]) -> Floats:
 
 
 def condition(
-    data: Floats, start: float, delta: float, band: tuple[float, float], time: Floats
+    data: Floats,
+    start: float,
+    delta: float,
+    band: tuple[float, float],
+    time: Floats,
+    ramps: tuple[float, float] = (5, 5),
 ) -> Floats:
     """Detrend, taper and filter a record that begins at `start` s, and resample it at `time`."""
     offset = delta * (np.arange(data.size) - (data.size - 1) / 2)
     data = data - data.mean()
     data -= offset * (offset @ data) / (offset @ offset)
-    data *= cosine_window(offset, offset[0], offset[-1], 5)
+    data *= edge_window(offset, offset[0], offset[-1], ramps)
     size = fft.next_fast_len(data.size * 5 // 4, real=True)
     frequency, nyquist = fft.rfftfreq(size, delta), 0.5 / (time[1] - time[0])
     response = _butterworth(frequency, band)

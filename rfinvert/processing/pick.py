@@ -13,6 +13,7 @@ from scipy import fft
 
 from rfinvert.core.arrays import Floats
 from rfinvert.processing.filters import cosine_window
+from rfinvert.processing.select import Ray
 
 # A pick is sought this far from the prediction.
 SEARCH = {"P": 5.0, "S": 15.0}
@@ -26,13 +27,18 @@ _LEAST_CORRELATION = 0.6
 
 
 class Pick(NamedTuple):
-    """`method` is "array", "single", "interpolated" or "predicted"."""
+    """`method` is "array", "single", "interpolated", "predicted" or "given"."""
 
     delay: float
     method: str
 
 
-PREDICTED = Pick(0.0, "predicted")
+PREDICTED, GIVEN = Pick(0.0, "predicted"), Pick(0.0, "given")
+
+
+def can_be_picked(ray: Ray, span: tuple[float, float]) -> bool:
+    """An onset that was given stands, and so does one with too little noise before it."""
+    return not ray.is_given and span[0] <= -2 * _SIGNAL + 0.5
 
 
 def signal_to_noise(trace: Floats, delta: float) -> Floats:
@@ -74,13 +80,16 @@ def best_onset(trace: Floats, time: Floats, reach: float) -> tuple[float, float]
 def record_snr(trace: Floats, time: Floats, onset: float) -> float:
     """The highest rms over 8 s of the direct wave, against that 7 to 35 s before its onset.
 
-    The gap keeps a zero-phase filter's precursors out of the noise.
+    The gap keeps a zero-phase filter's precursors out of the noise. NaN if the record starts too
+    late to have any.
     """
     noise = trace[(time > onset - 35) & (time < onset - 7) & (trace != 0)]
+    if noise.size * (time[1] - time[0]) < 2:
+        return math.nan
     signal = trace[(time > onset - 4) & (time < onset + 14)] ** 2
     width = min(round(8 / (time[1] - time[0])), signal.size)
     loudest = np.convolve(signal, np.ones(width) / width, "valid").max()
-    return math.sqrt(loudest / (np.mean(noise**2) + 1e-12 * loudest + 1e-300)) if noise.size else 0
+    return math.sqrt(loudest / (np.mean(noise**2) + 1e-12 * loudest + 1e-300))
 
 
 def pick_single(trace: Floats, time: Floats, phase: str) -> Pick:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from rfinvert.core.errors import InputError
 from rfinvert.core.event import Event
 from rfinvert.core.geodesy import distance_and_back_azimuth
 from rfinvert.core.station import Station
+from rfinvert.core.units import SLOWNESS_LIMITS
 from rfinvert.physics.reference import first_arrival
 from rfinvert.processing.settings import Selection
 
@@ -16,33 +18,97 @@ from rfinvert.processing.settings import Selection
 ASSUMED_DEPTH = 10.0
 
 
+def is_dated(time: float) -> bool:
+    """Records without a date start on the first day of 1970, as ObsPy's do."""
+    return abs(time) > 86_400
+
+
+class Stated(NamedTuple):
+    """What a record's headers say of its ray, in the units of `Ray`. NaN is unknown.
+
+    `arrival` and `slowness` are those of `phase`. `label` names a record without a date.
+    """
+
+    phase: str = ""
+    arrival: float = math.nan
+    distance: float = math.nan
+    back_azimuth: float = math.nan
+    slowness: float = math.nan
+    label: str = ""
+
+
+NOTHING_STATED = Stated()
+
+
 @dataclass(frozen=True)
 class Ray:
-    """An event seen from a station: degrees, s/km, and the predicted arrival in POSIX seconds."""
+    """An event seen from a station: degrees, s/km, and the arrival in POSIX seconds.
+
+    The arrival is predicted, unless it `is_given`. The distance and back azimuth may be NaN.
+    """
 
     event: Event
     distance: float
     back_azimuth: float
     slowness: float
     arrival: float
+    is_given: bool = False
+    label: str = ""
+    slowness_is_given: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.label or self.event.name
+
+    @property
+    def is_dated(self) -> bool:
+        return not self.label
+
+    @property
+    def frame_azimuth(self) -> float:
+        """The back azimuth to rotate by. Any will do for records that were rotated beforehand."""
+        return 0.0 if math.isnan(self.back_azimuth) else self.back_azimuth
 
 
-def select(event: Event, station: Station, selection: Selection) -> Ray:
-    """Raises InputError with the reason to leave the pair out. Unknown magnitudes pass."""
+def trace_ray(event: Event, station: Station, phase: str, stated: Stated = NOTHING_STATED) -> Ray:
+    """Coordinates count before a stated distance and back azimuth. What is unknown is NaN."""
     distance, back_azimuth = distance_and_back_azimuth(
         station.latitude, station.longitude, event.latitude, event.longitude
     )
-    near, far = selection.value("distance", station.elevation)
     if math.isnan(distance):
+        distance, back_azimuth = stated.distance, stated.back_azimuth
+    depth = ASSUMED_DEPTH if math.isnan(event.depth) else event.depth
+    travel, slowness = first_arrival(phase, distance, depth)
+    if has_slowness := stated.phase == phase and math.isfinite(stated.slowness):
+        slowness = stated.slowness
+    is_given = stated.phase == phase and math.isfinite(stated.arrival)
+    arrival = stated.arrival if is_given else event.time + travel
+    return Ray(
+        event, distance, back_azimuth, slowness, arrival, is_given, stated.label, has_slowness
+    )
+
+
+def check_ray(ray: Ray, station: Station, selection: Selection) -> None:
+    """Raises InputError with the reason to leave the pair out. What is unknown passes."""
+    event, distance, phase = ray.event, ray.distance, selection.phase
+    near, far = selection.value("distance", station.elevation)
+    if math.isnan(distance) and math.isnan(ray.slowness):
         raise InputError("no coordinates for the station; see --stations")
-    if not near <= distance <= far:
+    if distance < near or distance > far:
         raise InputError(f"distance: {distance:.1f}°, outside {near:g} to {far:g}")
     if event.depth > (deepest := selection.value("max_depth")):
         raise InputError(f"depth: {event.depth:g} km, below {deepest:g}")
     if event.magnitude < selection.min_magnitude - 1e-5:  # SAC stores 5.8 as 5.7999…
         raise InputError(f"magnitude: {event.magnitude:.3g}, under {selection.min_magnitude:g}")
-    depth = ASSUMED_DEPTH if math.isnan(event.depth) else event.depth
-    time, slowness = first_arrival(selection.phase, distance, depth)
-    if math.isnan(time):
-        raise InputError(f"no arrival: iasp91 has no direct {selection.phase} at {distance:.1f}°")
-    return Ray(event, distance, back_azimuth, slowness, event.time + time)
+    if math.isnan(ray.arrival + ray.slowness):
+        raise InputError(f"no arrival: iasp91 has no direct {phase} at {distance:.1f}°")
+    low, high = SLOWNESS_LIMITS[phase]
+    if ray.slowness_is_given and not low <= ray.slowness <= high:
+        raise InputError(f"impossible slowness: {ray.slowness:.4g} s/km; see --slowness-unit")
+
+
+def select(event: Event, station: Station, selection: Selection) -> Ray:
+    """The ray of a pair that suits. Raises InputError with the reason if it does not."""
+    ray = trace_ray(event, station, selection.phase)
+    check_ray(ray, station, selection)
+    return ray

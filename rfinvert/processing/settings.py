@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from rfinvert.core.checks import check_choice, check_integer, check_number, check_range
 from rfinvert.core.errors import SettingsError
 from rfinvert.core.station import SEA_FLOOR
+from rfinvert.core.units import SLOWNESS_UNITS
 
 PHASES = ("P", "S")
 SITES = ("auto", "land", "ocean")
@@ -16,6 +17,9 @@ PICKERS = ("array", "single", "none")
 ORIENTING = ("auto", "always", "never")
 ROTATIONS = ("zrt", "lqt", "psv")
 METHODS = ("iterative", "waterlevel", "multitaper", "simultaneous")
+Q_DIRECTIONS = ("auto", "away", "towards")
+PICK_HEADERS = ("a", *(f"t{i}" for i in range(10)))
+_SLOWNESS_HEADERS = tuple(f"{kind}{i}" for kind in ("user", "t", "resp") for i in range(10))
 
 
 Pair = tuple[float, float]
@@ -112,6 +116,12 @@ class RFSettings(Selection):
     """Each field is an option of `rfinvert rf`. Times are in s and frequencies in Hz."""
 
     channels: str = "*"
+    onset: str | float | None = None
+    slowness: float | None = None
+    slowness_header: str | None = None
+    slowness_unit: str | None = None
+    origin_shift: float = 0.0
+    q_direction: str = "auto"
     window: Pair | None = None
     band: Pair | None = None
     rate: float = 10.0
@@ -131,6 +141,7 @@ class RFSettings(Selection):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._check_headers()
         check_number("rate", self.rate, 1, 200, "Hz")
         check_choice("picker", self.picker, PICKERS)
         check_choice("orient", self.orient, ORIENTING)
@@ -144,7 +155,7 @@ class RFSettings(Selection):
         check_range("band", self.value("band"), 0, 100, "Hz")
         check_range("window", self.value("window"), -600, 600, "s")
         check_number("gaussian", self.value("gaussian"), 0.1, 50, "1/s")
-        (start, end), (first, last) = self.value("window"), self.least_window
+        (start, end), (first, last) = self.value("window"), self.shortest_record
         if start > first or end < last:
             raise SettingsError(f"window must span at least {first:g} to {last:g} s")
         if self.value("gaussian") > 0.75 * self.rate:
@@ -152,9 +163,30 @@ class RFSettings(Selection):
         if self.surface_velocities is not None:
             check_range("surface-velocities (Vs, then Vp)", self.surface_velocities, 0.05, 7.9)
 
+    def _check_headers(self) -> None:
+        if isinstance(self.onset, str):
+            check_choice("onset, unless it is a number,", self.onset, PICK_HEADERS)
+        elif self.onset is not None:
+            check_number("onset", self.onset, 0, 1e5, "s")
+        if self.slowness is not None:
+            check_number("slowness", self.slowness, 0.001, 1000)
+            if self.slowness_header:
+                raise SettingsError("give slowness or slowness-header, not both")
+        if self.slowness_header is not None:
+            check_choice("slowness-header", self.slowness_header, _SLOWNESS_HEADERS)
+        if self.slowness_unit is not None:
+            check_choice("slowness-unit", self.slowness_unit, SLOWNESS_UNITS)
+        check_number("origin-shift", self.origin_shift, -1e7, 1e7, "s")
+        check_choice("q-direction", self.q_direction, Q_DIRECTIONS)
+
     @property
-    def least_window(self) -> Pair:
-        """What a record must cover without a gap, in s from the direct wave."""
+    def shortest_record(self) -> Pair:
+        """What a record must cover, in s from the direct wave."""
+        return (-2, 15) if self.phase == "P" else (-15, 5)
+
+    @property
+    def gapless_window(self) -> Pair:
+        """Where a record may end but must have no gap, in s from the direct wave."""
         return (-10, 25) if self.phase == "P" else (-30, 10)
 
     def for_direct_p(self) -> RFSettings:

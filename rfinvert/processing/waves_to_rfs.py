@@ -17,7 +17,7 @@ from rfinvert.core.errors import InputError
 from rfinvert.core.receiver_functions import MAX_TRACES, ReceiverFunctions
 from rfinvert.core.station import Station, station_code
 from rfinvert.processing.deconvolve import Deconvolver
-from rfinvert.processing.filters import cosine_window
+from rfinvert.processing.filters import cosine_window, edge_ramps, edge_window
 from rfinvert.processing.operations import mean_back_azimuth
 from rfinvert.processing.settings import TAPERS, RFSettings
 
@@ -59,11 +59,12 @@ def tapered(
 ) -> Waves:
     """`onset`, the direct wave, and `span`, the recorded part, are on the axis `time`, in s."""
     first, last = np.clip(np.add(settings.value("window"), onset), *span)
-    rows = rows * cosine_window(time, first, last, _TAPER)
+    ramps = edge_ramps(onset - first, last - onset, settings.phase)
+    rows = rows * edge_window(time, first, last, ramps)
     if settings.phase == "S":
         rows[0] *= cosine_window(time - onset, *_S_SOURCE, _TAPER)
-    reach = last - onset if settings.phase == "P" else onset - first
-    return Waves(record, rows, int(np.searchsorted(time, onset)), reach - 2 * _TAPER)
+    reach = last - onset - 2 * ramps[1] if settings.phase == "P" else onset - first - 2 * ramps[0]
+    return Waves(record, rows, int(np.searchsorted(time, onset)), reach)
 
 
 def grouped(
@@ -218,7 +219,7 @@ def deconvolve(
             gives one trace for each bin of slowness.
         gaussian: The pulse's a in 1/s. By default 2.5 for P, 1 for S, and 0.6 on the sea floor.
         window: The part to use, in s from the onset. By default -30 to 90 for P, and -100 to 30
-            for S. The lags end 10 s short of it, or of the record.
+            for S. The lags end 10 s or a fifth short of it, or of the record.
         water_level: The floor on the parent's power, as a share of its peak.
         spikes: The most spikes that the iterative method fits.
         first_spike: The earliest lag of a spike in s. By default 0 for P, and -10 for S.

@@ -45,6 +45,7 @@ from rfinvert.workflows.framework.output import Context
 from rfinvert.workflows.framework.product import Product, drawing
 from rfinvert.workflows.framework.public import public
 from rfinvert.workflows.framework.result import Result
+from rfinvert.workflows.steps.losses import Losses
 from rfinvert.workflows.steps.record_options import CUTTING_HELP, SELECTION_HELP
 from rfinvert.workflows.steps.records import Sources, picked_records
 from rfinvert.workflows.steps.rf_station import PICK_COLUMNS, pick_row
@@ -75,6 +76,7 @@ def compute_delays(
     events: Events = (),
     stations: Stations = (),
     channels: str = RFSettings.channels,
+    origin_shift: float = RFSettings.origin_shift,
     band: Range | None = None,
     picker: Annotated[str, one_of(PICKERS)] = RFSettings.picker,
     orient: Annotated[str, one_of(ORIENTING)] = RFSettings.orient,
@@ -203,7 +205,7 @@ def _measured(picks: list[Row], log: RejectionLog) -> list[Row]:
     """Without those that were not seen, and without repeats."""
     if len({row["phase"] for row in picks}) > 1:
         raise InputError("the picks are of more than one phase")
-    guessed = ("interpolated", "predicted")
+    guessed = ("interpolated", "predicted", "given")
     log.extend(_rejections((row for row in picks if row["pick"] in guessed), "no clear pick"))
     measured = [row for row in picks if row["pick"] not in guessed]
     firsts = {(row["station"], row["event"]): row for row in reversed(measured)}
@@ -213,21 +215,24 @@ def _measured(picks: list[Row], log: RejectionLog) -> list[Row]:
 
 
 def _run(sources: Sources, given: tuple[RFSettings, int], context: Context) -> Product:
-    (settings, seed), product = given, Product()
+    (settings, seed), product, losses = given, Product(), Losses()
     context.prepare()
     pick_tables = [_as_picks(entry) for entry in _listed(sources)]
     with product.rejection_log(context) as log:
         if pick_tables and all(pick_tables):
             picks = [row for x in pick_tables if x for row in _read_picks(x, settings.phase)]
         else:
-            with picked_records(sources, settings, context, log) as stations:
+            with picked_records(sources, settings, context, log, losses) as stations:
+                losses.used = [len(station.records) for station in stations]
+                product.doubts = {x.station.code: x.warnings for x in stations if x.warnings}
                 picks = [pick_row(s, r, settings.phase) for s in stations for r in s.records]
             with product.growing_table("picks", PICK_COLUMNS, context) as write:
                 write(picks)
         measured = _measured(picks, log)
         summary, events = _solve(measured, seed, log) if measured else ([], [])
     if not summary:
-        raise log.nothing_usable("picks")
+        cause = losses.explanation(settings)
+        raise InputError(f"no usable picks: {cause}") if cause else log.nothing_usable("picks")
     product.tables |= {"events": Table.of_rows(events), "summary": Table.of_rows(summary)}
     product.add_doubts(summary)
     shown = [[row["station"], row["n_events"], with_error(row, "delay", 2)] for row in summary]

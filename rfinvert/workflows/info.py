@@ -16,7 +16,8 @@ from rfinvert.workflows.framework.output import Context
 from rfinvert.workflows.framework.product import Product, drawing
 from rfinvert.workflows.framework.public import public
 from rfinvert.workflows.framework.result import Result
-from rfinvert.workflows.framework.sources import TraceSource
+from rfinvert.workflows.framework.sources import GivenTraces, TraceSource
+from rfinvert.workflows.steps.describe_records import describe_records
 
 _HEADINGS = ("station", "kind", "traces", "step (s)", "lags (s)", "slowness (s/km)", "a (1/s)")
 
@@ -26,12 +27,13 @@ def inspect_traces(inputs: Traces, **reading: Unpack[Reading]) -> Result:
     """Show what the input holds, how each header is understood, and what would be left out.
 
     Args:
-        inputs: Receiver functions. In Python, files, Streams or `ReceiverFunctions`, or a list or
-            dict of these.
+        inputs: Receiver functions, or else seismograms. In Python, files, Streams or
+            `ReceiverFunctions`, or a list or dict of these.
 
     Returns:
         A `Result` whose summary has a row for each station and component, with lags in s and
-        slownesses in s/km. Its repr says how the headers were read.
+        slownesses in s/km. Its repr says how the headers were read. For seismograms it has a row
+        for each station.
 
     Example:
         >>> ri.inspect_traces(ri.synthesize("ak135", events=5)).summary()["n_traces"].tolist()
@@ -81,6 +83,12 @@ def _how_read(survey: Survey) -> list[str]:
 
 def _run(traces: TraceSource, _: None, context: Context) -> Product:
     survey = traces.survey(context)
+    # A seismogram may now and then pass for a receiver function.
+    others = sum(x.reason.startswith("not a receiver function") for x in survey.rejected)
+    may_be_raw = not survey.blocks or others > 4 * sum(map(len, survey.blocks))
+    inputs = traces.inputs if may_be_raw and isinstance(traces, GivenTraces) else None
+    if inputs is not None and (described := describe_records(inputs, context)):
+        return described
     if not survey.blocks:
         raise Tally(survey.rejected).nothing_usable("receiver functions")
     rows = list(map(_row, survey.blocks))

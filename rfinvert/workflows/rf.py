@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Annotated
 
 from rfinvert.core.errors import InputError
+from rfinvert.core.units import SLOWNESS_UNITS
 from rfinvert.io.paths import PathLike
 from rfinvert.io.results.tables import Table
 from rfinvert.processing.settings import (
@@ -15,6 +16,7 @@ from rfinvert.processing.settings import (
     ORIENTING,
     PHASES,
     PICKERS,
+    Q_DIRECTIONS,
     ROTATIONS,
     SITES,
     TAPERS,
@@ -37,6 +39,8 @@ from rfinvert.workflows.framework.output import Context
 from rfinvert.workflows.framework.product import Product
 from rfinvert.workflows.framework.public import public
 from rfinvert.workflows.framework.result import StationTraces
+from rfinvert.workflows.steps.losses import Losses
+from rfinvert.workflows.steps.orienting import PERIOD_COLUMNS
 from rfinvert.workflows.steps.record_options import CUTTING_HELP, SELECTION_HELP
 from rfinvert.workflows.steps.records import Sources, picked_records
 from rfinvert.workflows.steps.rf_station import MEASURES, PICK_COLUMNS, deconvolve_station
@@ -44,6 +48,7 @@ from rfinvert.workflows.steps.rf_station import MEASURES, PICK_COLUMNS, deconvol
 _SUMMARY_COLUMNS = [
     *("station", "latitude", "longitude", "elevation_km", "n_traces", "n_records", "site"),
     *("sensor_azimuth", "sensor_azimuth_sd", "surface_vs", "surface_vp", "warnings"),
+    "n_periods",
 ]
 
 
@@ -60,6 +65,12 @@ def compute_rf(
     events: Events = (),
     stations: Stations = (),
     channels: str = RFSettings.channels,
+    onset: Annotated[str | float, named("NAME|SECONDS")] | None = None,
+    slowness: float | None = None,
+    slowness_header: Annotated[str, named("NAME")] | None = None,
+    slowness_unit: Annotated[str, one_of(SLOWNESS_UNITS)] | None = None,
+    origin_shift: float = RFSettings.origin_shift,
+    q_direction: Annotated[str, one_of(Q_DIRECTIONS)] = RFSettings.q_direction,
     band: Range | None = None,
     picker: Annotated[str, one_of(PICKERS)] = RFSettings.picker,
     orient: Annotated[str, one_of(ORIENTING)] = RFSettings.orient,
@@ -83,7 +94,7 @@ def compute_rf(
     figure_format: str | None = None,
     jobs: int = 1,
 ) -> StationTraces | DataFrame:
-    """Ps or Sp receiver functions from three-component seismograms.
+    """Ps or Sp receiver functions from seismograms, as recorded or already rotated.
 
     Records are selected as by Reeves et al. (2015), and by default deconvolved by the iterative
     method of Ligorría and Ammon (1999).
@@ -91,6 +102,11 @@ def compute_rf(
     Args:
         inputs: Waveforms in any format that ObsPy reads, with QuakeML and StationXML or tables of
             events and stations, unless SAC headers hold those. In Python, also Streams.
+        onset: The SAC header of the direct wave, or its time in s after each record's first
+            sample. By default it is predicted, or else taken from a pick in the headers.
+        slowness: One slowness for every record. By default each one's distance gives it.
+        q_direction: For records that come as L and Q: whether Q points away from the source, or
+            towards it as ObsPy's does. By default the crust's conversions decide.
         window: In s from the direct wave. By default -30 to 90 for P, and -100 to 30 for S.
         rate: Samples a second in the results.
         rotation: psv is the free-surface transform. By default zrt for P, and psv for S.
@@ -143,28 +159,38 @@ def _digest(summary: Sequence[Row]) -> TextTable:
 
 def _run(sources: Sources, settings: RFSettings, context: Context) -> Product:
     context.prepare()
-    product, summary = Product(), []
+    product, summary, periods, losses = Product(), [], list[Row](), Losses()
+    columns = [*PICK_COLUMNS, *MEASURES, "turned_by"]
     with (
         product.rejection_log(context) as log,
-        picked_records(sources, settings, context, log) as stations,
-        product.growing_table("picks", PICK_COLUMNS + MEASURES, context) as write_picks,
+        picked_records(sources, settings, context, log, losses) as stations,
+        product.growing_table("picks", columns, context) as write_picks,
     ):
-        work = [(x, sources.own_settings.get(x.station.code, settings)) for x in stations]
-        results = context.spread(functools.partial(deconvolve_station, output=context.output), work)
-        for result in context.progress(results, len(work), "Deconvolving"):
+        task = functools.partial(deconvolve_station, output=context.output)
+        results = context.progress(context.spread(task, stations), len(stations), "Deconvolving")
+        for station, result in zip(stations, results, strict=True):
             summary.append(result.summary)
+            periods += [{"station": station.station.code} | x for x in station.history.periods]
             write_picks(result.picks)
             log.extend(result.rejected)
+            losses.finish_station(result.rejected, sum(x.get("used", 0) for x in result.picks))
             product.parts += [result.files] if result.files else []
     product.tables["summary"] = Table.of_rows(summary, _SUMMARY_COLUMNS)
+    product.tables["orientation"] = Table.of_rows(periods, PERIOD_COLUMNS)
+    cause = losses.explanation(settings)
     if not any(row["n_traces"] for row in summary):
         if context.output:  # the summary may say why
             product.write(context.output)
         doubt = next((f" ({row['warnings']})" for row in summary if row["warnings"]), "")
-        raise InputError(f"{log.nothing_usable('seismograms')}{doubt}")
+        error = f"no usable seismograms: {cause}" if cause else log.nothing_usable("seismograms")
+        raise InputError(f"{error}{doubt}")
     converted = (part.value[0] for part in product.parts if part.value)
     product.value = {rfs.station.code: rfs for rfs in converted}
     product.digest = first_rows(_digest(summary))
+    if cause:
+        headline = f"Most records were lost: {cause}"
+        product.digest[:0] = [headline, ""]
+        product.notes += [headline] * context.for_python  # so that it is raised as a warning
     product.add_doubts(summary)
     if context.folder:
         product.conclusion = f"The receiver functions are in {context.folder / 'traces'}"

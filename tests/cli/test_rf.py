@@ -213,7 +213,7 @@ def test_memory_does_not_grow_with_the_archive(tmp_path):
         (["--distance", "90", "30"], "distance"),
         (["--phase", "S"], "no data at the arrival"),
         (["--events", "nowhere.xml"], "no such file"),
-        (["--channels", "HH?"], "no data at the arrival"),
+        (["--channels", "HH?"], "no channel matches --channels"),
     ],
 )
 def test_a_wrong_option_gives_one_line(cli, data, tmp_path, arguments, cause):

@@ -62,7 +62,7 @@ def test_the_headers_of_rf_count_beside_a_bare_sac_header():
     trace.stats.update({"event_time": raw.START, "event_latitude": 63, "event_longitude": 5})
     (holding,), _ = index_archive(trace)
     assert holding.site.station.longitude == 2
-    assert [event.time for event in holding.events] == [raw.START.timestamp]
+    assert [x.event.time for x in holding.candidates()] == [raw.START.timestamp]
 
 
 @pytest.mark.parametrize(

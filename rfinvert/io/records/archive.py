@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from rfinvert.core.errors import InputError
-from rfinvert.core.event import Event, depth_in_km
-from rfinvert.core.geodesy import distance_and_back_azimuth
+from rfinvert.core.event import Event
 from rfinvert.core.rejections import Rejection
-from rfinvert.core.station import Station, plausible
 from rfinvert.io.objects import (
     is_collection,
     is_data_frame,
@@ -23,22 +22,24 @@ from rfinvert.io.objects import (
     wrong_type,
 )
 from rfinvert.io.paths import PathLike, find_files
+from rfinvert.io.readings import reported_as
+from rfinvert.io.records.claims import Claim, claim_of, header_candidates
+from rfinvert.io.records.holding import Entry, Holding
 from rfinvert.io.records.listings import (
     metadata_kind,
     read_metadata,
     read_metadata_table,
     table_kind,
 )
-from rfinvert.io.records.metadata import Metadata, Site
+from rfinvert.io.records.metadata import Metadata
+from rfinvert.io.records.places import holdings_by_place
 from rfinvert.io.records.waveforms import Piece, index_file, piece_in_memory
 from rfinvert.io.tables.reader import MemoryTable, as_table
 from rfinvert.io.traces.formats import opening_bytes, unreadable
-from rfinvert.io.traces.sac import number, text
 from rfinvert.io.traces.survey import Progress, no_progress
-from rfinvert.physics.reference import first_arrival
+from rfinvert.processing.settings import RFSettings
 
-# Places this many degrees apart are not one.
-_MOVED = 0.01
+UNLISTED = "its event is in the headers but not in the catalogue"
 _ACCEPTED = {
     "inputs": "paths, or ObsPy Streams or Traces",
     "events": "paths, an ObsPy Catalog or a DataFrame",
@@ -46,84 +47,18 @@ _ACCEPTED = {
 }
 
 
-class Entry(NamedTuple):
-    """Where one channel's samples between two POSIX times are: in a file, or in `piece`."""
-
-    start: float
-    end: float
-    channel: str
-    path: str
-    form: str
-    piece: Piece | None = None
-
-
-@dataclass
-class Holding:
-    """Everything known about one station. `events` are those to try."""
-
-    site: Site
-    entries: list[Entry] = field(default_factory=list)
-    events: Sequence[Event] = ()
-    notes: set[str] = field(default_factory=set)
-
-
-def _header_station(code: str, header: Mapping[str, Any]) -> Station:
-    return Station(
-        code,
-        plausible("latitude", number(header, "stla")),
-        plausible("longitude", number(header, "stlo")),
-        plausible("elevation", number(header, "stel") / 1000),
-    )
-
-
-def _header_event(header: Mapping[str, Any], holding: Holding) -> Event | None:
-    latitude, longitude = number(header, "evla"), number(header, "evlo")
-    depth, origin = depth_in_km(number(header, "evdp")), number(header, "o")
-    if math.isnan(origin) and "a" in header:
-        station = holding.site.station
-        distance, _ = distance_and_back_azimuth(
-            station.latitude, station.longitude, latitude, longitude
-        )
-        phase = "S" if text(header, "ka") == "S" else "P"
-        origin = (
-            header["a"] - first_arrival(phase, distance, 0 if math.isnan(depth) else depth).time
-        )
-        holding.notes.add("origin times were worked back from header a")
-    if math.isnan(origin) and math.isfinite(latitude):
-        origin = 0
-        holding.notes.add("SAC's reference time was taken for the origin time")
-    time = number(header, "reference") + origin
-    if not (abs(time) < 1e11 and abs(latitude) <= 90 and abs(longitude) <= 360):
-        return None
-    return Event(time, latitude, longitude, depth, number(header, "mag"))
-
-
-def _entries_between(holding: Holding, start: float, end: float) -> int:
-    return sum(start < entry.end and entry.start < end for entry in holding.entries)
-
-
 class _Indexer:
-    def __init__(self) -> None:
+    def __init__(self, settings_of: Callable[[str], RFSettings]) -> None:
         self.listed, self.in_headers = Metadata(), Metadata()
-        self.holdings: dict[str, Holding] = {}
-        self._events: dict[str, dict[float, Event]] = defaultdict(dict)
-        self._eventless: dict[str, str] = {}
-        self._places: dict[str, dict[str, Station]] = defaultdict(dict)
+        self._settings_of = settings_of
+        self._claims: dict[str, list[Claim]] = defaultdict(list)
 
-    def _add_piece(self, piece: Piece, code: str, source: str, form: str) -> None:
-        holding = self.holdings.setdefault(code, Holding(Site(Station(code))))
-        if math.isfinite((place := _header_station(code, piece.header)).latitude):
-            holding.site.station = next(iter(self._places[code].values()), place)
-            self._places[code].setdefault(repr(place), place)
+    def _add_piece(self, piece: Piece, code: str, source: str, form: str, position: int) -> None:
         in_memory = None if piece.data is None else piece
-        holding.entries.append(
-            Entry(piece.start, piece.end, piece.channel, source, form, in_memory)
+        entry = Entry(
+            piece.start, piece.end, piece.channel, source, form, in_memory, position, piece.delta
         )
-        if event := _header_event(piece.header, holding):
-            event = self.in_headers.add_event(event)
-            self._events[code][event.time] = event
-        else:
-            self._eventless[source] = code
+        self._claims[code].append(claim_of(entry, code, piece.header, self._settings_of(code)))
 
     def _add_trace(self, trace: Any) -> None:
         source = f"trace {trace.id} at {trace.stats.starttime}"
@@ -132,7 +67,7 @@ class _Indexer:
         except InputError as error:
             self.listed.rejected.append(Rejection(source, str(error)))
         else:
-            self._add_piece(piece, piece.station or "unnamed", source, "memory")
+            self._add_piece(piece, piece.station or "unnamed", source, "memory", 0)
 
     def _add_table(self, value: object, argument: str) -> None:
         table = as_table(value, argument)
@@ -166,15 +101,27 @@ class _Indexer:
         else:
             raise wrong_type(argument, value, _ACCEPTED[argument])
 
+    def _add_member(self, source: str, copy: Path, fault: InputError) -> None:
+        """A file that is packed along with seismograms, and is none itself."""
+        try:
+            head = opening_bytes(copy)
+            if kind := metadata_kind(head, copy):
+                with reported_as(source):
+                    read_metadata(copy, kind, head, self.listed)
+                return
+        except InputError as error:
+            fault = InputError(str(error).removeprefix(f"{copy}: "))
+        self.listed.rejected.append(Rejection(source, str(fault)))
+
     def add_file(self, path: Path, kind: str | None = None) -> None:
         """A catalogue or station list that cannot be read stops the run. Other files do not."""
         try:
             head = opening_bytes(path)
             if not (kind := kind or metadata_kind(head, path)):
-                form, pieces = index_file(path, head)
-                for piece in pieces:
+                form, pieces = index_file(path, head, self._add_member)
+                for position, piece in enumerate(pieces):
                     code = piece.station or path.absolute().parent.name
-                    self._add_piece(piece, code, str(path), form)
+                    self._add_piece(piece, code, str(path), form, position)
                 return
         except Exception as error:
             if kind:
@@ -183,42 +130,53 @@ class _Indexer:
             return
         read_metadata(path, kind, head, self.listed)
 
-    def _settle_place(self, code: str, holding: Holding) -> None:
-        """The listed place that most of the data fall in, or else the headers' first."""
-        places = list(self._places[code].values())
-        if site := self.listed.site_of(code):
-            counts = [_entries_between(holding, start, end) for start, end, _ in site.places]
-            listed = [place for _, _, place in site.places]
-            places = [place for place, count in zip(listed, counts, strict=True) if count]
-            chosen = listed[counts.index(max(counts))]
-            holding.site = replace(site, station=replace(chosen, code=code))
-        used = holding.site.station
-        if any(
-            abs(p.latitude - used.latitude) + abs(p.longitude - used.longitude) > _MOVED
-            for p in places
-        ):
-            holding.notes.add(
-                f"it has several places; {used.latitude:g}, {used.longitude:g} is used"
-            )
+    def _settle_events(self, holding: Holding, claims: list[Claim]) -> None:
+        """A catalogue takes the place of the headers, unless they alone can place the wave."""
+        settings, station = self._settings_of(holding.recorded_as), holding.site.station
+        notes, shift = set(holding.notes), settings.origin_shift
+        catalogue = Metadata(list(holding.events))
+        own, refused = header_candidates(claims, holding, settings, self.in_headers, catalogue)
+        needs_headers = settings.onset is not None or (own and math.isnan(station.latitude))
+        if not self.listed.events:
+            holding.from_headers = [
+                x._replace(event=_shifted(x.event, shift)) if shift else x for x in own
+            ]
+        elif needs_headers:
+            holding.events, holding.from_headers = (), own
+            if settings.onset is None:
+                holding.notes.add(
+                    "it has no coordinates, so its headers were used, not the catalogue"
+                )
+        else:
+            holding.notes, refused = notes, []
+            for candidate in (x for x in own if math.isfinite(x.event.latitude)):
+                events = [event for _, event in candidate.rivals] or [candidate.event]
+                if not any(map(catalogue.find_event, events)):
+                    holding.unlisted.append(candidate.event)
+                    source, name = f"{station.code} {candidate.name}", candidate.name
+                    refused.append(Rejection(source, UNLISTED, station.code, name))
+        self.listed.rejected += refused
 
     def finish(self) -> tuple[list[Holding], list[Rejection]]:
-        listed, rejected = self.listed, self.listed.rejected
-        for code, holding in self.holdings.items():
-            own = sorted(self._events[code].values())
-            holding.events = listed.events or own
-            if listed.events:
-                holding.notes.clear()
-                for event in (event for event in own if not listed.find_event(event)):
-                    reason = "its event is in the headers but not in the catalogue"
-                    rejected.append(Rejection(f"{code} {event.name}", reason, code, event.name))
-            self._settle_place(code, holding)
-        if not listed.events:
-            reason = "no event: none in its headers, and no catalogue; see --events"
-            rejected += [Rejection(path, reason, code) for path, code in self._eventless.items()]
-        matched = {key for code in self.holdings for key in listed.matching(code)}
+        listed, holdings = self.listed, []
+
+        @functools.cache
+        def catalogue(shift: float) -> Sequence[Event]:
+            return [_shifted(event, shift) for event in listed.events]
+
+        for code, claims in self._claims.items():
+            events = catalogue(self._settings_of(code).origin_shift)
+            for holding, own in holdings_by_place(code, claims, listed.site_of(code), events):
+                self._settle_events(holding, own)
+                holdings.append(holding)
+        matched = {key for code in self._claims for key in listed.matching(code)}
         for code in sorted(listed.sites.keys() - matched):
-            rejected.append(Rejection(code, "no waveforms for this listed station", code))
-        return [self.holdings[code] for code in sorted(self.holdings)], rejected
+            listed.rejected.append(Rejection(code, "no waveforms for this listed station", code))
+        return sorted(holdings, key=lambda holding: holding.site.station.code), listed.rejected
+
+
+def _shifted(event: Event, seconds: float) -> Event:
+    return replace(event, time=event.time + seconds)
 
 
 def _members(value: Any, argument: str) -> Iterator[Any]:
@@ -249,15 +207,17 @@ def index_archive(
     stations: object = None,
     skip: Path | None = None,
     progress: Progress = no_progress,
+    settings_of: Callable[[str], RFSettings] | None = None,
 ) -> tuple[list[Holding], list[Rejection]]:
     """Sort files and objects into waveforms, events and stations by their content.
 
     Beside paths, `inputs` takes Streams and Traces, `events` a Catalog or DataFrame, and
     `stations` an Inventory or DataFrame, alone or in lists. None of them is changed. Listed
     events and stations take the place of those in the waveforms' headers. The folder `skip` is
-    not searched.
+    not searched. `settings_of` a station's code say how its headers are to be read.
     """
-    indexer = _Indexer()
+    usual = RFSettings()
+    indexer = _Indexer(settings_of or (lambda _: usual))
     rejected = indexer.listed.rejected
     named = set()
     for kind, given in (("events", events), ("stations", stations)):

@@ -17,13 +17,14 @@ _SAME_EVENT = 10.0
 
 
 class Sensor(NamedTuple):
-    """A channel over a span of POSIX seconds: SEED's angles in degrees, and its gain."""
+    """A channel over a span of POSIX seconds: SEED's angles in degrees, gain, and depth in km."""
 
     start: float = -math.inf
     end: float = math.inf
     azimuth: float = math.nan
     dip: float = math.nan
     gain: float = math.nan
+    depth: float = math.nan
 
 
 @dataclass
@@ -36,11 +37,19 @@ class Site:
     # Each place that the station has had, between two POSIX times.
     places: list[tuple[float, float, Station]] = field(default_factory=list)
 
-    def sensor(self, channel: str, time: float) -> Sensor | None:
-        """Location codes often differ between data and metadata, so a lone match does without."""
-        namesakes = [key for key in self.sensors if key.endswith("." + channel.partition(".")[2])]
-        key = namesakes[0] if len(namesakes) == 1 else channel
-        return next((s for s in self.sensors.get(key, ()) if s.start <= time <= s.end), None)
+    def listed_as(self, channel: str) -> str | None:
+        """A channel's key in `sensors`. A blank location on either side fits a lone other."""
+        if channel in self.sensors:
+            return channel
+        location, _, code = channel.partition(".")
+        namesakes = [key for key in self.sensors if key.partition(".")[2] == code]
+        if len(namesakes) == 1 and (not location or namesakes[0].startswith(".")):
+            return namesakes[0]
+        return None
+
+    def nearest(self, key: str, time: float) -> Sensor:
+        """The channel's epoch that holds `time`, or else is closest to it."""
+        return min(self.sensors[key], key=lambda x: max(x.start - time, time - x.end, 0))
 
 
 @dataclass
@@ -103,6 +112,7 @@ class Metadata:
                             _number(channel.azimuth),
                             _number(channel.dip),
                             _number(sensitivity and sensitivity.value),
+                            _number(channel.depth) / 1000,
                         )
                     )
 

@@ -6,8 +6,9 @@ import datetime
 import functools
 import math
 import re
-from collections.abc import Mapping
-from pathlib import Path
+import tempfile
+from collections.abc import Callable, Mapping
+from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,11 +16,11 @@ import numpy as np
 from rfinvert.core.arrays import Floats
 from rfinvert.core.errors import InputError
 from rfinvert.core.station import station_code
+from rfinvert.io.records import packed
 from rfinvert.io.traces import sac
-from rfinvert.io.traces.formats import read_with_obspy
+from rfinvert.io.traces.formats import MAX_FILE_BYTES, opening_bytes, read_with_obspy, unreadable
 
 _SDS_NAME = re.compile(r"([^.]*)\.([^.]+)\.([^.]*)\.([^.]{3})\.D\.([12]\d{3})\.(\d{3})")
-_ARCHIVES = (".gz", ".tgz", ".bz2", ".zip", ".tar")
 # A smaller miniSEED file is decoded whole, and kept for the next window.
 _CACHED_BYTES = 2**20
 # rf's headers, under the names that SAC has for them.
@@ -31,7 +32,16 @@ _RF_HEADERS = {
     "event_longitude": "evlo",
     "event_depth": "evdp",
     "event_magnitude": "mag",
+    "back_azimuth": "baz",
+    "distance": "gcarc",
 }
+# Channels that are named in words, and as Japanese networks name them.
+_LETTERS = {"VERTICAL": "Z", "UP": "Z", "UD": "Z", "U-D": "Z", "RADIAL": "R"}
+_LETTERS |= {"NORTH": "N", "NS": "N", "N-S": "N", "EAST": "E", "EW": "E", "E-W": "E"}
+_LETTERS |= {"TRANSVER": "T", "TRANSVERSE": "T", "TRANS": "T", "TANGENTI": "T"}
+
+# Takes each member of a packed file that is no seismogram: its name, a copy, and the reason.
+Others = Callable[[str, Path, InputError], None]
 
 
 class Piece(NamedTuple):
@@ -52,17 +62,24 @@ class Piece(NamedTuple):
 
 def _channel_name(location: str, channel: str, path: Path) -> str:
     """Zhu's files have no channel header, and end in .z, .r and .t."""
-    return f"{location.strip('-')}.{(channel.split('_')[0] or path.suffix[1:]).upper()}"
+    suffixes = [x[1:] for x in path.suffixes if x.lower() != ".sac"]
+    code = (channel.split("_")[0] or "".join(suffixes[-1:])).upper()
+    return f"{location.strip('-')}.{_LETTERS.get(code, code)}"
+
+
+def _reference(header: Mapping[str, Any]) -> float:
+    """A record without a date is put at the start of 1970, as by ObsPy."""
+    return float(np.nan_to_num(sac.reference_time(header)))
 
 
 def _read_sac(path: Path, head: bytes, *, with_data: bool) -> Piece:
     header, data = sac.read_sac(path, head, with_data=with_data)
-    reference, delta = sac.reference_time(header), sac.number(header, "delta")
+    reference, delta = _reference(header), sac.number(header, "delta")
     start = reference + sac.number(header, "b")
     if sac.is_labelled_receiver_function(header):
         raise InputError("not a seismogram: it is already a receiver function")
     if not (abs(start) < 1e11 and 0 < delta < math.inf):
-        raise InputError("no reference time or sampling interval in the SAC header")
+        raise InputError("no start time or sampling interval in the SAC header")
     delta = float(f"{delta:.7g}")
     return Piece(
         station_code(sac.text(header, "knetwk"), sac.text(header, "kstnm")),
@@ -75,15 +92,28 @@ def _read_sac(path: Path, head: bytes, *, with_data: bool) -> Piece:
     )
 
 
+def _trace_reference(stats: Any) -> float:
+    """Without a date in its SAC header, a trace's first sample is at `b`."""
+    reference = sac.reference_time(stats.sac)
+    if math.isnan(reference):
+        return float(stats.starttime.timestamp - np.nan_to_num(sac.number(stats.sac, "b")))
+    return reference
+
+
 def _from_trace(trace: Any, path: Path, *, with_data: bool) -> Piece:
     stats = trace.stats
     header = {new: stats[old] for old, new in _RF_HEADERS.items() if old in stats}
     if stats.get("type") == "rf" or sac.is_labelled_receiver_function(stats.get("sac", {})):
         raise InputError("not a seismogram: it is already a receiver function")
     if "sac" in stats:
-        header |= {**stats.sac, "reference": sac.reference_time(stats.sac)}
+        header |= {**stats.sac, "reference": _trace_reference(stats)}
     if "event_time" in stats and "evla" not in stats.get("sac", {}):
         header |= {"reference": stats.event_time.timestamp, "o": 0.0}
+    header.setdefault("reference", stats.starttime.timestamp)
+    if hasattr(stats.get("onset"), "timestamp") and "a" not in header:
+        header |= {"a": stats.onset.timestamp - header["reference"], "ka": stats.get("phase", "")}
+    if "slowness" in stats and "user1" not in header:
+        header |= {"user1": stats.slowness, "kuser1": stats.get("phase", "P")}
     return Piece(
         station_code(stats.network, stats.station),
         _channel_name(stats.location, stats.channel, path),
@@ -123,35 +153,55 @@ def _obspy_format(path: Path) -> str:
     raise InputError("not a seismogram, catalogue or station list in any known format")
 
 
-def _read_stream(path: Path, form: str, **arguments: Any) -> Any:
-    if form != "archive":
-        return read_with_obspy(path, form, **arguments)
-    from obspy import Stream
-    from obspy.core.util.decorator import uncompress_file
-
-    def read_member(name: str) -> Any:
-        try:
-            return read_with_obspy(Path(name), _obspy_format(Path(name)))
-        except InputError:  # notes and metadata, which must be unpacked to count
-            return Stream()
-
-    return uncompress_file(read_member)(str(path))
+def _read_plain(path: Path, head: bytes, *, with_data: bool) -> tuple[str, list[Piece]]:
+    """The format and the pieces of a file that is not packed."""
+    if sac.byte_order(head):
+        return "SAC", [_read_sac(path, head, with_data=with_data)]
+    form = _obspy_format(path)
+    stream = read_with_obspy(path, form, headonly=not with_data and form in ("MSEED", "H5"))
+    return form, _pieces_in(stream, path, with_data=with_data)
 
 
-def index_file(path: Path, head: bytes) -> tuple[str, list[Piece]]:
+def _pieces_in(stream: Any, path: Path, *, with_data: bool) -> list[Piece]:
+    return [_from_trace(trace, path, with_data=with_data) for trace in stream if trace.stats.npts]
+
+
+def _read_packed(path: Path, head: bytes, others: Others | None, *, with_data: bool) -> list[Piece]:
+    """The seismograms among its members, each of which is unpacked in turn."""
+    pieces, room = [], MAX_FILE_BYTES
+    with tempfile.TemporaryDirectory() as folder:
+        for name, content in packed.members(path, head):
+            # Its suffixes may name the channel. Nothing else of the name is trusted with a path.
+            suffixes = re.findall(r"\.\w{1,12}", PurePosixPath(name or path.stem).name)
+            copy = Path(folder, "member" + "".join(suffixes[-2:]))
+            with copy.open("wb") as file:
+                while room >= 0 and (block := content.read(2**20)):
+                    room -= file.write(block)
+            if room < 0:
+                raise InputError(f"too large: the limit is {MAX_FILE_BYTES // 2**30} GB unpacked")
+            try:
+                pieces += _read_plain(copy, opening_bytes(copy), with_data=with_data)[1]
+            except Exception as error:
+                if others:
+                    others(f"{path}/{name}" if name else str(path), copy, unreadable(error))
+            copy.unlink()
+    return pieces
+
+
+def index_file(path: Path, head: bytes, others: Others | None = None) -> tuple[str, list[Piece]]:
     """A file's format and its pieces, without their samples."""
-    if sac.byte_order(head) and path.suffix not in _ARCHIVES:
-        return "SAC", [_read_sac(path, head, with_data=False)]
-    if named := _SDS_NAME.fullmatch(path.name):
+    if packed.is_packed(path, head):
+        return "packed", _read_packed(path, head, others, with_data=False)
+    if not sac.byte_order(head) and (named := _SDS_NAME.fullmatch(path.name)):
         # Its name says enough, which spares reading a whole archive. Records may overhang the day.
         year = datetime.datetime(int(named[5]), 1, 1, tzinfo=datetime.UTC).timestamp()
         day = year + (int(named[6]) - 1) * 86_400
         channel = _channel_name(named[3], named[4], path)
         span = day - 600, day + 87_000
-        return "MSEED", [Piece(station_code(named[1], named[2]), channel, *span, 1, {}, None)]
-    form = "archive" if path.suffix in _ARCHIVES else _obspy_format(path)
-    stream = _read_stream(path, form, headonly=form in ("MSEED", "H5"))
-    pieces = [_from_trace(trace, path, with_data=False) for trace in stream if trace.stats.npts]
+        return "MSEED", [
+            Piece(station_code(named[1], named[2]), channel, *span, math.nan, {}, None)
+        ]
+    form, pieces = _read_plain(path, head, with_data=False)
     if not pieces:
         raise InputError("empty: the file holds no seismograms")
     return form, pieces
@@ -159,7 +209,9 @@ def index_file(path: Path, head: bytes) -> tuple[str, list[Piece]]:
 
 @functools.lru_cache(maxsize=3)
 def _whole_file(path: Path, form: str, modified: int) -> list[Piece]:
-    return [_from_trace(trace, path, with_data=True) for trace in _read_stream(path, form)]
+    if form == "packed":
+        return _read_packed(path, opening_bytes(path), None, with_data=True)
+    return _pieces_in(read_with_obspy(path, form), path, with_data=True)
 
 
 def read_pieces(path: Path, form: str, start: float, end: float) -> list[Piece]:
@@ -172,5 +224,5 @@ def read_pieces(path: Path, form: str, start: float, end: float) -> list[Piece]:
         return _whole_file(path, form, status.st_mtime_ns)
     from obspy import UTCDateTime
 
-    stream = _read_stream(path, form, starttime=UTCDateTime(start), endtime=UTCDateTime(end))
+    stream = read_with_obspy(path, form, starttime=UTCDateTime(start), endtime=UTCDateTime(end))
     return [_from_trace(trace, path, with_data=True) for trace in stream]

@@ -5,23 +5,21 @@ from __future__ import annotations
 import fnmatch
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.errors import InputError
 from rfinvert.core.station import split_code
-from rfinvert.io.records.archive import Entry, Holding
-from rfinvert.io.records.metadata import Sensor
+from rfinvert.io.records.directions import Mounting, directions
+from rfinvert.io.records.holding import Entry, Holding
 from rfinvert.io.records.waveforms import Piece, as_floats, read_pieces
 from rfinvert.io.traces.formats import unreadable
-from rfinvert.io.traces.sac import number
-from rfinvert.processing.filters import condition
+from rfinvert.processing.filters import condition, edge_ramps
 from rfinvert.processing.pick import SEARCH
-from rfinvert.processing.rotate import unit_vectors
 from rfinvert.processing.select import Ray
 from rfinvert.processing.settings import RFSettings
 
@@ -32,18 +30,21 @@ _BAND_ORDER = "BHSEML"
 _FLAT = 5.0
 # No live channel is this many times weaker than another.
 _LOPSIDED = 300
+# The sets of channels that will do, the best first. Rotated copies often lie beside the originals.
+_SETS = ("ZNE", "Z12", "123", "UVW", "ZRT", "LQT", "ZR", "LQ")
 
 
 class Window(NamedTuple):
     """Up, north and east on `window_axis`, zero outside `span`.
 
-    `instrument` is LOC.CH. Where `oriented` is false, north is along its first horizontal.
+    Where the mounting is not oriented, north is along the first horizontal. L and Q of unknown
+    tilt stand where Z and R would. `notes` say what was assumed.
     """
 
     data: Floats
     span: tuple[float, float]
-    instrument: str
-    oriented: bool
+    mounting: Mounting
+    notes: Sequence[str]
 
 
 class _Channel(NamedTuple):
@@ -51,7 +52,7 @@ class _Channel(NamedTuple):
     start: float  # s after the predicted arrival
     delta: float
     data: Floats
-    sensor: Sensor
+    header: Mapping[str, Any]
 
 
 def window_axis(settings: RFSettings) -> Floats:
@@ -64,7 +65,7 @@ def window_axis(settings: RFSettings) -> Floats:
 
 def _instruments(entries: list[Entry]) -> list[tuple[str, list[Entry]]]:
     """The entries by location and band, broadband first."""
-    nameless = any(entry.channel.partition(".")[2] in tuple("ZNERT12") for entry in entries)
+    nameless = any(entry.channel.partition(".")[2] in tuple("ZNERT12LQ") for entry in entries)
     groups = defaultdict(list)
     for entry in entries:
         location, _, code = entry.channel.partition(".")
@@ -76,12 +77,32 @@ def _instruments(entries: list[Entry]) -> list[tuple[str, list[Entry]]]:
     return [(".".join(key), groups[key]) for key in sorted(groups, key=rank)]
 
 
+def _smoothed(copy: tuple[float, float, Floats], time: Floats, width: float) -> Floats:
+    """A piece from `_join` at any times, through a Gaussian of `width` s."""
+    first, delta, data = copy
+    reach = np.arange(-math.ceil(4 * width / delta), math.ceil(4 * width / delta) + 1)
+    index = np.round((time - first) / delta).astype(int)[:, None] + reach
+    weights = np.exp(-0.5 * ((first - time[:, None] + index * delta) / width) ** 2)
+    return np.asarray(np.sum(weights * data.take(index, mode="clip"), 1) / weights.sum(axis=1))
+
+
 def _check_copies(pieces: list[Piece], arrival: float) -> None:
-    """Pieces of one channel that all hold the arrival must be the same record."""
-    copies = [_join([p], arrival - 5, arrival + 15)[2] for p in pieces if p.start < arrival < p.end]
-    for other in (copy for copy in copies[1:] if copy.size == copies[0].size):
-        shared = np.isfinite(copies[0] + other)
-        if shared.sum() > 9 and np.std((copies[0] - other)[shared]) > 0.1 * np.std(other[shared]):
+    """Pieces of one channel that all hold the arrival must be the same record.
+
+    Two cuts may be sampled a fraction of a sample apart, or have their times rounded by as much.
+    """
+    holding = [piece for piece in pieces if piece.start < arrival < piece.end]
+    copies = [_join([piece], arrival - 15, arrival + 25) for piece in holding]
+    for other in copies[1:]:
+        delta = max(copies[0][1], other[1])
+        time = arrival + np.arange(-5, 15, delta)
+        ours = _smoothed(copies[0], time, 1.5 * delta)
+        for shift in delta * np.array([0, -0.1, 0.1, -0.2, 0.2, -0.3, 0.3, -0.4, 0.4, -0.5, 0.5]):
+            theirs = _smoothed(other, time + shift, 1.5 * delta)
+            shared = np.isfinite(ours + theirs)
+            if shared.sum() < 10 or np.std((ours - theirs)[shared]) <= 0.1 * np.std(ours[shared]):
+                break
+        else:
             raise InputError(f"overlapping records disagree: {pieces[0].channel}")
 
 
@@ -98,8 +119,9 @@ def _join(pieces: list[Piece], start: float, end: float) -> tuple[float, float, 
     return first, delta, data
 
 
-def _gapless(name: str, time: Floats, data: Floats, least: tuple[float, float]) -> slice:
-    """The run of good samples that covers `least`. Single missing samples are filled in place."""
+def _gapless(name: str, time: Floats, data: Floats, settings: RFSettings) -> slice:
+    """The run of good samples about the arrival. Single missing samples are filled in place."""
+    least, wanted = settings.shortest_record, settings.gapless_window
     bad = ~np.isfinite(data)
     lone = np.flatnonzero(bad[1:-1] & ~bad[:-2] & ~bad[2:]) + 1
     data[lone], bad[lone] = (data[lone - 1] + data[lone + 1]) / 2, False
@@ -117,45 +139,52 @@ def _gapless(name: str, time: Floats, data: Floats, least: tuple[float, float]) 
         if np.ptp(data[: changes[run] + 1][~bad[: changes[run] + 1]]) > 0:
             bad[changes[run] : changes[run + 1]] = True
     first, last = np.flatnonzero(needed)[[0, -1]]
+    inside = np.maximum.accumulate(~bad) & np.maximum.accumulate(~bad[::-1])[::-1]
+    if np.any(bad & inside & (time >= wanted[0]) & (time <= wanted[1])):
+        raise InputError(f"gap: {name} does not cover {wanted[0]:g} to {wanted[1]:g} s")
     if bad[needed].any():
-        cause = "gap" if not (bad[: first + 1].all() or bad[last:].all()) else "record too short"
-        raise InputError(f"{cause}: {name} does not cover {least[0]:g} to {least[1]:g} s")
+        raise InputError(f"record too short: {name} does not cover {least[0]:g} to {least[1]:g} s")
     holes = np.concatenate([[-1], np.flatnonzero(bad), [data.size]])
     return slice(holes[holes < first].max() + 1, holes[holes > last].min())
 
 
-def _sensor(holding: Holding, piece: Piece, ray: Ray) -> Sensor:
-    own = Sensor(azimuth=number(piece.header, "cmpaz"), dip=number(piece.header, "cmpinc") - 90)
-    return holding.site.sensor(piece.channel, ray.arrival) or own
-
-
-def _pieces_of(entries: list[Entry], span: Floats) -> Iterator[Piece]:
-    """Those in memory, and then whatever the entries' files hold within `span`."""
+def pieces_of(entries: Sequence[Entry], start: float, end: float) -> Iterator[Piece]:
+    """At least the entries' samples between two POSIX times, and perhaps other channels' too."""
     yield from (entry.piece for entry in entries if entry.piece is not None)
-    for path, form in sorted({(e.path, e.form) for e in entries if e.piece is None}):
+    positions = defaultdict(set)
+    for entry in (entry for entry in entries if entry.piece is None):
+        positions[entry.path, entry.form].add(entry.position)
+    for (path, form), wanted in sorted(positions.items()):
         try:
-            pieces = read_pieces(Path(path), form, span[0], span[1])
+            pieces = read_pieces(Path(path), form, start, end)
         except Exception as error:
             raise InputError(f"{unreadable(error)}, in {path}") from error
-        yield from pieces
+        # Only a part of a miniSEED file is read, so its pieces do not keep their positions.
+        yield from (x for i, x in enumerate(pieces) if form == "MSEED" or i in wanted)
 
 
-def _read_channels(
-    holding: Holding, entries: list[Entry], ray: Ray, span: Floats, least: tuple[float, float]
-) -> list[_Channel]:
+def belongs_to(piece: Piece, holding: Holding) -> bool:
+    return split_code(piece.station)[1] in ("", split_code(holding.recorded_as)[1])
+
+
+def _channel_set(entries: list[Entry]) -> list[str]:
     names = sorted({entry.channel for entry in entries})
-    # Rotated copies and pressure gauges often lie beside the three channels.
-    for letters in ("ZNE", "Z12", "123", "UVW", "ZRT"):
-        if len(trio := [name for name in names if name[-1] in letters]) == 3:
-            names = trio
-            break
+    for letters in _SETS:
+        chosen = [name for name in names if name[-1] in letters]
+        if sorted(name[-1] for name in chosen) == sorted(letters):
+            return chosen
     if len(names) != 3:
         fault = "missing channel: only" if len(names) < 3 else "no set of three channels: among"
         raise InputError(f"{fault} {', '.join(names)}")
-    found: dict[str, list[Piece]] = {name: [] for name in names}
-    own_names = "", split_code(holding.site.station.code)[1]
-    for piece in _pieces_of([entry for entry in entries if entry.channel in names], span):
-        is_ours = split_code(piece.station)[1] in own_names and piece.channel in found
+    return names
+
+
+def _read_channels(
+    holding: Holding, entries: list[Entry], ray: Ray, span: Floats, settings: RFSettings
+) -> list[_Channel]:
+    found: dict[str, list[Piece]] = {name: [] for name in _channel_set(entries)}
+    for piece in pieces_of([entry for entry in entries if entry.channel in found], *span):
+        is_ours = belongs_to(piece, holding) and piece.channel in found
         if is_ours and piece.start < span[1] and piece.end > span[0]:
             found[piece.channel].append(piece)
     channels = []
@@ -169,47 +198,46 @@ def _read_channels(
         if delta > 1.01:
             raise InputError(f"sampled too slowly: {name}, every {delta:g} s")
         time = first - ray.arrival + delta * np.arange(data.size)
-        run = _gapless(name, time, data, least)
-        sensor = _sensor(holding, pieces[0], ray)
-        channels.append(_Channel(name, time[run][0], delta, data[run], sensor))
+        if name.endswith("T") and not np.nan_to_num(data).any():
+            continue  # as in a synthetic, and no worse than having none
+        run = _gapless(name, time, data, settings)
+        channels.append(_Channel(name, time[run][0], delta, data[run], pieces[0].header))
     return channels
 
 
-def _directions(channels: list[_Channel], ray: Ray, stated: float) -> tuple[Floats, bool]:
-    """Each channel's unit vector, and whether north is true north."""
-    letters = [channel.name[-1] for channel in channels]
-    azimuth, dip = np.array([(c.sensor.azimuth, c.sensor.dip) for c in channels]).T
-    vertical = np.array([letter == "Z" for letter in letters])
-    dip = np.where(np.isnan(dip), np.where(vertical, -90.0, 0.0), dip)
-    if math.isnan(stated):
-        vectors = unit_vectors(np.where(np.abs(dip) == 90, 0, azimuth), dip)
-        # Headers that are unset, or all left at zero, do not give three directions.
-        if np.isfinite(vectors).all() and abs(np.linalg.det(vectors)) > 0.5:
-            return vectors, True
-        horizontals = [
-            (letter, angle)
-            for letter, angle in zip(letters, azimuth, strict=True)
-            if letter in "N1E2" and not math.isnan(angle)
-        ]
-        if len(horizontals) == 1:  # the other is then taken to be at right angles
-            letter, angle = horizontals[0]
-            stated = angle - 90 if letter in "E2" else angle
-    north = 0 if math.isnan(stated) else stated
-    by_letter = {"N": north, "1": north, "E": north + 90, "2": north + 90, "Z": 0}
-    by_letter |= {"R": ray.back_azimuth + 180, "T": ray.back_azimuth + 270}
-    if not by_letter.keys() >= set(letters) or vertical.sum() != 1:
-        raise InputError(f"unknown orientation: of {', '.join(c.name for c in channels)}")
-    azimuth = np.array([by_letter[letter] for letter in letters])
-    dip = np.where(vertical, np.where(dip == 90, 90, -90), 0)
-    return unit_vectors(azimuth, dip), "1" not in letters or not math.isnan(stated)
+def _conditioned(
+    channels: list[_Channel], time: Floats, band: tuple[float, float], phase: str
+) -> tuple[Floats, tuple[float, float]]:
+    """The same stretch of every channel, so that the tapers and filter treat them alike."""
+    start = max(channel.start for channel in channels)
+    end = min(c.start + (c.data.size - 1) * c.delta for c in channels)
+    rows, ramps = [], edge_ramps(-start, end, phase)
+    for channel in channels:
+        first, last = (round((x - channel.start) / channel.delta) for x in (start, end))
+        data, begin = channel.data[first : last + 1], channel.start + first * channel.delta
+        rows.append(condition(data, begin, channel.delta, band, time, ramps))
+    return np.array(rows), (start, end)
 
 
-def cut_window(holding: Holding, ray: Ray, settings: RFSettings) -> Window:
-    """The first instrument that has the whole window. Raises InputError with the reason if none."""
-    time, least = window_axis(settings), settings.least_window
+def _check_levels(channels: list[_Channel], data: Floats) -> None:
+    level = data.std(axis=1)
+    for channel, own in zip(channels, level, strict=True):
+        # Over flat layers the transverse is rightly all but still.
+        if own < level.max() / _LOPSIDED and not channel.name.endswith("T"):
+            raise InputError(f"dead channel: {channel.name}, or its gain")
+
+
+def cut_window(
+    holding: Holding, ray: Ray, settings: RFSettings, own: Sequence[Entry] = ()
+) -> Window:
+    """The first instrument that has the whole window. Raises InputError with the reason if none.
+
+    `own` are the entries to use, where others have the same times.
+    """
+    time = window_axis(settings)
     span = ray.arrival + time[[0, -1]] + [-_MARGIN, _MARGIN]
     patterns = ["*" + x.strip(" -") for x in settings.channels.upper().split(",")]
-    near = [entry for entry in holding.entries if entry.start < span[1] and entry.end > span[0]]
+    near = [x for x in own or holding.entries if x.start < span[1] and x.end > span[0]]
     entries = [e for e in near if any(fnmatch.fnmatchcase(e.channel, x) for x in patterns)]
     if near and not entries:
         raise InputError(f"no channel matches --channels: there is {near[0].channel}")
@@ -217,25 +245,15 @@ def cut_window(holding: Holding, ray: Ray, settings: RFSettings) -> Window:
     faults = []
     for instrument, group in _instruments(entries):
         try:
-            channels = _read_channels(holding, group, ray, span, least)
-            vectors, oriented = _directions(channels, ray, holding.site.azimuth)
+            channels = _read_channels(holding, group, ray, span, settings)
+            headers = {channel.name: channel.header for channel in channels}
+            found = directions(instrument, headers, holding.site, ray)
+            rows, recorded = _conditioned(channels, time, band, settings.phase)
+            rows /= found.gains[:, None]
+            _check_levels(channels, rows)
         except InputError as error:
             faults.append(error)
             continue
-        start = max(channel.start for channel in channels)
-        end = min(c.start + (c.data.size - 1) * c.delta for c in channels)
-        rows = []
-        for channel in channels:
-            # The same stretch of every channel, so that the tapers and filter treat them alike.
-            first, last = (round((x - channel.start) / channel.delta) for x in (start, end))
-            begin = channel.start + first * channel.delta
-            rows.append(condition(channel.data[first : last + 1], begin, channel.delta, band, time))
-        gains = np.array([channel.sensor.gain for channel in channels])
-        gains = gains if np.all(np.abs(gains) > 0) else np.ones(3)
-        data = np.array(rows) / gains[:, None]
-        if (level := data.std(axis=1)).min() < level.max() / _LOPSIDED:
-            faults.append(InputError(f"dead channel: {channels[level.argmin()].name}, or its gain"))
-            continue
-        data = np.linalg.solve(vectors, data)
-        return Window(data / np.abs(data).max(), (start, end), instrument, oriented)
+        data = np.linalg.pinv(found.vectors) @ rows
+        return Window(data / np.abs(data).max(), recorded, found.mounting, found.notes)
     raise faults[0] if faults else InputError("no data at the arrival")

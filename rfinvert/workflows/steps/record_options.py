@@ -13,7 +13,9 @@ CUTTING_HELP = {
     "Catalog or a DataFrame.",
     "stations": "StationXML or a table, likewise. In Python, also an Inventory or a DataFrame.",
     "channels": "A pattern such as BH? or 10.HH?.",
+    "origin_shift": "Seconds to add to every origin time, as for a catalogue in local time.",
     "band": "The pass band in Hz. By default 0.03 to 2 for P, to 0.25 for S, and to 0.12 at sea.",
     "picker": "How to find the direct wave.",
-    "orient": "auto orients a sensor from P where its azimuths are unknown.",
+    "orient": "auto orients a sensor from P where its azimuths are unknown, or P shows "
+    "that it was turned.",
 }

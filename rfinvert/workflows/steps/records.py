@@ -24,17 +24,21 @@ from rfinvert.core.geodesy import separations
 from rfinvert.core.rejections import Rejection, Tally
 from rfinvert.core.station import Station
 from rfinvert.io.paths import file_stem
-from rfinvert.io.records.archive import Holding, index_archive
+from rfinvert.io.records.archive import index_archive
+from rfinvert.io.records.directions import Mounting
+from rfinvert.io.records.holding import Candidate, Holding
 from rfinvert.io.records.windows import Window, cut_window, window_axis
 from rfinvert.io.traces.survey import Progress
-from rfinvert.processing import orient, pick, rotate
-from rfinvert.processing.filters import band_pass, cosine_window
-from rfinvert.processing.select import ASSUMED_DEPTH, Ray, select
+from rfinvert.processing import pick, rotate
+from rfinvert.processing.filters import band_pass
+from rfinvert.processing.select import ASSUMED_DEPTH, Ray, check_ray, trace_ray
 from rfinvert.processing.settings import RFSettings
 from rfinvert.workflows.framework.output import Context
+from rfinvert.workflows.steps.losses import Losses, StationLosses
+from rfinvert.workflows.steps.orienting import History, Visit, measure_p, orient_station
+from rfinvert.workflows.steps.rivals import settle_rivals
 
-# In Hz. An event orients the sensor in whichever band its P is the most linear.
-_ORIENTING_BANDS, _PICKING_BAND = ((0.04, 0.1), (0.04, 0.3), (0.3, 1.5)), (0, 1.0)
+_PICKING_BAND = (0, 1.0)  # Hz
 
 
 @dataclass(frozen=True)
@@ -50,15 +54,20 @@ class Sources:
     skipped: Collection[str] = ()  # stations
     own_settings: Mapping[str, RFSettings] = field(default_factory=dict)  # by station
 
+    def settings_of(self, code: str, usual: RFSettings) -> RFSettings:
+        """`code` is the station's in the waveforms."""
+        return self.own_settings.get(code, usual)
+
 
 @dataclass
 class Record:
     """One event at one station. `span` is its gapless part, in s from the predicted arrival."""
 
     ray: Ray
-    instrument: str
+    mounting: Mounting
     span: tuple[float, float]
     pick: pick.Pick = pick.PREDICTED
+    turned_by: float = 0.0  # degrees
 
 
 @dataclass
@@ -70,8 +79,9 @@ class StationRecords:
 
     station: Station
     store: Path | None
+    settings: RFSettings
     records: list[Record] = field(default_factory=list)
-    orientation: orient.Orientation | None = None
+    history: History = field(default_factory=History)
     p_angles: list[tuple[float, float, float]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     windows: list[Floats] = field(default_factory=list)
@@ -95,142 +105,148 @@ class StationRecords:
         return Rejection(f"{self.station.code} {event}", reason, self.station.code, event)
 
 
-def _direct_wave(data: Floats, time: Floats, onset: float, length: float) -> Floats:
-    """A short tapered window of the direct wave, `length` s long."""
-    taper = cosine_window(time, onset - 0.3 * length, onset + length, 0.3 * length)
-    return data[:, taper > 0] * taper[taper > 0]
+def _cut(holding: Holding, candidate: Candidate, settings: RFSettings) -> tuple[Ray, Window]:
+    """Raises InputError with the reason to leave the record out."""
+    station = holding.site.station
+    ray = trace_ray(candidate.event, station, settings.phase, candidate.stated)
+    check_ray(ray, station, settings)
+    return ray, cut_window(holding, ray, settings, candidate.entries)
 
 
-@dataclass
-class _DirectP:
-    """What one event's P says about the sensor and the ground under it."""
+def _cut_all(
+    holding: Holding, result: StationRecords, rejected: list[Rejection], losses: StationLosses
+) -> Iterator[tuple[Candidate, tuple[Ray, Window] | None]]:
+    """Each candidate, with its ray and window if it has them."""
+    for listed in holding.candidates():
+        candidate = listed
+        try:
+            if listed.rivals:
+                candidate, note = settle_rivals(listed, holding, result.settings)
+                result.warnings.append(note)
+            ray, window = _cut(holding, candidate, result.settings)
+        except InputError as error:
+            rejected.append(result.rejection(candidate.name, str(error)))
+            losses.add(rejected[-1], candidate, holding, result.settings.phase)
+            yield candidate, None
+        else:
+            result.warnings += [note for note in window.notes if note not in result.warnings]
+            yield candidate, (ray, window)
 
-    ray: Ray
-    instrument: str
-    oriented: bool
-    orientation: orient.Orientation
-    short_window: Floats
 
-
-def _measure_p(ray: Ray, window: Window, settings: RFSettings, ocean: bool) -> _DirectP | None:
-    time = window_axis(settings)
-    onset, _ = pick.best_onset(window.data[0], time, pick.SEARCH["P"])
-    estimates = []
-    for band in _ORIENTING_BANDS[: 1 if ocean else None]:
-        narrow = band_pass(window.data, 1 / settings.rate, band) * (window.data[0] != 0)
-        if pick.record_snr(narrow[0], time, onset) >= pick.LEAST_SNR:
-            # A longer window would take in reverberations and scattered waves.
-            wave = _direct_wave(narrow, time, onset, min(max(3 / band[1], 5), 15))
-            estimates.append(orient.polarisation(wave, ray.back_azimuth))
-    if not estimates:
+def _visit_of_p(holding: Holding, candidate: Candidate, settings: RFSettings) -> Visit | None:
+    """For a run on S, to which the same event's P is a help, and not a result."""
+    for_p = settings.for_direct_p()
+    try:
+        ray, window = _cut(holding, candidate, for_p)
+    except InputError:
         return None
-    estimate = min(estimates, key=lambda found: found.error / (0.2 + found.sense))
-    short = _direct_wave(window.data, time, onset, 8 if ocean else 4)
-    # Its QR factor has the same products between channels, in nine numbers.
-    return _DirectP(ray, window.instrument, window.oriented, estimate, np.linalg.qr(short.T)[1].T)
+    ocean = settings.is_ocean(holding.site.station.elevation)
+    return Visit(ray, window.mounting, measure_p(ray, window, for_p, ocean=ocean), record=False)
 
 
-def _direct_p_of_s_events(holding: Holding, settings: RFSettings) -> Iterator[_DirectP | None]:
-    settings, station = settings.for_direct_p(), holding.site.station
-    for event in holding.events:
-        with contextlib.suppress(InputError):  # P is a help here, not a result
-            ray = select(event, station, settings)
-            window = cut_window(holding, ray, settings)
-            yield _measure_p(ray, window, settings, settings.is_ocean(station.elevation))
+def _visits(
+    holding: Holding, result: StationRecords, rejected: list[Rejection], losses: StationLosses
+) -> tuple[list[Visit], list[Window]]:
+    """A visit for each window, followed by those that only help to orient the sensor."""
+    settings, visits, windows, unused = result.settings, [], [], []
+    needs_p = settings.orient != "never" or settings.value("rotation") != "zrt"
+    ocean = settings.is_ocean(result.station.elevation)
+    for candidate, cut in _cut_all(holding, result, rejected, losses):
+        if cut is None:
+            unused.append(candidate)
+            continue
+        ray, window = cut
+        visit = Visit(ray, window.mounting)
+        if needs_p and settings.phase == "P":
+            visit.direct = measure_p(ray, window, settings, ocean=ocean)
+        elif needs_p:
+            of_p = _visit_of_p(holding, candidate, settings)
+            if of_p and of_p.mounting.instrument == visit.mounting.instrument:
+                visit.direct, visit.p_ray = of_p.direct, of_p.ray
+        visits.append(visit)
+        windows.append(window._replace(data=window.data.astype(np.float32)))
+    if needs_p and settings.phase == "S" and windows:
+        visits += filter(None, (_visit_of_p(holding, x, settings) for x in unused))
+    return visits, windows
 
 
-def _turns(
-    direct: list[_DirectP], unknown: set[str], settings: RFSettings, result: StationRecords
-) -> dict[str, float]:
-    """For each instrument that is to be turned, the azimuth of its north."""
-    by_instrument = defaultdict(list)
-    for measured in direct:
-        by_instrument[measured.instrument].append(measured.orientation)
-    turns = dict.fromkeys(unknown, 0.0) if settings.orient == "never" else {}
-    for instrument, estimates in sorted(by_instrument.items(), key=lambda item: len(item[1])):
-        result.orientation = found = orient.combine(estimates)
-        angle = f"{found.azimuth % 360:.0f} ± {found.error:.0f}°"
-        angle += ", or 180° from that" * (found.sense < 0.5)
-        if settings.orient == "always" or (settings.orient == "auto" and instrument in unknown):
-            turns[instrument] = found.azimuth
-            result.warnings.append(f"{instrument.lstrip('.')} was oriented from P, at {angle}")
-        elif found.events >= 3 and abs(found.azimuth) > max(3 * found.error, 15):
-            result.warnings.append(f"P puts the sensor's north at {angle}; see --orient")
-    return turns
+def _assumptions(records: list[Record]) -> Iterator[str]:
+    rays = [record.ray for record in records]
+    if any(math.isnan(ray.event.depth) and not ray.slowness_is_given for ray in rays):
+        yield f"events without a depth were put at {ASSUMED_DEPTH:g} km"
+    if any(math.isnan(ray.event.magnitude) for ray in rays):
+        yield "events without a magnitude were kept"
+    if any(math.isnan(ray.distance) for ray in rays):
+        yield "records without a distance were kept"
 
 
 def _prepare_station(
     work: tuple[Holding, RFSettings], scratch: Path | None
-) -> tuple[StationRecords, list[Rejection]]:
+) -> tuple[StationRecords, list[Rejection], StationLosses]:
     holding, settings = work
     station = holding.site.station
     store = None if scratch is None else scratch / file_stem(station.code)
-    result = StationRecords(station, store, warnings=sorted(holding.notes))
-    rejected, cut, direct = [], [], []
-    needs_p = settings.orient != "never" or settings.value("rotation") != "zrt"
-    for event in holding.events:
-        try:
-            ray = select(event, station, settings)
-            window = cut_window(holding, ray, settings)
-        except InputError as error:
-            rejected.append(result.rejection(event.name, str(error)))
+    result = StationRecords(station, store, settings, warnings=sorted(holding.notes))
+    rejected, losses = list[Rejection](), StationLosses()
+    visits, windows = _visits(holding, result, rejected, losses)
+    result.history = orient_station(visits, settings.orient)
+    for visit in visits:
+        if visit.turn and visit.direct and visit.direct.clear:
+            ray = visit.p_ray or visit.ray
+            zrt = visit.turn.to_zrt(visit.direct.short_window, ray)
+            result.p_angles.append((ray.slowness, *rotate.p_angle(zrt)))
+    # Traces on Q cannot join those on R, and L and Q cannot be turned back.
+    mostly_lqt = 2 * sum(window.mounting.frame == "LQT" for window in windows) > len(windows)
+    rotated = []
+    for visit, window in zip(visits, windows, strict=False):
+        if (window.mounting.frame == "LQT") != mostly_lqt:
+            visit.turn, visit.fault = None, "rotated otherwise than the station's other records"
+        if visit.turn is None:
+            rejected.append(result.rejection(visit.ray.name, visit.fault))
+            losses.recorded.extend(rejected[-1:])
             continue
-        cut.append((ray, window._replace(data=window.data.astype(np.float32))))
-        if needs_p and settings.phase == "P":
-            direct.append(_measure_p(ray, window, settings, settings.is_ocean(station.elevation)))
-    if needs_p and settings.phase == "S" and cut:
-        direct = list(_direct_p_of_s_events(holding, settings))
-    clear = [measured for measured in direct if measured]
-    turns = _turns(clear, {w.instrument for _, w in cut if not w.oriented}, settings, result)
+        record = Record(visit.ray, window.mounting, window.span, turned_by=visit.turn.azimuth)
+        record.pick = pick.GIVEN if visit.ray.is_given else pick.PREDICTED
+        result.records.append(record)
+        rotated.append(visit.turn.to_zrt(window.data, visit.ray).astype(np.float32))
+        rotated[-1][2] *= window.mounting.has_transverse
+    result.keep(rotated)
+    result.warnings += [*result.history.warnings, *_assumptions(result.records)]
+    return result, rejected, losses
 
-    def rotated(data: Floats, ray: Ray, instrument: str) -> Floats:
-        return rotate.to_zrt(data, ray.back_azimuth - turns.get(instrument, 0))
 
-    for p in clear:
-        if p.oriented or p.instrument in turns:
-            zrt = rotated(p.short_window, p.ray, p.instrument)
-            result.p_angles.append((p.ray.slowness, *rotate.p_angle(zrt)))
-    usable = []
-    for ray, window in cut:
-        if window.oriented or window.instrument in turns:
-            usable.append((ray, window))
-            result.records.append(Record(ray, window.instrument, window.span))
-        else:
-            reason = "unknown orientation: no azimuths, and no clear P; see --orient"
-            rejected.append(result.rejection(ray.event.name, reason))
-    result.keep(rotated(window.data, ray, window.instrument) for ray, window in usable)
-    if any(math.isnan(record.ray.event.depth) for record in result.records):
-        result.warnings.append(f"events without a depth were put at {ASSUMED_DEPTH:g} km")
-    if any(math.isnan(record.ray.event.magnitude) for record in result.records):
-        result.warnings.append("events without a magnitude were kept")
-    return result, rejected
+def _picking_trace(station: StationRecords, index: int, size: int, phase: str) -> Floats:
+    """P is picked on the vertical, and S on any transverse, where the coda of P is weakest."""
+    has_transverse = station.records[index].mounting.has_transverse
+    return station.window(index, size)[0 if phase == "P" else 2 if has_transverse else 1]
 
 
 def _pick_all(stations: list[StationRecords], settings: RFSettings, progress: Progress) -> None:
-    """P is picked on the vertical, and S on the transverse, where the coda of P is weakest."""
     time, phase = window_axis(settings), settings.phase
     by_event = defaultdict(list)
     for station in stations:
         for index, record in enumerate(station.records):
-            by_event[record.ray.event.time].append((station, index))
+            if pick.can_be_picked(record.ray, record.span):
+                by_event[repr(record.ray.event)].append((station, index))
     singles = {}
     for members in progress(by_event.values(), len(by_event), "Picking"):
-        traces = np.array([s.window(i, time.size)[0 if phase == "P" else 2] for s, i in members])
+        traces = np.array([_picking_trace(s, i, time.size, phase) for s, i in members])
         traces = band_pass(traces, 1 / settings.rate, _PICKING_BAND) * (traces != 0)
         picks = [pick.PREDICTED] * len(members)
+        places = np.array([(s.station.latitude, s.station.longitude) for s, _ in members])
         if settings.picker == "array":
-            places = np.array([(s.station.latitude, s.station.longitude) for s, _ in members])
             picks = pick.pick_array(traces, time, phase, separations(*places.T))
         for (station, index), trace, found in zip(members, traces, picks, strict=True):
             station.records[index].pick = found
             if found == pick.PREDICTED:
                 singles[station.station.code, index] = pick.pick_single(trace, time, phase)
     for station in stations:
-        rays = np.array([(r.ray.slowness, r.ray.back_azimuth) for r in station.records])
+        rays = np.array([(r.ray.slowness, r.ray.frame_azimuth) for r in station.records])
         picks = [record.pick for record in station.records]
         filled = pick.interpolate_delays(picks, *rays.reshape(-1, 2).T)
         for index, (record, found) in enumerate(zip(station.records, filled, strict=True)):
-            record.pick = singles[station.station.code, index] if found == pick.PREDICTED else found
+            single = singles.get((station.station.code, index), found)
+            record.pick = single if found == pick.PREDICTED else found
 
 
 @contextlib.contextmanager
@@ -248,25 +264,39 @@ def picked_records(
     settings: RFSettings,
     context: Context,
     log: Tally,
+    losses: Losses | None = None,
 ) -> Iterator[list[StationRecords]]:
-    """Index, cut, orient and pick. Windows in scratch files last as long as the context."""
+    """Index, cut, orient and pick. Windows in scratch files last as long as the context.
+
+    `losses` is told what became of the records.
+    """
+    losses = losses or Losses()
+    settings_of = functools.partial(sources.settings_of, usual=settings)
     holdings, rejected = index_archive(
-        sources.inputs, sources.events, sources.stations, context.folder, context.progress
+        sources.inputs,
+        sources.events,
+        sources.stations,
+        context.folder,
+        context.progress,
+        settings_of,
     )
     log.extend(rejected)
-    by_code = {holding.site.station.code: holding for holding in holdings}
-    log.extend(
-        Rejection(x, "skipped by the study file", x) for x in by_code if x in sources.skipped
-    )
-    own = sources.own_settings
-    work = [(held, own.get(x, settings)) for x, held in by_code.items() if x not in sources.skipped]
+    work = []
+    for holding in holdings:
+        code = holding.site.station.code
+        if code in sources.skipped or holding.recorded_as in sources.skipped:
+            log.extend([Rejection(code, "skipped by the study file", code)])
+        else:
+            work.append((holding, settings_of(holding.recorded_as)))
+    losses.start([holding for holding, _ in work], rejected)
     with _scratch_in(context.folder) as scratch:
         task = functools.partial(_prepare_station, scratch=scratch)
         stations = []
         prepared = context.spread(task, work)
-        for station, rejected in context.progress(prepared, len(work), "Cutting"):
+        for station, rejected, lost in context.progress(prepared, len(work), "Cutting"):
             stations.append(station)
             log.extend(rejected)
+            losses.add(lost)
         if settings.picker != "none":
             _pick_all(stations, settings, context.progress)
         yield stations

@@ -49,17 +49,22 @@ def pick_row(station: StationRecords, record: Record, phase: str) -> Row:
     ray = record.ray
     return {
         "station": station.station.code,
-        "event": ray.event.name,
+        "event": ray.name,
         "phase": phase,
-        "origin_time": iso_time(ray.event.time),
+        "origin_time": iso_time(ray.event.time) if ray.is_dated else "",
         "distance": ray.distance,
         "back_azimuth": ray.back_azimuth,
         "slowness": ray.slowness,
         "elevation_km": station.station.elevation,
-        "instrument": record.instrument,
+        "instrument": record.mounting.instrument,
         "residual": float(record.pick.delay),
         "pick": record.pick.method,
     }
+
+
+def _is_lqt(station: StationRecords) -> bool:
+    """Whether its records came as L and Q, which then all of them did."""
+    return station.records[0].mounting.frame == "LQT"
 
 
 def _surface(
@@ -84,8 +89,8 @@ def _tapered(index: int, rows: Floats, record: Record, time: Floats, settings: R
 
 def _blocks(
     groups: list[list[Waves]], station: StationRecords, settings: RFSettings
-) -> tuple[ReceiverFunctions, ReceiverFunctions | None]:
-    """The converted component and the transverse, with a trace for each group."""
+) -> tuple[ReceiverFunctions, Floats]:
+    """The converted component, with a trace for each group, and the transverse's samples."""
     phase, delta = settings.phase, 1 / settings.rate
     gaussian = settings.value("gaussian", station.station.elevation)
     found, rays = deconvolved(groups, gaussian, settings), []
@@ -95,7 +100,7 @@ def _blocks(
             np.mean([ray.slowness for ray in members]),
             mean_back_azimuth(np.array([ray.back_azimuth for ray in members])),
             np.mean([ray.distance for ray in members]),
-            members[0].event.time if len(members) == 1 else math.nan,
+            members[0].event.time if len(members) == 1 and members[0].is_dated else math.nan,
         ))  # fmt: skip
     data, (slowness, back_azimuth, distance, origin) = found.data, np.array(rays).T
     converted = ReceiverFunctions(
@@ -106,29 +111,50 @@ def _blocks(
         gaussian=gaussian,
         station=station.station,
         phase=phase,
-        component=rotate.DAUGHTERS[phase][settings.value("rotation")],
+        component=rotate.DAUGHTERS[phase][
+            "lqt" if _is_lqt(station) else settings.value("rotation")
+        ],
         back_azimuth=back_azimuth,
         distance=distance,
         event_time=origin,
         fit=found.fit,
         span=found.span,
     )
-    if not data[:, 1].any(axis=1).all():  # as in a synthetic without noise
-        return converted, None
-    return converted, replace(converted, data=data[:, 1], component="T", fit=np.array(math.nan))
+    return converted, data[:, 1]
+
+
+def _transverse(converted: ReceiverFunctions, samples: Floats) -> ReceiverFunctions | None:
+    """Of the records that have one. A synthetic without noise has none."""
+    present = np.flatnonzero(samples.any(axis=1))
+    if not present.size:
+        return None
+    return replace(converted[present], data=samples[present], component="T", fit=np.array(math.nan))
+
+
+def _with_q_away(converted: ReceiverFunctions, direction: str) -> tuple[ReceiverFunctions, str]:
+    """Programs differ on the sign of Q. Returns traces whose Moho is positive, and a note."""
+    note = "its records came as L and Q, and were not rotated again"
+    if direction == "auto":
+        # Speeds rise with depth through a crust, so its largest conversions are positive.
+        crust = (converted.time > 1) & (converted.time < 8)
+        skew = np.sum(np.median(converted.data[:, crust], axis=0) ** 3)
+        direction = "away" if skew >= 0 else "towards"
+        way = "away from" if direction == "away" else "towards"
+        note += f"; by the crust's conversions Q points {way} the source; see --q-direction"
+    return converted if direction == "away" else replace(converted, data=-converted.data), note
 
 
 def _write_blocks(
-    blocks: list[ReceiverFunctions], labels: list[str], extras: list[dict[str, float]], folder: Path
+    parts: list[tuple[ReceiverFunctions, list[str], list[dict[str, float]]]], folder: Path
 ) -> None:
-    for block in blocks:
+    for block, labels, extras in parts:
         write_sac(block, folder, labels, extras)
 
 
 def _add_traces(
-    blocks: list[ReceiverFunctions], records: list[Record | None], files: Product
+    converted: ReceiverFunctions, samples: Floats, records: list[Record | None], files: Product
 ) -> None:
-    """`records` has None for a trace that is made from several events."""
+    """`samples` are the transverse's. `records` has None for a trace of several events."""
     labels: list[str] = []
     extras: list[dict[str, float]] = []
     for i, record in enumerate(records):
@@ -136,13 +162,17 @@ def _add_traces(
             labels.append(f"bin{i:03d}")
             extras.append({})
             continue
-        event = record.ray.event
-        labels.append(event.name + (f"-{i}" if event.name in labels else ""))
+        labels.append(record.ray.name + (f"-{i}" if record.ray.name in labels else ""))
         extras.append(ray_headers(record.ray, record.pick.delay))
-    name = file_stem(f"{blocks[0].station.code}.{blocks[0].phase}")
-    files.value = blocks
-    files.files["traces"] = functools.partial(_write_blocks, blocks, labels, extras)
-    files.figures[name] = drawing("section.section_figure", *blocks)
+    parts = [(converted, labels, extras)]
+    if transverse := _transverse(converted, samples):
+        present = np.flatnonzero(samples.any(axis=1))
+        parts.append((transverse, [labels[i] for i in present], [extras[i] for i in present]))
+    files.value = blocks = [block for block, _, _ in parts]
+    files.files["traces"] = functools.partial(_write_blocks, parts)
+    shown = [block for block in blocks if len(block) == len(converted)]
+    name = file_stem(f"{converted.station.code}.{converted.phase}")
+    files.figures[name] = drawing("section.section_figure", *shown)
 
 
 def _process(
@@ -151,7 +181,7 @@ def _process(
     phase, time = settings.phase, window_axis(settings)
 
     def reject(index: int, reason: str) -> None:
-        result.rejected.append(station.rejection(station.records[index].ray.event.name, reason))
+        result.rejected.append(station.rejection(station.records[index].ray.name, reason))
 
     windows = {}
     for index, record in enumerate(station.records):
@@ -164,16 +194,27 @@ def _process(
             windows[index] = zrt
     if not windows:
         return
-    surface = settings.surface_velocities or _surface(station, windows, time, settings)
-    if station.p_angles or phase == "S" or settings.surface_velocities:
-        result.summary |= {"surface_vs": float(surface[0]), "surface_vp": float(surface[1])}
+    if settings.quality.min_snr and any(math.isnan(result.picks[i]["snr"]) for i in windows):
+        station.warnings.append(
+            "records that start within 9 s of the wave were not tested for noise"
+        )
+    rotation, surface = "zrt", rotate.USUAL_SURFACE
+    if not _is_lqt(station):
+        rotation = settings.value("rotation")
+        surface = settings.surface_velocities or _surface(station, windows, time, settings)
+        if station.p_angles or phase == "S" or settings.surface_velocities:
+            result.summary |= {"surface_vs": float(surface[0]), "surface_vp": float(surface[1])}
     waves = []
     for index, zrt in windows.items():
         record = station.records[index]
-        rows = rotate.separate(zrt, phase, settings.value("rotation"), surface, record.ray.slowness)
+        rows = rotate.separate(zrt, phase, rotation, surface, record.ray.slowness)
         waves.append(_tapered(index, rows, record, time, settings))
     groups = grouped(waves, [record.ray.slowness for record in station.records], settings)
-    converted, transverse = _blocks(groups, station, settings)
+    converted, samples = _blocks(groups, station, settings)
+    if _is_lqt(station):
+        converted, note = _with_q_away(converted, settings.q_direction)
+        station.warnings.append(note)
+    transverse = _transverse(converted, samples)
     unmeasured = np.full(len(groups), math.nan)
     measures, reasons = quality.judge(converted, transverse, unmeasured, settings.quality)
     for i, (group, reason) in enumerate(zip(groups, reasons, strict=True)):
@@ -184,34 +225,46 @@ def _process(
                 reject(wave.record, reason)
     if kept := [i for i, reason in enumerate(reasons) if not reason]:
         records = [station.records[g[0].record] if len(g) == 1 else None for g in groups]
-        blocks = [block[kept] for block in (converted, transverse) if block]
-        _add_traces(blocks, [records[i] for i in kept], files)
+        _add_traces(converted[kept], samples[kept], [records[i] for i in kept], files)
         result.summary["n_traces"] = len(kept)
 
 
-def deconvolve_station(
-    work: tuple[StationRecords, RFSettings], output: Output | None
-) -> StationOutcome:
+def _add_orientation_figure(station: StationRecords, name: str, files: Product) -> None:
+    """Only where the sensor was turned or doubted, or has changed."""
+    history = station.history
+    is_dated = all("first_event" in row for row in history.periods)
+    if history.points and is_dated and (history.warnings or len(history.periods) > 1):
+        files.figures[name] = drawing(
+            "orientation.orientation_figure", station.station.code, history.periods, history.points
+        )
+
+
+def deconvolve_station(station: StationRecords, output: Output | None) -> StationOutcome:
     """Given an `output`, the station's files are written here, in its worker."""
-    station, settings = work
-    place, found = station.station, station.orientation
+    settings, place, found = station.settings, station.station, station.history.main
     summary: Row = {"station": place.code, "latitude": place.latitude, "longitude": place.longitude}
     summary |= {"elevation_km": place.elevation, "n_traces": 0, "n_records": len(station.records)}
     summary["site"] = "ocean" if settings.is_ocean(place.elevation) else "land"
-    summary["warnings"] = WARNING_SEPARATOR.join(station.warnings)
+    summary["n_periods"] = len(station.history.periods)
     if found:
         summary |= {"sensor_azimuth": found.azimuth % 360, "sensor_azimuth_sd": found.error}
     # Traces from an earlier run would be mixed with these.
     stem, figure = file_stem(place.code), file_stem(f"{place.code}.{settings.phase}")
     stale = [f"traces/{stem}/{stem}.*.{settings.phase}.?.sac"]
-    files = Product(stale=stale + [f"figures/{figure}.{form}" for form in FIGURE_FORMATS])
-    picks = [pick_row(station, record, settings.phase) for record in station.records]
+    names = figure, f"orientation/{figure}"
+    files = Product(stale=stale + [f"figures/{x}.{form}" for x in names for form in FIGURE_FORMATS])
+    picks = [
+        pick_row(station, record, settings.phase) | {"turned_by": record.turned_by % 360}
+        for record in station.records
+    ]
     result = StationOutcome(summary, picks, None if output else files)
     try:
         _process(station, settings, files, result)
     except (InputError, ArithmeticError, ValueError) as error:
         reason = f"station failed: {error}"
         result.rejected = [station.rejection(row["event"], reason) for row in result.picks]
+    summary["warnings"] = WARNING_SEPARATOR.join(station.warnings)
+    _add_orientation_figure(station, names[1], files)
     if output:
         files.write(output)
     return result

@@ -1,0 +1,186 @@
+"""Which way a record's channels point and how much they amplify, and what had to be assumed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rfinvert.core.arrays import Floats
+from rfinvert.core.errors import InputError
+from rfinvert.core.event import iso_time
+from rfinvert.io.records.metadata import Sensor, Site
+from rfinvert.io.traces.sac import number
+from rfinvert.processing.orient import wrapped
+from rfinvert.processing.rotate import unit_vectors
+from rfinvert.processing.select import Ray
+
+# A sensor is in a borehole from this depth, in km. At 1 Hz a shallower one moves with the surface.
+_BOREHOLE = 0.02
+# The azimuths that letters stand for, in degrees.
+_USUAL = {"N": 0, "1": 0, "E": 90, "2": 90}
+
+
+class Mounting(NamedTuple):
+    """How a record's sensor stood, as far as its metadata say.
+
+    Attributes:
+        instrument: LOC.CH.
+        frame: "ZNE" for a sensor's own channels, and else "ZRT" or "LQT", as they were rotated.
+        azimuth: Of the first horizontal, in degrees. NaN if it is unknown, or they were rotated.
+        has_transverse: False for two channels.
+        epoch: When the listed epoch began, in POSIX seconds.
+    """
+
+    instrument: str
+    frame: str = "ZNE"
+    azimuth: float = math.nan
+    has_transverse: bool = True
+    epoch: float = -math.inf
+
+    @property
+    def is_oriented(self) -> bool:
+        return self.frame != "ZNE" or not math.isnan(self.azimuth)
+
+    @property
+    def statement(self) -> tuple[str, bool, str]:
+        """The same for records whose directions are stated alike, to a degree."""
+        return self.frame, self.has_transverse, f"{self.azimuth:.0f}"
+
+
+class Directions(NamedTuple):
+    """Each channel's gain, and its unit vector as up, north and east; and the assumptions made."""
+
+    vectors: Floats
+    gains: Floats
+    mounting: Mounting
+    notes: list[str]
+
+
+def _in_header(header: Mapping[str, Any]) -> Sensor:
+    azimuth, tilt, depth = (number(header, key) for key in ("cmpaz", "cmpinc", "stdp"))
+    return Sensor(azimuth=azimuth, dip=tilt - 90, depth=depth / 1000)
+
+
+def _is_plain(letters: str, sensors: Sequence[Sensor]) -> bool:
+    """Whether the channels have one gain and a vertical that points up, as far as is stated."""
+    gains = np.array([sensor.gain for sensor in sensors])
+    dips = np.array([sensor.dip for sensor in sensors]) + [90 * (x == "Z") for x in letters]
+    return not (np.any(np.abs(gains - gains[0]) > 0.1 * abs(gains[0])) or np.any(np.abs(dips) > 5))
+
+
+def _outside_epochs(
+    names: list[str], nearest: list[Sensor], own: list[Sensor], ray: Ray, notes: list[str]
+) -> tuple[list[Sensor], bool]:
+    """The sensors to go by where no epoch holds the record, and whether letters can be trusted."""
+    letters, instrument = "".join(name[-1] for name in names), names[0][:-1].lstrip(".")
+    if not _is_plain(letters, nearest):
+        raise InputError(
+            f"outside every epoch of the metadata: {instrument} on {iso_time(ray.arrival)[:10]}, "
+            "and at other dates its gains or dips are not the usual ones; extend the epochs"
+        )
+    usual = not any(
+        abs(wrapped(sensor.azimuth - _USUAL[letter])) > 5
+        for letter, sensor in zip(letters, nearest, strict=True)
+        if letter in _USUAL
+    )
+    source = "their headers or letters" if usual else "their headers or from P"
+    notes.append(
+        f"records of {instrument} lie outside every epoch of the metadata; their gains were taken "
+        f"to be equal, and their directions from {source}"
+    )
+    return own, usual
+
+
+def _sensors(
+    names: list[str], own: list[Sensor], site: Site, ray: Ray, notes: list[str]
+) -> tuple[list[Sensor], bool]:
+    """The listed sensors, or else the headers' `own`; and whether letters can be trusted."""
+    keys = [site.listed_as(name) for name in names]
+    location = names[0].partition(".")[0]
+    if site.sensors and None in keys:
+        missing = ", ".join(x.lstrip(".") for x, key in zip(names, keys, strict=True) if not key)
+        notes.append(f"the metadata do not list {missing}, so headers, letters or P were used")
+    for other in {key.partition(".")[0] for key in keys if key} - {location}:
+        notes.append(f"location '{location}' was taken for the metadata's '{other}'")
+    nearest = [site.nearest(k, ray.arrival) if k else x for k, x in zip(keys, own, strict=True)]
+    if all(sensor.start <= ray.arrival <= sensor.end for sensor in nearest):
+        return nearest, True
+    return _outside_epochs(names, nearest, own, ray, notes)
+
+
+def _sensor_vectors(letters: str, sensors: list[Sensor], stated: float) -> tuple[Floats, float]:
+    """Unit vectors, and the azimuth that is stated for the first horizontal, or NaN."""
+    azimuth, dip = np.array([(sensor.azimuth, sensor.dip) for sensor in sensors]).T
+    vertical = np.array([letter == "Z" for letter in letters])
+    dip = np.where(np.isnan(dip), np.where(vertical, -90.0, 0.0), dip)
+    if math.isnan(stated):
+        vectors = unit_vectors(np.where(np.abs(dip) == 90, 0, azimuth), dip)
+        # Headers that are unset, or all left at zero, do not give three directions.
+        if np.isfinite(vectors).all() and abs(np.linalg.det(vectors)) > 0.5:
+            first = next((i for i, x in enumerate(letters) if x in "N1"), np.abs(dip).argmin())
+            return vectors, azimuth[first] % 360
+        known = [
+            angle - _USUAL[letter]
+            for letter, angle in zip(letters, azimuth, strict=True)
+            if letter in _USUAL and not math.isnan(angle)
+        ]
+        if len(known) == 1:  # the other is then taken to be at right angles
+            stated = known[0]
+    if not set(letters) <= {"Z", *_USUAL} or vertical.sum() != 1:
+        raise InputError(f"unknown orientation: of the channels {', '.join(letters)}")
+    azimuth = np.nan_to_num(stated) + np.array([_USUAL.get(letter, 0) for letter in letters])
+    dip = np.where(vertical, np.where(dip == 90, 90, -90), 0)
+    return unit_vectors(azimuth, dip), stated % 360
+
+
+def _rotated_vectors(letters: str, sensors: list[Sensor], ray: Ray) -> tuple[Floats, str]:
+    """Unit vectors and the frame. L and Q stand in for Z and R, unless their tilts are stated."""
+    azimuth, dip = np.array([(sensor.azimuth, sensor.dip) for sensor in sensors]).T
+    if "L" in letters and 1 < abs(dip[letters.index("L")]) < 89 and ray.back_azimuth >= 0:
+        vectors = unit_vectors(azimuth, dip)
+        if np.allclose(vectors @ vectors.T, np.eye(len(letters)), atol=0.02):
+            return vectors, "ZRT"
+    vertical = np.array([letter in "ZL" for letter in letters])
+    usual = ray.frame_azimuth + np.array([270 if letter == "T" else 180 for letter in letters])
+    # Most programs leave cmpaz as it was, so it counts only if it says exactly the opposite.
+    opposite = (np.abs(wrapped(azimuth - usual + 180)) < 0.5) & (azimuth % 90 != 0)
+    downward = (dip == 90) & ("Z" in letters)
+    dip = np.where(vertical, np.where(downward, 90, -90), 0)
+    vectors = unit_vectors(usual + 180 * (opposite & ("Z" in letters)), dip)
+    return vectors, "LQT" if "L" in letters else "ZRT"
+
+
+def directions(
+    instrument: str, headers: Mapping[str, Mapping[str, Any]], site: Site, ray: Ray
+) -> Directions:
+    """For two or three channels, whose headers are given by LOC.CHA. Raises InputError."""
+    names, own = list(headers), list(map(_in_header, headers.values()))
+    letters, notes = "".join(name[-1] for name in names), list[str]()
+    gains = np.ones(len(names))
+    if set(letters) <= set("ZRT") or set(letters) <= set("LQT"):
+        sensors = own
+        vectors, frame = _rotated_vectors(letters, own, ray)
+        mounting = Mounting(instrument, frame, has_transverse=len(names) == 3)
+    else:
+        if math.isnan(ray.back_azimuth):
+            raise InputError("no back azimuth: these channels have yet to be rotated; set baz")
+        sensors, letters_hold = _sensors(names, own, site, ray, notes)
+        vectors, azimuth = _sensor_vectors(letters, sensors, site.azimuth)
+        if math.isnan(azimuth) and "1" not in letters and letters_hold:
+            azimuth = 0.0
+        mounting = Mounting(instrument, "ZNE", azimuth, epoch=max(x.start for x in sensors))
+        listed = np.array([sensor.gain for sensor in sensors])
+        if np.all(np.abs(listed) > 0):
+            gains = listed
+        elif np.any(np.abs(listed) > 0):
+            notes.append(f"only some gains of {instrument.lstrip('.')} are listed; none was used")
+    depths = [sensor.depth for sensor in (*sensors, *own) if sensor.depth >= _BOREHOLE]
+    if depths:
+        notes.append(
+            f"the sensor's depth of {1000 * depths[0]:.0f} m is ignored: it is taken to be at the "
+            "surface, so depths count from the sensor and reflections from above are not modelled"
+        )
+    return Directions(vectors, gains, mounting, notes)
