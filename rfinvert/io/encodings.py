@@ -21,7 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROLS = re.compile(r"[\x00-\x08]")
-_SAMPLED_WORDS = 2000
+_SAMPLED_WORDS, _SAMPLED_BYTES = 2000, 2**20
 # So few Chinese characters may all happen to be Korean syllables too.
 _FEWEST_SYLLABLES = 5
 
@@ -67,7 +67,7 @@ _CODE_PAGES: dict[str, tuple[str, Callable[[str, str], float]]] = {
     "cp1252": ("Windows-1252", functools.partial(_share_matching, _WESTERN)),
     "cp1251": ("Windows-1251", functools.partial(_share_matching, _CYRILLIC)),
     "cp949": ("EUC-KR", _within((0xA1A1, 0xA3FE), (0xB0A1, 0xC8FE))),
-    "gb18030": ("GBK", _within((0xA1A1, 0xA3FE), (0xB0A1, 0xD7FE))),
+    "gb18030": ("GBK", _within((0xA1A1, 0xA3FE), (0xA8A1, 0xA8C0), (0xB0A1, 0xD7FE))),
     "cp932": ("Shift JIS", _within((0x8140, 0x8396), (0x889F, 0x9872))),
     "cp950": ("Big5", _within((0xA140, 0xA2FE), (0xA440, 0xC67E))),
     "euc_jp": ("EUC-JP", _within((0xA1A1, 0xA5FE), (0xB0A1, 0xCFD3))),
@@ -107,6 +107,15 @@ def _from_code_page(content: bytes) -> Decoded:
     return Decoded(text, name, f"{doubt}; if that is wrong, save it as UTF-8")
 
 
+def _from_damaged_utf8(content: bytes) -> Decoded | None:
+    """Text in a code page seldom makes sound UTF-8 by chance."""
+    letters = _foreign(content[:_SAMPLED_BYTES].decode("utf-8", "replace"))
+    if len(letters) < 4 * max(letters.count("\ufffd"), 1):
+        return None
+    doubt = "some of its bytes are not UTF-8, as the rest are, and were read as \ufffd"
+    return Decoded(content.decode("utf-8", "replace"), doubt=doubt)
+
+
 def _unicode_form(content: bytes) -> str | None:
     """The one form that `content` could be in. Binary data have none."""
     for mark, encoding in _MARKS:
@@ -129,4 +138,4 @@ def decode_with_guess(content: bytes) -> Decoded | None:
         return None if _CONTROLS.search(text) else Decoded(text.rstrip("\x1a"))
     if encoding != "utf-8" or re.search(rb"[\x00-\x08]", content):
         return None
-    return _from_code_page(content.rstrip(b"\x1a"))
+    return _from_damaged_utf8(content) or _from_code_page(content.rstrip(b"\x1a"))

@@ -51,6 +51,8 @@ def sample(name):
     "text",
     [
         ISC,
+        "time,lat,lon,depth,mag\n14-Mar-2020 15:09:26.5,-1.5,20.25,33,6.1",
+        "date;time;lat;lon;depth;mag\nMarch 14, 2020;15:09:26.5;-1.5;20.25;33;6.1",
         "year,month,day,hour,minute,second,lat,lon,depth,mag\n2020,03,14,15,9,26.5,-1.5,20.25,33,6.1",
         "yyyy mm dd hh mm ss lat lon dep Mw\n2020 3 14 15 09 26.5 -1.5 20.25 33 6.1",
         "yr;jday;hr;min;sec;lat;lon;depth;mb\n2020;74;15;9;26,5;-1,5;20,25;33;6,1",

@@ -57,6 +57,7 @@ SAMPLES = {
         points,
         "# sta  lat  lon  H (km)  x\n  A    1    2            4\n  B    1    3    30      5\n",
     ),
+    "units": (points, "lat  lon    H\n[°S] [deg]  [m]\n1    2      800\n"),
     "depths": (depths, "x;moho;moho_q05;moho_q95;lab\n1,5;30;28;33;90\n2;31;;;80 km\n"),
     "stations": (
         stations,

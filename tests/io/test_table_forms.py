@@ -196,6 +196,27 @@ def test_a_blank_cell_shifts_nothing(tmp_path, content):
     assert points_in(path, "kappa")[0].value.tolist() == [1.75, 1.8]
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "sta,lat,lon,H\n,degrees_south,degrees_east,m\nA,1,2,800",
+        "# sta lat lon H\n# - (°S) (deg) (m)\nA 1 2 800",
+        "sta  lat   lon    H\n     [°S]  [deg]  [m]\nA    1     2      800",
+    ],
+)
+def test_units_may_have_a_row_of_their_own(tmp_path, content):
+    points, rejected, _ = points_in(written(tmp_path, content))
+    assert (*points.latitude, *points.value, rejected) == (-1, 0.8, [])
+
+
+def test_a_stray_byte_spoils_only_its_own_name(tmp_path):
+    name = NAMES["cp1251"][0]
+    (path := tmp_path / "t").write_bytes(f"sta,lat,lon,H\n{name},1,2,3\n".encode() + b"\xe9,1,2,3")
+    points, _, readings = points_in(path)
+    assert points[0].tolist() == [name, "\ufffd"]
+    assert "not UTF-8" in readings.doubts()[0]
+
+
 def test_a_last_column_of_remarks_may_be_short(tmp_path):
     path = written(tmp_path, "sta lon lat H note\nA 1 2 30\nB 1 3 31 noisy\n")
     assert points_in(path)[0].value.tolist() == [30, 31]

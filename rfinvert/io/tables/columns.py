@@ -162,6 +162,19 @@ def find_columns(cells: Sequence[str], headings: Headings) -> dict[str, Found]:
     return found
 
 
+def with_units(cells: Sequence[str], below: Sequence[str], headings: Headings) -> list[str] | None:
+    """The headings with their units, if those are in the row `below` them."""
+    if any(re.match(r"[-+.]*\d", cell) for cell in below):
+        return None
+    joined, is_unit_row = list(cells), False
+    for column in find_columns(cells, headings).values():
+        unit = below[column.position].strip("()[]-") if column.position < len(below) else ""
+        if unit and column.quantity.unit_names and not column.is_stated:
+            joined[column.position] += f" ({unit})"
+        is_unit_row |= spelling_of(unit) in column.quantity.units.keys() - {""}
+    return joined if is_unit_row else None
+
+
 def unknown_units(cells: Sequence[str], headings: Headings) -> list[str]:
     """Why each heading was passed over that names a wanted column, but in a strange unit."""
     causes = []

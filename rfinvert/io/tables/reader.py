@@ -21,6 +21,7 @@ from rfinvert.io.tables.columns import (
     find_columns,
     has_headings,
     unknown_units,
+    with_units,
 )
 from rfinvert.io.tables.quantities import MARKS
 from rfinvert.io.tables.record import Layout, Record
@@ -236,15 +237,31 @@ def _rows_of_data(table: _Located, width: int, reading: Reading) -> Iterator[Row
         )
 
 
+def _with_row_of_units(
+    names: list[str], first: Row, aligner: Aligner | None, headings: Headings
+) -> list[str] | None:
+    """Some programs write the units in a row of their own, which may be a comment."""
+    cells = [first.cells[0].lstrip("# "), *first.cells[1:]]
+    if aligner and not cells[0]:
+        cells = cells[1:]
+    if aligner and len(cells) != len(names) and with_units(names, cells, headings):
+        cells = aligner.cells_of(first._replace(cells=cells, spaced=first.spaced.replace("#", " ")))
+    return with_units(names, cells, headings)
+
+
 def _read_rows(table: _Located, headings: Headings, reading: Reading) -> list[Record]:
     sample = [row for row in table.sample if not row.is_comment]
     widest = max((len(row.cells) for row in sample), default=0)
     names, aligner = table.header.cells, None
     if table.header.spaced:
         names, spans = spaced_headings(table.header, sample)
-        aligner = Aligner(spans, [row for row in sample if len(row.cells) == len(names)])
+        full = [row for row in sample if len(row.cells) == len(names) and _has_number(row)]
+        aligner = Aligner(spans, full)
     elif names[0] == "#" and widest < len(names):  # a comment's mark, not a column
         names = names[1:]
+    if table.sample and (joined := _with_row_of_units(names, table.sample[0], aligner, headings)):
+        names = joined
+        next(table.body)
     layout, width = _layout(names, headings, reading), len(names)
     layout.has_decimal_points = False
     positions = [(name, column.position) for name, column in layout.columns.items()]
@@ -333,7 +350,7 @@ def read_table(
     if not records:
         raise InputError("no rows under the header")
     if missing := [name for name in required if name not in records[0].cells]:
-        raise InputError(f"no column {', '.join(missing)}")
+        raise InputError("; ".join([f"no column {', '.join(missing)}", *reading.doubts]))
     _settle_hemispheres(records)
     report(reading)
     return records

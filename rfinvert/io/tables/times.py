@@ -17,6 +17,9 @@ _TIME = re.compile(
     """,
     re.IGNORECASE | re.VERBOSE,
 )
+_DAY_FIRST = re.compile(r"(?P<day>\d\d?)[- ](?P<month>[A-Za-z]{3,9})[- ](?P<year>\d{4})")
+_MONTH_FIRST = re.compile(r"(?P<month>[A-Za-z]{3,9}) (?P<day>\d\d?),? (?P<year>\d{4})")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 # Beyond these years a time is a slip, and leaves no room for the windows around it.
 _YEARS = range(1000, 3000)
 
@@ -48,6 +51,14 @@ def _date(match: re.Match[str]) -> tuple[int, int, int]:
     return int(match["last_year"]), month, day
 
 
+def _with_numbered_month(text: str) -> str:
+    """14 Mar 2020 and March 14, 2020 become 2020-3-14."""
+    match = _DAY_FIRST.match(text) or _MONTH_FIRST.match(text)
+    if not match or (name := match["month"].lower()[:3]) not in _MONTHS:
+        return text
+    return f"{match['year']}-{_MONTHS.index(name) + 1}-{match['day']}{text[match.end() :]}"
+
+
 def parse_time(text: str, date: str = "") -> float:
     """POSIX seconds. `date` serves where `text` has none, and no zone means UTC.
 
@@ -55,6 +66,7 @@ def parse_time(text: str, date: str = "") -> float:
     """
     # A spreadsheet or a DataFrame holds a date as its midnight.
     date = re.sub(r"[T ]00:00:00$", "", date)
+    text, date = _with_numbered_month(text), _with_numbered_month(date)
     if not (match := _TIME.fullmatch(text) or _TIME.fullmatch(f"{date} {text}")):
         raise ValueError("is not a time like 2020-01-31T12:00:05")
     hour = int(match["hour"])
