@@ -16,6 +16,7 @@ from rfinvert.io.results.tables import read_own_table
 from rfinvert.io.traces.survey import Progress, no_progress
 from rfinvert.study.holdings import relative
 from rfinvert.study.ledger import CACHE
+from rfinvert.study.readings import StudyReadings
 from rfinvert.study.report.page import write_report
 from rfinvert.study.stages import REPORT, Stages, folder_of, owned_names
 from rfinvert.study.study_file import Study, read_study
@@ -55,13 +56,16 @@ def _check_inputs(study: Study) -> None:
                     raise InputError(f"[{stage}] {name}: {path} is among this study's own results")
 
 
-def _run_stages(stages: Stages, say: Callable[[str], None]) -> dict[str, str]:
+def _run_stages(
+    stages: Stages, readings: StudyReadings, say: Callable[[str], None]
+) -> dict[str, str]:
     """A stage that fails stops only those that need it."""
     study, failures = stages.study, {}
     has_traces = any("inputs" in options for options in study.options.values())
     for stage in (x for x in study.order if x in study.options or (x == READ and has_traces)):
         try:
-            say(f"{stage}: {stages.run(stage)}")
+            with readings.of_stage(stage):
+                say(f"{stage}: {stages.run(stage)}")
         except (OutputError, WorkerError):
             raise
         except RFInvertError as error:
@@ -104,14 +108,17 @@ def run_study(
         pool = local_workers(study.jobs)
         workers = dask_workers(scheduler, folder / CACHE, say) if scheduler else pool
         stack.enter_context(sharing(stack.enter_context(workers)))
-        failures = _run_stages(stages, say)
+        readings = StudyReadings(stages, say)
+        failures = _run_stages(stages, readings, say)
         done = {stage: folder / folder_of(stage) for stage in stages.keys if stage != READ}
         notes = [
             f'the study file has settings for "{code}", but no such station has traces'
             for code in _unmatched(stages, done)
         ]
-        key = fingerprint(stages.keys, failures, notes, study.text, study.title, study.reference)
+        notes += readings.doubts
+        said = failures, notes, readings.lines
+        key = fingerprint(stages.keys, *said, study.text, study.title, study.reference)
         if (headlines := stages.ledger.recall("stages", "report", key)) is None:
-            headlines = write_report(study, done, failures, notes, folder / REPORT)
+            headlines = write_report(study, done, *said, folder / REPORT)
             stages.ledger.keep("stages", "report", key, headlines, [folder / REPORT])
     return Outcome(folder / REPORT, headlines, failures, notes)

@@ -14,6 +14,7 @@ from typing import Any
 
 from rfinvert.core.checks import check_integer
 from rfinvert.core.errors import InputError, RFInvertError, SettingsError
+from rfinvert.io.readings import Readings, gathering_readings
 from rfinvert.io.tables.points import read_reference
 from rfinvert.io.toml import read_toml
 from rfinvert.io.traces.options import ReadOptions
@@ -50,6 +51,7 @@ class Study:
     settings: dict[str, Any] = field(default_factory=dict)
     overrides: dict[str, dict[str, Any]] = field(default_factory=dict)
     skipped: set[str] = field(default_factory=set)
+    readings: Readings = field(default_factory=Readings)
 
     @property
     def order(self) -> list[str]:
@@ -207,6 +209,13 @@ class _Reader:
 
 def read_study(path: Path, given: Mapping[str, Any]) -> Study:
     """`given` replaces the file's top-level keys. Every fault is named before any work starts."""
+    with gathering_readings() as readings:
+        study = _read_study(path, given)
+    study.readings = readings
+    return study
+
+
+def _read_study(path: Path, given: Mapping[str, Any]) -> Study:
     if not path.exists():
         raise InputError(f"{path}: no such study file; `rfinvert run --init` writes one")
     text, content = read_toml(path)

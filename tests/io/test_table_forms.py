@@ -332,3 +332,24 @@ def test_size_is_checked_before_parsing(tmp_path, kind):
         assert tracemalloc.get_traced_memory()[1] < 30e6
     finally:
         tracemalloc.stop()
+
+
+def test_a_study_and_its_rerun_tell_of_their_columns(cli, tmp_path):
+    rows = [f"{name},{i % 4 / 5},{i / 20},{30 + i / 4},x" for i, name in enumerate("ABCDEFGH")]
+    written(tmp_path, "\n".join(["sta,lon,lat,H,by", "#Z,1,1,30,x", *rows]))
+    (study := tmp_path / "study.toml").write_text('no_plots = true\n[map]\ninput = "table.csv"\n')
+    line = "table.csv: used sta, lon, lat, H (km); ignored by"
+    for state in ("done", "up to date"):
+        output = " ".join(cli("run", study, "--jobs", 1)[1].split())
+        assert f"map: {state} Read {line}" in output
+        assert "taken for comments (line 2)" in output
+        report = tmp_path / "results" / "report.html"
+        assert line in report.read_text("utf-8")
+        report.unlink()
+    output = cli("map", tmp_path / "table.csv", "--out", tmp_path / "map", "--no-plots")[1]
+    assert line.replace(" ", "") in "".join(output.split())
+
+
+def test_too_many_points_are_refused_at_the_limit(tmp_path):
+    with pytest.raises(ri.InputError, match="limit of 5,000"):
+        read_points(written(tmp_path, "lat,lon,H\n" + "1,2,30\n" * 5001 + "1,2,unread\n"), "H")

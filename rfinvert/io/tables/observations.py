@@ -159,6 +159,8 @@ class ObservationReader:
                 else:
                     label = name or f"point {len(kept) + 1}"
                     kept.append(_Point(label, *points.place(record), record.number("x"), seen))
+                if len(kept) > MAX_ROWS:
+                    raise InputError(f"more usable points than the limit of {MAX_ROWS:,}")
             found = self._start(kept)
         for name in kept[0].quantities:
             value, sd = np.array([point.quantities[name] for point in kept]).T

@@ -12,6 +12,7 @@ import numpy as np
 from rfinvert.core.errors import InputError
 from rfinvert.core.points import Points
 from rfinvert.core.rejections import Rejection
+from rfinvert.imaging.surface_map import MAX_POINTS
 from rfinvert.io.objects import is_dataset
 from rfinvert.io.tables import columns, quantities
 from rfinvert.io.tables.columns import LATITUDE, LONGITUDE, Column, Headings, spelling_of
@@ -134,6 +135,8 @@ def read_points(
                 rejected.append(Rejection(f"{source}:{record.line}", reason, name))
             else:
                 rows.append((name or record.where, latitude, longitude, x, sd))
+            if len(rows) > MAX_POINTS:
+                raise InputError(f"more usable points than the limit of {MAX_POINTS:,}")
         if not rows:
             raise InputError(f"no usable row: {len(rejected)} left out, for {rejected[0].reason}")
     return Points(*map(np.array, zip(*rows, strict=True))), rejected

@@ -15,7 +15,7 @@ from rfinvert.plotting.report.page import Cell, Picture, inlined, render
 from rfinvert.study.holdings import relative
 from rfinvert.study.report import methods
 from rfinvert.study.report.cells import Table, cell, heading, number
-from rfinvert.study.report.parts import Results
+from rfinvert.study.report.parts import Part, Results
 from rfinvert.study.study_file import Study
 from rfinvert.workflows.executors.local import ordered_map
 
@@ -78,6 +78,7 @@ def write_report(
     folders: Mapping[str, Path],
     failures: Mapping[str, str],
     notes: Sequence[str],
+    readings: Sequence[str],
     path: Path,
 ) -> list[str]:
     """`folders` are those of the stages that ran. Returns the report's headlines."""
@@ -94,12 +95,13 @@ def write_report(
     paragraphs = [methods.paragraph(study.tables[x].stage, study.settings[x]) for x in folders]
     problems = [f"The stage {stage} failed: {cause}" for stage, cause in failures.items()]
     headlines = results.counts() + [f"{x.title}: {x.lead}" for x in joint if x.lead]
+    tables_read = [Part("readings", "Tables read", notes=list(map(printable, readings)))]
     content = {
         "title": printable(study.title),
         "problems": [printable(x) for x in (*problems, *(f"Note: {note}." for note in notes))],
         "headlines": headlines,
         "linked": _embed(pictures, study),
-        "parts": [*parts, *joint, results.rejected()],
+        "parts": [*parts, *joint, *(tables_read if readings else []), results.rejected()],
         "map": _map(results),
         "stations": stations.values(),
         "methods": paragraphs,

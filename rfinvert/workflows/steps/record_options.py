@@ -9,7 +9,8 @@ SELECTION_HELP = {
     "min_magnitude": "Events without a magnitude are kept.",
 }
 CUTTING_HELP = {
-    "events": "QuakeML or a table, if the events are not among the inputs. In Python, also a "
+    "events": "A catalogue that ObsPy reads or a table, if the events are not among the inputs. "
+    "In Python, also a "
     "Catalog or a DataFrame.",
     "stations": "StationXML or a table, likewise. In Python, also an Inventory or a DataFrame.",
     "channels": "A pattern such as BH? or 10.HH?.",
