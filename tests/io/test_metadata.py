@@ -69,3 +69,8 @@ def test_a_spreadsheets_error_is_no_comment(tmp_path, cell):
     (record,) = read_table(tmp_path / "t.csv", {"a": ["a"]}, ["a"])
     with pytest.raises(ri.InputError, match="line 3"):
         record.number("a", needed=True)
+
+
+def test_plain_degrees_are_not_south(tmp_path):
+    text = "time,Latitude (degrees),Longitude (degrees)\n2020-03-14T15:09:26.5,39.5,20\n"
+    assert read(tmp_path, text).events[0].latitude == 39.5

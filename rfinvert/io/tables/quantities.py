@@ -68,7 +68,7 @@ def _hemispheres(positive: str, negative: str) -> dict[str, Unit]:
         for degrees in ("", *_DEGREES.split()):
             for side in (word, word[0]):
                 units[degrees + side] = units[side + degrees] = Unit(f"degrees {word}", sign)
-    return units
+    return units | _units(("degrees", 1, _DEGREES))  # "degrees" is not "degree S"
 
 
 _DEGREES = "deg degree degrees"
