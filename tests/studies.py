@@ -3,6 +3,7 @@
 import numpy as np
 
 import rfinvert as ri
+from rfinvert.io.results.manifest import MANIFEST, PENDING
 from rfinvert.io.traces.sac_writer import write_sac
 from tests.random_crusts import Crust, record
 
@@ -31,7 +32,8 @@ def make_study(folder, text=QUICK, stations=4):
 
 
 def results(folder):
-    return [x for x in sorted(folder.rglob("*")) if x.is_file() and ".rfinvert" not in x.parts]
+    files = (x for x in sorted(folder.rglob("*")) if x.is_file() and x.name != MANIFEST)
+    return [x for x in files if not {".rfinvert", PENDING} & set(x.parts)]
 
 
 def times(folder):

@@ -90,7 +90,7 @@ def command_for(method: Method, short_help: str) -> click.Command:
         output = Output(written["out"], figure_format_in(written)) if "out" in written else None
         context = Context(output, written.get("jobs", 1), display.progress)
         product = method.execute(method.arguments_from(written), context).product
-        display.show(product, context.folder)
+        display.show(product, context.home)
         product.check()
 
     parameters = list(_parameters(method))

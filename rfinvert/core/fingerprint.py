@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import hashlib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rfinvert.core.version import __version__
+_SOURCE_SUFFIXES = (".py", ".html", ".css", ".js", ".json", ".npz", ".csv")
 
 
 def _feed(digest: Any, value: Any) -> None:
@@ -29,8 +31,21 @@ def _feed(digest: Any, value: Any) -> None:
         digest.update(ascii(value).encode() + b"\0")
 
 
-def fingerprint(*values: Any, code: str = __version__) -> str:
-    """Of plain values, arrays, containers and dataclasses, and of the `code` that acts on them."""
-    digest = hashlib.sha256(code.encode())
+@functools.cache
+def code_identity() -> str:
+    """A digest of the package's own files, which changes whenever its results might."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for path in sorted(x for x in package.rglob("*.*") if x.suffix in _SOURCE_SUFFIXES):
+        content = path.read_bytes().replace(b"\r\n", b"\n")
+        digest.update(f"{path.relative_to(package).as_posix()} {len(content)} ".encode() + content)
+    return digest.hexdigest()[:32]
+
+
+def fingerprint(*values: Any, code: str | None = None) -> str:
+    """Of plain values, arrays, containers and dataclasses, and of the code that acts on them.
+
+    `code` stands for that code where its own digest would change too often.
+    """
+    digest = hashlib.sha256((code or code_identity()).encode())
     _feed(digest, values)
     return digest.hexdigest()[:32]

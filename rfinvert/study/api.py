@@ -6,6 +6,7 @@ from pathlib import Path
 
 from rfinvert.io.paths import PathLike
 from rfinvert.study import demo, run
+from rfinvert.workflows.executors.dask import PATIENCE
 from rfinvert.workflows.framework.output import Context, Output, as_path
 from rfinvert.workflows.framework.product import warn
 
@@ -17,6 +18,7 @@ def run_study(
     jobs: int = 1,
     seed: int | None = None,
     scheduler: str | None = None,
+    worker_timeout: float = PATIENCE,
     no_plots: bool | None = None,
     figure_format: str | None = None,
     init: bool = False,
@@ -32,6 +34,7 @@ def run_study(
             script needs an `if __name__ == "__main__":` guard.
         seed: In place of the file's.
         scheduler: The address of a Dask scheduler, to run on its workers.
+        worker_timeout: How long to wait for another Dask worker once all have gone, in s.
         no_plots: Whether to make no figures, in place of the file's choice.
         figure_format: "png", "pdf" or "svg", in place of the file's.
         init: Write a template at `path`, and run nothing.
@@ -53,7 +56,7 @@ def run_study(
     given = {"out": out, "jobs": jobs, "seed": seed}
     given |= {"no_plots": no_plots, "figure_format": figure_format}
     replaced = {name: value for name, value in given.items() if value is not None}
-    outcome = run.run_study(study, replaced, scheduler)
+    outcome = run.run_study(study, replaced, scheduler, worker_timeout=worker_timeout)
     for note in outcome.notes:
         warn(note)
     outcome.check()

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from rfinvert.core.errors import SettingsError
 from rfinvert.io.results.tables import read_own_table
+from rfinvert.io.results.transaction import check_owner, make_folder
 from rfinvert.study.report.cells import cell, heading
 from rfinvert.study.run import run_study
 from rfinvert.synthetics.demo import THINNING_RATIO, write_demo
@@ -20,7 +21,8 @@ def run_demo(seed: int, context: Context, say: Callable[[str], None] = lambda _:
     """Write the records and the study file, and run it. Returns the report's path."""
     if not (output := context.output):
         raise SettingsError("the demo needs out, a folder for its files")
-    output.prepare()
+    check_owner(output.folder, "run")
+    make_folder(output.folder)
     study = write_demo(output.folder, seed, context.progress)
     given = {"out": output.folder, "seed": seed, "jobs": context.jobs}
     given |= {"no_plots": not output.figures, "figure_format": output.figures}

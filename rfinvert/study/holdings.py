@@ -11,15 +11,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rfinvert.core.errors import InputError
+from rfinvert.core.files import digest
 from rfinvert.core.fingerprint import fingerprint
 from rfinvert.core.rejections import Rejection
 from rfinvert.core.station import station_code
+from rfinvert.io.results.ledger import Ledger, stamp
 from rfinvert.io.traces.formats import read_traces
 from rfinvert.io.traces.interpret import name_station
 from rfinvert.io.traces.options import ReadOptions
 from rfinvert.io.traces.survey import Survey, companions, read_survey
 from rfinvert.io.traces.survey_file import add_survey, write_survey
-from rfinvert.study.ledger import Ledger, digest, stamp
 from rfinvert.workflows.framework.output import Context
 from rfinvert.workflows.framework.sources import Part
 
@@ -142,7 +143,7 @@ def _read_bundle(
         sources = [block.source for block in blocks]
         content = fingerprint(blocks, sources, list(map(astuple, rejected)), own.warnings)
         phases = "".join(phase for phase in "PS" if own.fullest(phase))
-        found[code] = ledger.keep("traces", code, key, [content, phases], [path])
+        found[code] = ledger.keep("traces", code, key, [content, phases], [path]).value
     return found
 
 

@@ -42,5 +42,5 @@ class StudyReadings:
         ledger, key = self._stages.ledger, self._stages.keys[stage]
         found, kept = self._portable(readings), ledger.recall("readings", stage, key)
         if any(found) and found != kept:
-            kept = ledger.keep("readings", stage, key, found, [])
+            kept = ledger.keep("readings", stage, key, found, []).value
         self._add(*(kept or found))

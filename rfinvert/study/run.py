@@ -3,27 +3,33 @@
 from __future__ import annotations
 
 import contextlib
-import functools
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from rfinvert.core.checks import check_number
 from rfinvert.core.errors import InputError, RFInvertError
-from rfinvert.core.files import OutputError, atomic_path
+from rfinvert.core.files import OutputError, atomic_path, digest
 from rfinvert.core.fingerprint import fingerprint
+from rfinvert.io.results.ledger import CACHE
+from rfinvert.io.results.manifest import Manifest, read_manifest
 from rfinvert.io.results.tables import read_own_table
+from rfinvert.io.results.transaction import check_owner, locked, make_folder
 from rfinvert.io.traces.survey import Progress, no_progress
 from rfinvert.study.holdings import relative
-from rfinvert.study.ledger import CACHE
 from rfinvert.study.readings import StudyReadings
 from rfinvert.study.report.page import write_report
 from rfinvert.study.stages import REPORT, Stages, folder_of, owned_names
 from rfinvert.study.study_file import Study, read_study
 from rfinvert.study.tables import READ
-from rfinvert.workflows.executors.dask import dask_workers
+from rfinvert.workflows.executors.dask import PATIENCE, dask_workers
 from rfinvert.workflows.executors.local import WorkerError, local_workers, sharing
 from rfinvert.workflows.framework.output import Context
+from rfinvert.workflows.framework.saving import run_record
+
+_COMMAND = "run"
 
 
 class Outcome(NamedTuple):
@@ -54,6 +60,28 @@ def _check_inputs(study: Study) -> None:
             for path in value if isinstance(value, tuple) else [value]:
                 if isinstance(path, Path) and any(map(path.resolve().is_relative_to, owned)):
                     raise InputError(f"[{stage}] {name}: {path} is among this study's own results")
+
+
+@contextlib.contextmanager
+def claimed(folder: Path, owned: Iterable[str]) -> Iterator[None]:
+    """Hold a study's folder against other runs. `owned` names what a study may replace in it."""
+    check_owner(folder, _COMMAND)
+    if not (folder / CACHE).is_dir():
+        for path in (folder / name for name in owned):
+            if path.exists():
+                raise InputError(f"{path} is not from a study, and would be replaced; move it")
+    make_folder(folder, CACHE)
+    with locked(folder / CACHE / "lock", folder):
+        yield
+
+
+def _record(study: Study, stages: Iterable[str]) -> None:
+    """The folder's own manifest. Each stage's folder has one too."""
+    folder, inputs = study.output.folder, {"study": study.path.name, "text": study.text}
+    run = run_record("", {"seed": study.seed, "stages": list(stages)}, inputs)
+    run.files[REPORT] = digest(folder / REPORT)
+    if (manifest := Manifest(_COMMAND, [run])) != read_manifest(folder):
+        manifest.write(folder)
 
 
 def _run_stages(
@@ -92,21 +120,22 @@ def run_study(
     scheduler: str | None = None,
     progress: Progress = no_progress,
     say: Callable[[str], None] = lambda _: None,
+    worker_timeout: float = PATIENCE,
 ) -> Outcome:
     """`given` replaces the file's top-level keys, and `say` is told of each stage."""
+    check_number("worker-timeout", worker_timeout, 0.1, math.inf, "s")
     study = read_study(path, given)
     _check_inputs(study)
-    study.output.prepare()
     context = Context(study.output, study.jobs, progress)
     stages, folder = Stages(study, context), study.output.folder
     with contextlib.ExitStack() as stack:
-        stack.enter_context(stages.ledger.locked(owned_names(study)))
-        in_place = [name for name, table in study.tables.items() if table.inverts_stations]
-        sweep = functools.partial(stages.ledger.sweep, in_place)
-        sweep()
-        stack.callback(sweep)
+        stack.enter_context(claimed(folder, owned_names(study)))
+        stages.ledger.sweep()
+        stack.callback(stages.ledger.sweep)
         pool = local_workers(study.jobs)
-        workers = dask_workers(scheduler, folder / CACHE, say) if scheduler else pool
+        workers = (
+            dask_workers(scheduler, folder / CACHE, say, worker_timeout) if scheduler else pool
+        )
         stack.enter_context(sharing(stack.enter_context(workers)))
         readings = StudyReadings(stages, say)
         failures = _run_stages(stages, readings, say)
@@ -121,4 +150,5 @@ def run_study(
         if (headlines := stages.ledger.recall("stages", "report", key)) is None:
             headlines = write_report(study, done, *said, folder / REPORT)
             stages.ledger.keep("stages", "report", key, headlines, [folder / REPORT])
+        _record(study, done)
     return Outcome(folder / REPORT, headlines, failures, notes)

@@ -3,27 +3,31 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable
-from dataclasses import asdict, astuple, is_dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
 
 from rfinvert.core.errors import InputError
+from rfinvert.core.files import digest, files_under
 from rfinvert.core.fingerprint import fingerprint
 from rfinvert.core.rejections import Rejection, Tally
-from rfinvert.io.paths import find_files
-from rfinvert.study.holdings import Holdings, gather, index_files, load_survey
-from rfinvert.study.ledger import CACHE, Ledger, digest, files_under
+from rfinvert.io.inputs import find_files
+from rfinvert.io.results.ledger import CACHE, Ledger, StationReceipts
+from rfinvert.io.results.manifest import MANIFEST, read_manifest
+from rfinvert.study.holdings import Holdings, gather, index_files, load_survey, relative
 from rfinvert.study.study_file import Study
 from rfinvert.study.tables import READ
 from rfinvert.workflows.framework.method import Takes
-from rfinvert.workflows.framework.output import Context, Output
-from rfinvert.workflows.framework.station_tables import StationRows
+from rfinvert.workflows.framework.output import Context
+from rfinvert.workflows.framework.product import Product
+from rfinvert.workflows.framework.saving import Saver, plain, run_record
 from rfinvert.workflows.framework.stations import (
-    INTERNAL_ERROR,
-    StationJob,
-    gathered,
-    invert_station,
+    StationWork,
+    collected,
+    portable,
+    settle_station,
+    station_key,
     units_of,
 )
 from rfinvert.workflows.steps.records import Sources
@@ -41,35 +45,6 @@ def owned_names(study: Study) -> list[str]:
     return sorted({CACHE, REPORT, *(table.method.name for table in study.tables.values())})
 
 
-def _portable(settings: Any) -> Any:
-    """Files count by their content, so that a study can move."""
-    if not is_dataclass(settings):
-        return settings
-    return {
-        name: bool(value) if isinstance(value, Path) else _portable(value)
-        for name, value in vars(settings).items()
-    }
-
-
-def _invert(
-    work: tuple[str, str, StationJob],
-    stage: str,
-    units: dict[str, str],
-    ledger: Ledger,
-    output: Output,
-) -> Any:
-    """A station's rows and what it left out, as its receipt holds them."""
-    code, key, job = work
-    planned, rejected = job.plan(load_survey(ledger, [code]))
-    rows = invert_station((job, planned[code]), units, output)[0] if planned else None
-    value = [rows and asdict(rows), list(map(astuple, rejected))]
-    if not rows:
-        output.clear(job.files_of(code))
-    elif rows.summary["warnings"].startswith(INTERNAL_ERROR):
-        return value  # it may have been a passing lack of memory
-    return ledger.keep(stage, code, key, value, [output.folder / x for x in job.files_of(code)])
-
-
 class Stages:
     """`keys` has a digest of all that each finished stage rests on.
 
@@ -81,8 +56,6 @@ class Stages:
         self.ledger = Ledger(study.output.folder)
         self.keys: dict[str, str] = {}
         self.holdings = Holdings({}, {}, [], self.ledger)
-        # For each stage that inverts stations, the digest of each station's result.
-        self._station_keys: dict[str, dict[str, str]] = {}
 
     def run(self, stage: str) -> str:
         if stage == READ:
@@ -101,11 +74,13 @@ class Stages:
             raise InputError(f"it needs {stage}, which failed")
         return self.keys[stage]
 
-    def _files(self, inputs: Iterable[Path], rejected: list[Rejection]) -> list[Path]:
+    def _files(
+        self, inputs: Iterable[Path], rejected: list[Rejection], *, raw: bool = False
+    ) -> list[Path]:
         """Without the study's own results, which a folder or a glob may take in."""
         own = tuple(str(self.ledger.folder / name / "x")[:-1] for name in owned_names(self.study))
         names = self.ledger.folder / REPORT, self.study.path
-        found = find_files(inputs, rejected, self.ledger.folder)
+        found = find_files(inputs, rejected, self.ledger.folder, raw=raw)
         return [path for path in found if not str(path).startswith(own) and path not in names]
 
     def _whole(self, stage: str, source: Any, basis: Any) -> str:
@@ -114,23 +89,54 @@ class Stages:
         named = [Path(x) for name, x in given if isinstance(x, Path) or name.endswith("model")]
         files = [file for path in named for file in files_under(path) or [path] if file.is_file()]
         settings, output = self.study.settings[stage], self.study.output
-        key = fingerprint(_portable(settings), output.figures, basis, list(map(digest, files)))
-        kept = self.ledger.recall("stages", stage, key)
-        if not kept:
-            with self.ledger.replacing(folder_of(stage)) as folder:
-                scratch, method = replace(output, folder=folder), self.study.tables[stage].method
-                product = method.run(source, settings, replace(self._context, output=scratch))
-                product.write(scratch)
-                product.check()
-            written = files_under(output.folder / folder_of(stage))
-            self.ledger.keep("stages", stage, key, 1, written)
+        key = fingerprint(portable(settings), output.figures, basis, list(map(digest, files)))
+        if is_done := self.ledger.recall("stages", stage, key):
+            self.keys[stage] = key
+        else:
+            run = self.study.tables[stage].method.run
+            self._commit(stage, key, functools.partial(run, source, settings))
+        return "up to date" if is_done else "done"
+
+    def _commit(self, stage: str, key: str, make: Callable[[Context], Product]) -> None:
+        """Put what `make` makes in the place of the stage's earlier results."""
+        study, table = self.study, self.study.tables[stage]
+        given = {**study.options[stage], **table.fixed, "seed": study.seed}
+        settings = {name: self._relative(plain(value)) for name, value in given.items()}
+        record = run_record(table.method.label(given), settings, {"study_key": key})
+        output = replace(study.output, folder=study.output.folder / folder_of(stage))
+        Saver(table.method.name, record).run_into(output, make, self._context).check()
+        # Each station's own receipt vouches for its files.
+        names = [x for x in self._results_of(stage) if not (table.inverts_stations and "/" in x)]
+        self.ledger.keep("stages", stage, key, 1, [output.folder / x for x in (MANIFEST, *names)])
         self.keys[stage] = key
-        return "up to date" if kept else "done"
+
+    def _relative(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(self._relative, value))
+        return relative(value, self.study.path.parent) if isinstance(value, str) else value
+
+    def _results_of(self, stage: str) -> list[str]:
+        manifest = read_manifest(self.ledger.folder / folder_of(stage))
+        return sorted(manifest.files) if manifest else []
+
+    def _needs_traces(self, stage: str) -> str:
+        """A stage must not run on what is left when the making of its traces has failed."""
+        study, settings = self.study, self.study.settings[stage]
+        wanted = getattr(settings, "phase", None) or getattr(settings, "kind", None) or "PS"
+        for name in sorted(study.options.keys() & study.tables.keys()):
+            if study.tables[name].makes_traces and study.tables[name].fixed["phase"] in wanted:
+                self._needs(name)
+        if getattr(settings, "crust", None):
+            self._needs(Path(settings.crust).name)
+        return self._needs(READ)
 
     def _from_records(self, stage: str) -> str:
         study, rejected = self.study, list[Rejection]()
         given, own = study.options[stage], study.overrides.get(stage, {})
-        lists = [self._files(given.get(x, ()), rejected) for x in ("inputs", "events", "stations")]
+        lists = [
+            self._files(given.get(x, ()), rejected, raw=True)
+            for x in ("inputs", "events", "stations")
+        ]
         if rejected:
             raise InputError(f"{rejected[0].source}: {rejected[0].reason}")
         paths = (path for paths in lists for path in paths)
@@ -145,7 +151,8 @@ class Stages:
         study, rejected = self.study, list[Rejection]()
         paths = self._files(study.options.get(READ, {}).get("inputs", ()), rejected)
         for stage in (stage for stage in self.keys if study.tables[stage].makes_traces):
-            paths += files_under(self.ledger.folder / folder_of(stage) / "traces")
+            made = (name for name in self._results_of(stage) if name.startswith("traces/"))
+            paths += [self.ledger.folder / folder_of(stage) / name for name in made]
 
         def reading(code: str) -> Any:
             return None if code in study.skipped else study.at(READ, code)
@@ -159,50 +166,51 @@ class Stages:
         self.keys[READ] = fingerprint(found.keys, list(map(astuple, found.rejected)))
         return f"{len(found.keys)} stations"
 
-    def _station_key(self, job: StationJob, code: str) -> str:
-        crust = ""
-        if getattr(job, "crust", None):
-            self._needs("hk")
-            crust = self._station_keys["hk"][code]
-        figures, traces = self.study.output.figures, self.holdings.keys[code]
-        return fingerprint(_portable(job), figures, traces, crust)
-
     def _by_station(self, stage: str) -> str:
-        study, ledger, context = self.study, self.ledger, self._context
+        study, ledger, figures = self.study, self.ledger, self.study.output.figures
         job, method = study.settings[stage], study.tables[stage].method
-        output, basis = replace(study.output, folder=ledger.folder / stage), self._needs(READ)
-        rejected = self.holdings.rejected + job.check(list(self.holdings.keys))
-        jobs = {code: study.at(stage, code).at(code) for code in self.holdings.keys}
-        keys = {code: self._station_key(own, code) for code, own in jobs.items()}
-        values = {code: ledger.recall(stage, code, key) for code, key in keys.items()}
-        work = [(code, keys[code], jobs[code]) for code in keys if not values[code]]
-        task = functools.partial(
-            _invert, stage=stage, units=units_of(method), ledger=ledger, output=output
-        )
-        results = context.progress(context.spread(task, work), len(work), f"Inverting ({stage})")
-        values |= {code: value for (code, *_), value in zip(work, results, strict=True)}
-        ledger.forget_others(stage, keys)
+        basis, codes = self._needs_traces(stage), list(self.holdings.keys)
+        rejected = self.holdings.rejected + job.check(codes)
+        receipts, every = StationReceipts(ledger, stage, ledger.folder / stage), []
+        for code, traces in self.holdings.keys.items():
+            own, part = (
+                study.at(stage, code).at(code),
+                functools.partial(load_survey, ledger, [code]),
+            )
+            every.append(StationWork(code, own, part, station_key(own, code, figures, traces)))
+        done = {x.code: kept for x in every if (kept := receipts.recall(x.code, x.key))}
+        work = [x for x in every if x.code not in done]
+        key = fingerprint([x.key for x in every], basis, list(map(astuple, rejected)))
+        is_in_place = not work and all(kept.root == receipts.home for kept in done.values())
+        if is_in_place and ledger.recall("stages", stage, key):
+            self.keys[stage] = key
+            return "up to date"
 
-        rejected += [Rejection(*row) for _, left_out in values.values() for row in left_out]
-        if not (stations := [StationRows(**rows) for rows, _ in values.values() if rows]):
-            raise Tally(rejected).nothing_usable(job.wanted)
-        status = {rows.summary["station"]: rows.summary["status"] for rows in stations}
-        keys = {code: key + status.get(code, "") for code, key in keys.items()}
-        key, product = fingerprint(keys, basis), gathered(method, job, stations, rejected, output)
-        if not ledger.recall("stages", stage, key):
-            product.write(output)
-            ledger.keep("stages", stage, key, 1, output.folder.glob("*.csv"))
-        product.check()
-        self.keys[stage], self._station_keys[stage] = key, keys
-        return f"{len(work)} of {len(keys)} stations done" if work else "up to date"
+        def make(context: Context) -> Product:
+            task = functools.partial(
+                settle_station, units=units_of(method), figures=figures, receipts=receipts
+            )
+            results = context.progress(
+                context.spread(task, work), len(work), f"Inverting ({stage})"
+            )
+            done.update(zip((x.code for x in work), results, strict=True))
+            return collected(method, job, map(done.__getitem__, codes), rejected, context)
+
+        self._commit(stage, key, make)
+        ledger.forget_others(stage, codes)
+        return f"{len(work)} of {len(codes)} stations done"
 
     def _from_all_traces(self, stage: str) -> str:
-        has_crust = getattr(self.study.settings[stage], "crust", None)
-        basis = self._needs(READ), self._needs("hk") if has_crust else None
-        return self._whole(stage, self.holdings, basis)
+        basis, crust = self._needs_traces(stage), getattr(self.study.settings[stage], "crust", None)
+        return self._whole(stage, self.holdings, (basis, crust and self._content_of(crust.name)))
+
+    def _content_of(self, stage: str) -> str:
+        """A digest of a finished stage's results. Its key would miss a station tried again."""
+        self._needs(stage)
+        return digest(self.ledger.folder / folder_of(stage) / MANIFEST)
 
     def _from_a_table(self, stage: str) -> str:
         source, basis = self.study.options[stage]["input"], ""
         if isinstance(source, str):
-            basis, source = self._needs(source), self.ledger.folder / source
+            basis, source = self._content_of(source), self.ledger.folder / source
         return self._whole(stage, source, basis)

@@ -15,6 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from rfinvert.core.errors import InputError
 from rfinvert.core.rejections import Rejection
 from rfinvert.io.paths import PathLike
+from rfinvert.io.results.manifest import has_result
 from rfinvert.io.results.tables import RejectionLog, Table
 from rfinvert.io.tables import quantities
 from rfinvert.io.tables import reader as tables
@@ -187,7 +188,7 @@ def _listed(sources: Sources) -> list[Any]:
 def _as_picks(given: Any) -> tables.TableSource | None:
     """The table of picks that one input is or holds, if it is not seismograms."""
     if isinstance(given, str | os.PathLike):
-        path = Path(given, "picks.csv") if Path(given, "picks.csv").is_file() else Path(given)
+        path = Path(given, "picks.csv") if has_result(Path(given), "picks.csv") else Path(given)
         return path if _is_pick_table(path) else None
     if isinstance(given, Mapping) or hasattr(given, "columns"):
         return tables.as_table(given, "inputs")

@@ -211,4 +211,5 @@ METHOD = Method(
     takes=Takes.ARGUMENT,
     settings=_settings,
     run=_run,
+    in_place=True,
 )

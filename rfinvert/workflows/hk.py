@@ -144,9 +144,6 @@ class HKJob(StationJob):
     quality: QualitySettings | None = None
     priors: Mapping[str, StationPriors] | None = None
 
-    table_folders = ("harmonics",)
-    figure_folders = ("back_azimuth",)
-
     def plan(self, survey: Survey) -> tuple[dict[str, StationData], list[Rejection]]:
         if self.quality:
             survey.screen(self.quality)

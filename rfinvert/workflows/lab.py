@@ -124,7 +124,6 @@ class LabJob(StationJob):
     crust: CrustSource | None
 
     phase = "S"
-    table_folders = ("stacks",)
 
     def at(self, code: str) -> Self:
         return replace(self, crust=only_crusts_of(self.crust, [code])) if self.crust else self

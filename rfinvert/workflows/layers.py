@@ -153,7 +153,7 @@ class LayersJob(StationJob):
     dispersion: TableSource | None
     checkpoint: Path | None = None
 
-    table_folders = ("profiles",)
+    phase = "PS"
 
     @property
     def wanted(self) -> str:
@@ -189,7 +189,7 @@ class LayersJob(StationJob):
         code, checkpoint = data.rfs.station.code, self.checkpoint
         observed = data.ps, data.sp, curves_for(code, self.curves)
         if output and not checkpoint:
-            checkpoint = output.folder / "checkpoints" / f"{file_stem(code)}.npz"
+            checkpoint = output.home / "checkpoints" / f"{file_stem(code)}.npz"
         run: Any = run_to_end
         if checkpoint:
             key = fingerprint(observed, self.settings, code=_CHAINS_SINCE)

@@ -192,8 +192,8 @@ def _run(sources: Sources, settings: RFSettings, context: Context) -> Product:
         product.digest[:0] = [headline, ""]
         product.notes += [headline] * context.for_python  # so that it is raised as a warning
     product.add_doubts(summary)
-    if context.folder:
-        product.conclusion = f"The receiver functions are in {context.folder / 'traces'}"
+    if context.home:
+        product.conclusion = f"The receiver functions are in {context.home / 'traces'}"
     return product
 
 
@@ -204,6 +204,8 @@ METHOD = Method(
     takes=Takes.RECORDS,
     settings=_settings,
     run=_run,
+    label=lambda given: given["phase"],
+    early_names=("summary.csv", "picks.csv", "rejected.csv"),
     stage=Stage(
         paragraph="{phase} waves of events from {distance} degrees, of magnitude {min_magnitude} "
         "or more, were filtered from {band} Hz, rotated ({rotation}) and deconvolved ({method}), "

@@ -131,4 +131,5 @@ METHOD = Method(
     takes=Takes.ARGUMENT,
     settings=_settings,
     run=_run,
+    label=lambda given: "{station} {phase} {kind}".format(**given),
 )

@@ -1,7 +1,6 @@
 import copy
 import tempfile
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import obspy
@@ -13,8 +12,9 @@ from rfinvert.core.station import Station
 from rfinvert.io.records.archive import index_archive
 from rfinvert.io.records.windows import window_axis
 from rfinvert.io.traces.options import ReadOptions
-from rfinvert.io.traces.survey import no_progress, read_survey
+from rfinvert.io.traces.survey import read_survey
 from rfinvert.processing.settings import RFSettings
+from rfinvert.workflows.framework.output import Context, Output
 from rfinvert.workflows.steps.records import Sources, picked_records
 from tests import seismograms as raw
 from tests.helpers import pulse_station
@@ -23,8 +23,8 @@ from tests.helpers import pulse_station
 def cut(sources, folder=None):
     """The only station's windows and picks, and the reasons for what was left out."""
     settings, log = RFSettings(), []
-    workspace = SimpleNamespace(folder=folder, spread=map)
-    with picked_records(sources, settings, workspace, log, no_progress) as (station,):
+    context = Context(folder and Output(folder))
+    with picked_records(sources, settings, context, log) as (station,):
         size = window_axis(settings).size
         windows = [station.window(i, size) for i in range(len(station.records))]
     return windows, [record.pick for record in station.records], [x.reason for x in log]

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import rfinvert as ri
-from rfinvert.study.ledger import Ledger
+from rfinvert.study.run import claimed
 from tests.studies import QUICK, add_station, make_study, tables, times
 
 
@@ -110,7 +110,9 @@ def test_a_full_disk_damages_nothing(cli, tmp_path, monkeypatch):
         room[:] = [1] * files
         status, _, error = cli("run", study, "--jobs", 1)
         now = tables(tmp_path / "results")
-        assert all(now[name] in (old[name], new[name]) for name in old)
+        for stage in ("hk/", "map/"):
+            own = [{x: found[x] for x in found if x.startswith(stage)} for found in (now, old, new)]
+            assert own[0] in own[1:]
         if status == 0:
             break
         assert "No space left" in error
@@ -122,7 +124,7 @@ def test_a_folder_in_use_or_of_other_work_is_left_alone(cli, tmp_path):
     (out / "hk").mkdir(parents=True)
     assert "is not from a study" in cli("run", study)[2]
     (out / "hk").rmdir()
-    with Ledger(out).locked([]):
+    with claimed(out, []):
         assert "another run is writing" in cli("run", study)[2]
     assert times(out) == {}
     study.write_text('out = "."\n' + QUICK.replace('"rfs"', '"**/*.*"'))

@@ -9,11 +9,13 @@ import pytest
 from distributed import Client, LocalCluster
 
 import rfinvert as ri
+from rfinvert.io.results.manifest import PENDING
 from rfinvert.workflows.executors.dask import dask_workers
 from rfinvert.workflows.executors.local import ordered_map, sharing
 from tests.studies import QUICK, make_study, tables
 
 STAGES = QUICK.replace('"grid"', '"emcee"') + "[cluster]\nbootstrap = 30\n[ccp]\nbootstrap = 10\n"
+WAITING = f"hk/{PENDING}/stations/*/posteriors/*.nc"
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +29,7 @@ def start(study, out, *options):
     """Returns once the run has inverted some stations, but not all."""
     command = [sys.executable, "-m", "rfinvert", "run", study, "--out", out, *options]
     run, deadline = subprocess.Popen(command), time.monotonic() + 200
-    while len(list(out.glob("hk/posteriors/*.nc"))) < 3:
+    while len(list(out.glob(WAITING))) < 3:
         assert run.poll() is None
         assert time.monotonic() < deadline
         time.sleep(0.02)
@@ -42,10 +44,10 @@ def test_a_killed_run_of_local_workers_resumes(study, tmp_path):
     psutil.wait_procs(workers, 3)
     assert all(not x.is_running() or x.status() == "zombie" for x in workers)
     assert not (tmp_path / "report.html").exists()
-    first = min(tmp_path.glob("hk/posteriors/*.nc"), key=lambda path: path.stat().st_mtime_ns)
+    first = min(tmp_path.glob(WAITING), key=lambda path: path.stat().st_mtime_ns)
     written = first.stat().st_mtime_ns
     ri.run_study(study, out=tmp_path, jobs=2)
-    assert first.stat().st_mtime_ns == written
+    assert (tmp_path / "hk/posteriors" / first.name).stat().st_mtime_ns == written
     assert tables(tmp_path) == tables(study.parent / "results")
 
 
@@ -64,6 +66,16 @@ def test_dask_outlives_a_killed_worker(study, tmp_path):
             next(hidden.iterdir()).unlink()
             with pytest.raises(ri.RFInvertError, match="must be a shared folder"):
                 list(ordered_map(abs, [1], 1))
+
+        said = []
+        with dask_workers(cluster.scheduler_address, hidden, said.append, 1) as workers:
+            assert workers.result(workers.submit(abs, -1)) == 1
+            cluster.scale(0)
+            while client.nthreads():
+                time.sleep(0.05)
+            with pytest.raises(ri.RFInvertError, match="no Dask worker for 1 s"):
+                workers.result(workers.submit(abs, -1))
+        assert said == ["Every Dask worker has gone. Waiting 1 s for another to join"]
 
 
 def test_a_wrong_address_is_named(cli, study):

@@ -11,6 +11,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import rfinvert as ri
+from rfinvert.io.results.manifest import MANIFEST
 from tests.helpers import sp_station, station
 
 GRID = {"sampler": "grid", "sediment": "off"}
@@ -40,7 +41,9 @@ def mohos(line):
 
 
 def files_in(folder):
-    return sorted(str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file())
+    """But for the manifest, which tells files from objects."""
+    files = (path for path in folder.rglob("*") if path.is_file() and path.name != MANIFEST)
+    return sorted(str(path.relative_to(folder)) for path in files)
 
 
 def check_result(result):

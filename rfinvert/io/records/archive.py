@@ -13,6 +13,7 @@ from typing import Any
 from rfinvert.core.errors import InputError
 from rfinvert.core.event import Event
 from rfinvert.core.rejections import Rejection
+from rfinvert.io.inputs import find_files
 from rfinvert.io.objects import (
     is_collection,
     is_data_frame,
@@ -21,7 +22,7 @@ from rfinvert.io.objects import (
     is_plain_mapping,
     wrong_type,
 )
-from rfinvert.io.paths import PathLike, find_files
+from rfinvert.io.paths import PathLike
 from rfinvert.io.readings import reported_as
 from rfinvert.io.records.claims import Claim, claim_of, header_candidates
 from rfinvert.io.records.holding import Entry, Holding
@@ -221,10 +222,10 @@ def index_archive(
     rejected = indexer.listed.rejected
     named = set()
     for kind, given in (("events", events), ("stations", stations)):
-        for path in find_files(_add_objects(indexer, given, kind), rejected):
+        for path in find_files(_add_objects(indexer, given, kind), rejected, raw=True):
             indexer.add_file(path, kind)
             named.add(path.resolve())
-    paths = find_files(_add_objects(indexer, inputs, "inputs"), rejected, skip)
+    paths = find_files(_add_objects(indexer, inputs, "inputs"), rejected, skip, raw=True)
     for path in progress(paths, len(paths), "Indexing"):
         if not named or path.resolve() not in named:
             indexer.add_file(path)

@@ -18,6 +18,7 @@ from rfinvert.core.rejections import Rejection
 from rfinvert.core.text import printable
 from rfinvert.io.objects import is_dataset
 from rfinvert.io.readings import gathering_readings
+from rfinvert.io.results.manifest import has_result, results_in
 from rfinvert.io.results.tables import unguarded
 from rfinvert.io.tables import points, quantities
 from rfinvert.io.tables.columns import Column
@@ -98,9 +99,9 @@ class ObservationReader:
             found = self._from_posteriors(((label, x) for x in given.values()), errors)
         else:
             folder = given.parent if given.name in points.MAIN_TABLES else given
-            if (folder / "ccp.nc").is_file():
+            if has_result(folder, "ccp.nc"):
                 found = self._from_volume_file(folder / "ccp.nc", errors)
-            elif (folder / "posteriors").is_dir():
+            elif results_in(folder, "posteriors", ".nc"):
                 found = self._from_posteriors(self._stored_posteriors(folder), errors)
             else:
                 return self._from_table(points.table_in(given), errors, needed)
@@ -177,7 +178,7 @@ class ObservationReader:
         with naming(summary), gathering_readings():  # only to check names, so not worth a report
             records = read_table(summary, points.LABELS, ("station",)) if summary.exists() else []
         current = {printable(unguarded(record.text("station"))) for record in records}
-        for path in sorted((folder / "posteriors").glob("*.nc")):
+        for path in results_in(folder, "posteriors", ".nc"):
             posterior = read_posterior(path)
             code = posterior.station.code
             if current and code.strip() not in current:

@@ -14,6 +14,7 @@ from rfinvert.core.points import Points
 from rfinvert.core.rejections import Rejection
 from rfinvert.imaging.surface_map import MAX_POINTS
 from rfinvert.io.objects import is_dataset
+from rfinvert.io.results.manifest import has_result, read_manifest
 from rfinvert.io.tables import columns, quantities
 from rfinvert.io.tables.columns import LATITUDE, LONGITUDE, Column, Headings, spelling_of
 from rfinvert.io.tables.measurements import Measurements, as_measurements, map_table, summary_table
@@ -103,9 +104,11 @@ def table_in(source: Measurements, value: str | None = None) -> TableSource:
     if not isinstance(given, Path):
         return map_table(given, value) if is_dataset(given) else summary_table(given)
     if not given.is_dir():
+        if (manifest := read_manifest(given.parent)) and given.name in manifest.files:
+            manifest.check_finished(given.parent)
         return given
     for name in MAIN_TABLES:
-        if (given / name).is_file():
+        if has_result(given, name):
             return given / name
     raise InputError(f"{given}: neither a table, nor an output folder with a summary or a map")
 

@@ -14,7 +14,7 @@ from rfinvert.core.errors import InputError
 from rfinvert.core.receiver_functions import CONVERTED_COMPONENTS, ReceiverFunctions
 from rfinvert.core.rejections import Rejection
 from rfinvert.core.station import station_code
-from rfinvert.io.paths import find_files
+from rfinvert.io.inputs import find_files
 from rfinvert.io.traces import columns
 from rfinvert.io.traces.assemble import assemble
 from rfinvert.io.traces.formats import read_traces, unreadable
@@ -29,6 +29,8 @@ from rfinvert.processing.settings import QualitySettings
 
 # Wraps a long loop, given its items, their number and a label.
 Progress = Callable[[Iterable[Any], int, str], Iterable[Any]]
+# Traces by their station, phase and component.
+Groups = dict[tuple[str, str, str], list[RawTrace]]
 
 
 def no_progress(items: Iterable[Any], total: int, label: str) -> Iterable[Any]:
@@ -51,6 +53,12 @@ class Survey:
     def warn(self, code: str, doubt: str) -> None:
         if doubt not in self.warnings[code]:
             self.warnings[code].append(doubt)
+
+    def of_station(self, code: str) -> Survey:
+        """Its blocks and warnings, without any rejections."""
+        own = Survey([block for block in self.blocks if block.station.code == code])
+        own.warnings[code] = self.warnings[code]
+        return own
 
     def screen(self, settings: QualitySettings) -> None:
         """Move the traces that fail quality control from the blocks to `rejected`."""
@@ -119,8 +127,8 @@ def companions(paths: Sequence[Path]) -> list[Path]:
     return [path for path in paths if (q_data and path in q_data) or columns.is_event_list(path)]
 
 
-def _file_traces(
-    paths: list[Path], options: ReadOptions, rejected: list[Rejection], progress: Progress
+def file_traces(
+    paths: Sequence[Path], options: ReadOptions, rejected: list[Rejection], progress: Progress
 ) -> Iterator[RawTrace]:
     unlisted = functools.cache(_unlisted)
     beside = set(companions(paths))
@@ -167,17 +175,30 @@ def read_survey(
         if doubt := ignored_overrides(block, options):
             survey.warn(block.station.code, doubt)
     files = find_files(given.paths, survey.rejected, skip)
-    from_files = _file_traces(files, options, survey.rejected, progress)
-    groups: dict[tuple[str, str, str], list[RawTrace]] = defaultdict(list)
-    for trace in itertools.chain(given.traces, from_files):
+    from_files = file_traces(files, options, survey.rejected, progress)
+    groups = interpreted(itertools.chain(given.traces, from_files), options, survey.rejected)
+    add_assembled(survey, groups, options)
+    return survey
+
+
+def interpreted(
+    traces: Iterable[RawTrace], options: ReadOptions, rejected: list[Rejection]
+) -> Groups:
+    groups: Groups = defaultdict(list)
+    for trace in traces:
         try:
             interpret(trace, options)
         except InputError as error:
             code = station_code(trace.network, trace.name)
-            survey.rejected.append(Rejection(trace.source, str(error), code))
+            rejected.append(Rejection(trace.source, str(error), code))
         else:
             code = station_code(trace.network, trace.name)
             groups[code, trace.phase, trace.component].append(trace)
+    return groups
+
+
+def add_assembled(survey: Survey, groups: Groups, options: ReadOptions) -> None:
+    """Make a block of each group, and check it. `groups` is emptied, to free its memory."""
     for key in sorted(groups):
         code = key[0]
         result = assemble(code, groups.pop(key), options)
@@ -190,4 +211,3 @@ def read_survey(
     for block in survey.blocks:
         if doubt := doubt_about_sense(block):
             survey.warn(block.station.code, doubt)
-    return survey

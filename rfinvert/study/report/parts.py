@@ -13,6 +13,7 @@ from urllib.parse import quote
 from rfinvert.core.rejections import Rejection, Tally
 from rfinvert.core.text import printable
 from rfinvert.io.paths import file_stem
+from rfinvert.io.results.manifest import has_result
 from rfinvert.io.results.tables import read_own_table
 from rfinvert.plotting.report.page import Cell, Picture
 from rfinvert.study.holdings import relative
@@ -73,7 +74,15 @@ class Results:
         return quote(os.fsencode(path.relative_to(self.study.output.folder).as_posix()))
 
     def _pictures(self, paths: Iterable[Path], caption: str) -> list[Picture]:
-        return [Picture(path, caption, self._link(path)) for path in paths if path.exists()]
+        """Of those files that belong to a stage's run."""
+        own = (
+            path
+            for path in paths
+            for folder in self.folders.values()
+            if path.is_relative_to(folder)
+            and has_result(folder, path.relative_to(folder).as_posix())
+        )
+        return [Picture(path, caption, self._link(path)) for path in own]
 
     def _doubts(self, code: str) -> tuple[int, list[str]]:
         """How much the station needs a look, and why."""
@@ -140,8 +149,7 @@ class Results:
         for stage in (x for x in (*self.inversions, *self.makers) if form and x in own):
             label = ".".join([code, *self.study.tables[stage].fixed.values()])
             name, figures = f"{file_stem(label)}.{form}", self.folders[stage] / "figures"
-            more = getattr(self.study.settings[stage], "figure_folders", ())
-            paths = [figures / name, *(figures / folder / name for folder in more)]
+            paths = [figures / name, *sorted(figures.glob(f"*/{name}"))]
             part.pictures += self._pictures(paths, f"{printable(code)}: {self.title(stage)}")
         return part
 

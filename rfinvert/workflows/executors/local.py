@@ -18,17 +18,22 @@ from typing import Any, NamedTuple, TypeVar
 from threadpoolctl import threadpool_limits
 
 from rfinvert.core.errors import RFInvertError
+from rfinvert.core.interrupts import deferred_interrupt
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
 class Workers(NamedTuple):
-    """`submit` takes a function and an item. `size` tells how many can work at present."""
+    """`submit` takes a function and an item. `size` tells how many can work at present.
+
+    `result` waits for what `submit` returned.
+    """
 
     submit: Callable[[Any, Any], Future[Any]]
     size: Callable[[], int]
     remote: bool = False
+    result: Callable[[Any], Any] = Future.result
 
 
 _SHARED: ContextVar[Workers | None] = ContextVar("workers", default=None)
@@ -66,9 +71,15 @@ def local_workers(jobs: int) -> Iterator[Workers | None]:
     context = multiprocessing.get_context("spawn")
     theirs, ours = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(jobs, context, _start_worker, (theirs,))
+
+    def submit(function: Any, item: Any) -> Future[Any]:
+        # This may start a worker, which cannot ignore Ctrl-C until it has imported this module.
+        with deferred_interrupt():
+            return pool.submit(function, item)
+
     with theirs, ours:
         try:
-            yield Workers(pool.submit, lambda: jobs)
+            yield Workers(submit, lambda: jobs)
         except KeyboardInterrupt:
             ours.close()
             raise
@@ -92,9 +103,9 @@ def _in_order(workers: Workers, function: Any, items: Iterable[Any], ahead: int)
         for item in items:
             waiting.append(workers.submit(function, item))
             if len(waiting) > ahead * workers.size():
-                yield waiting.popleft().result()
+                yield workers.result(waiting.popleft())
         while waiting:
-            yield waiting.popleft().result()
+            yield workers.result(waiting.popleft())
     except BrokenProcessPool as error:
         raise WorkerError("a worker died, perhaps for lack of memory; try fewer jobs") from error
     finally:

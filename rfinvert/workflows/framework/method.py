@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 import functools
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +15,7 @@ from rfinvert.io.traces.options import ReadOptions
 from rfinvert.workflows.framework.digest import Column
 from rfinvert.workflows.framework.options import (
     REQUIRED,
+    RUNNING,
     Option,
     Options,
     from_written,
@@ -24,6 +26,7 @@ from rfinvert.workflows.framework.options import (
 from rfinvert.workflows.framework.output import Context, Output, as_path
 from rfinvert.workflows.framework.product import Drawing, Product
 from rfinvert.workflows.framework.result import Result
+from rfinvert.workflows.framework.saving import Saver, described_input, run_record
 from rfinvert.workflows.framework.sources import GivenTraces, check_crust_folder
 
 
@@ -36,10 +39,8 @@ class Takes(enum.Enum):
 
 
 class Executed(NamedTuple):
-    """`check_folder` refuses a folder to save in, if the input would be replaced."""
-
     product: Product
-    check_folder: Callable[[Path], None]
+    saver: Saver
 
 
 def _telling_of_tables(execute: Callable[..., Executed]) -> Callable[..., Executed]:
@@ -101,6 +102,9 @@ class Method:
         stage: Its part in a study, or None if it has none.
         figure: For a method that gives posteriors: draws one that was loaded without its data.
         check_folder: Given the source and an output folder, refuses one that holds the input.
+        label: Given the options, the run that this one replaces, where a folder may hold several.
+        in_place: It adds to its folder as it goes, and replaces nothing.
+        early_names: Files that a long run will write, which must not be anyone else's.
     """
 
     name: str
@@ -112,7 +116,10 @@ class Method:
     columns: Mapping[str, Column] = field(default_factory=dict)
     stage: Stage | None = None
     figure: Drawing | None = None
-    check_folder: Callable[[Any, Path], None] = lambda source, folder: None
+    check_folder: Callable[[Any, Path], None] | None = None
+    label: Callable[[Options], str] = lambda _: ""
+    in_place: bool = False
+    early_names: tuple[str, ...] = ()
 
     @functools.cached_property
     def options(self) -> list[Option]:
@@ -152,19 +159,34 @@ class Method:
         """Check the arguments, run, and write the files if the context has a folder."""
         given = self.converted(arguments)
         settings, source = self.settings(given), self.source_in(given)
-        check_folder = functools.partial(_check_folder, self.check_folder, source, given)
-        check_folder(context.folder)
-        product = self.run(source, settings, context)
+        check_crust_folder(given.get("crust"), None)
+        saver, make = self._saver(given, source), functools.partial(self.run, source, settings)
         if context.output:
-            product.write(context.output)
-        return Executed(product, check_folder)
+            return Executed(saver.run_into(context.output, make, context), saver)
+        return Executed(make(context), saver)
+
+    def _saver(self, given: Options, source: Any) -> Saver:
+        settings, inputs = {}, {}
+        for option in (option for option in self.options if option.name not in RUNNING):
+            value = given.get(option.name, option.default)
+            if option.is_positional or (isinstance(value, os.PathLike) and option.text.convert):
+                inputs[option.name] = described_input(getattr(value, "inputs", value))
+            if not option.is_positional:
+                settings[option.name] = value
+        return Saver(
+            self.name,
+            run_record(self.label(given), settings, inputs),
+            functools.partial(_check_folder, self.check_folder, source, given.get("crust")),
+            self.in_place,
+            self.early_names,
+        )
 
 
 def _check_folder(
-    own_check: Callable[[Any, Path], None], source: Any, given: Options, folder: Path | None
+    own_check: Callable[[Any, Path], None] | None, source: Any, crust: Any, folder: Path
 ) -> None:
-    check_crust_folder(given.get("crust"), folder)
-    if folder:
+    check_crust_folder(crust, folder)
+    if own_check:
         own_check(source, folder)
 
 
@@ -178,8 +200,8 @@ def call(
     if given.get("out") is not None:
         output = Output(as_path(given["out"], "out"), given.get("figure_format"))
     context = Context(output, given.get("jobs", 1), for_python=True)
-    product, check_folder = method.execute(given, context)
+    product, saver = method.execute(given, context)
     product.check()
     if warn:
         product.warn()
-    return kind(method.title, product, check_folder)
+    return kind(method.title, product, saver)

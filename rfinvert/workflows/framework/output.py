@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
-import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from rfinvert.core.checks import check_choice, check_integer
 from rfinvert.core.errors import InputError
-from rfinvert.core.files import FIGURE_FORMATS, OutputError
+from rfinvert.core.files import FIGURE_FORMATS
+from rfinvert.io.results.transaction import Transaction
 from rfinvert.io.traces.survey import Progress, no_progress
 from rfinvert.workflows.executors.local import ordered_map
 
@@ -25,29 +24,22 @@ def as_path(value: Any, name: str) -> Path:
 
 @dataclass(frozen=True)
 class Output:
-    """A folder for results, and the format of its figures, or None for no figures."""
+    """A folder for results, and the format of its figures, or None for no figures.
+
+    While a run lasts, `folder` is where its files wait, and `destination` is the user's folder.
+    """
 
     folder: Path
     figures: str | None = "png"
+    destination: Path | None = None
 
     def __post_init__(self) -> None:
         if self.figures is not None:
             check_choice("figure-format", self.figures, FIGURE_FORMATS)
 
-    def prepare(self) -> None:
-        """Fail before any long work if the folder cannot be written."""
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=self.folder).close()
-        except OSError as error:
-            cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
-            raise OutputError(f"cannot write to {self.folder}: {cause}") from error
-
-    def clear(self, patterns: Iterable[str]) -> None:
-        """Remove an earlier run's files, which would contradict this one."""
-        for path in [path for pattern in patterns for path in self.folder.glob(pattern)]:
-            with contextlib.suppress(OSError):
-                path.unlink()
+    @property
+    def home(self) -> Path:
+        return self.destination or self.folder
 
 
 @dataclass(frozen=True)
@@ -60,12 +52,14 @@ class Context:
         progress: Wraps each long loop.
         for_python: The caller wants the objects. A command does not, so it writes each station's
             files in its worker and holds none of them.
+        transaction: The claim on the output folder, for a run that can resume.
     """
 
     output: Output | None = None
     jobs: int = 1
     progress: Progress = no_progress
     for_python: bool = False
+    transaction: Transaction | None = None
 
     def __post_init__(self) -> None:
         check_integer("jobs", self.jobs, 0, 1024)
@@ -78,9 +72,13 @@ class Context:
     def threads(self) -> int:
         return self.jobs or os.cpu_count() or 1
 
+    @property
+    def home(self) -> Path | None:
+        """The folder that the user named, where `folder` is the one to write in."""
+        return self.output.home if self.output else None
+
     def prepare(self) -> None:
-        if self.output:
-            self.output.prepare()
+        """Nothing: the folder is made before a run starts."""
 
     def spread(
         self, function: Callable[[Any], Any], items: Sequence[Any], *, threaded: bool = False

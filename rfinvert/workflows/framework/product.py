@@ -131,8 +131,7 @@ class Product:
         self.left_out = log.tally()
 
     def write(self, output: Output) -> None:
-        """All but the parts. The main table comes last, as a sign that the rest is there."""
-        output.clear(self.stale)
+        """All but the parts."""
         for name, write in self.files.items():
             write(output.folder / name)
         if output.figures:
@@ -140,8 +139,8 @@ class Product:
 
             for name, draw in self.figures.items():
                 save_figure(draw(), output.folder / "figures" / f"{name}.{output.figures}")
-        for name in sorted(self.tables, key=lambda name: name == self.main):
-            self.tables[name].write(output.folder / f"{name}.csv")
+        for name, table in self.tables.items():
+            table.write(output.folder / f"{name}.csv")
 
     def check(self) -> None:
         if self.failure:
@@ -173,8 +172,7 @@ class Product:
 
 def refuse_empty(rejected: list[Rejection], wanted: str, context: Context) -> InputError:
     """The error for input with nothing usable. The reasons are left in the folder."""
-    folder = context.folder
-    if folder and not (folder / "summary.csv").exists():  # else its list is an earlier run's
+    if folder := context.folder:
         rows: list[Row] = list(map(vars, rejected))
         Table.of_rows(rows, REJECTED_COLUMNS).write(folder / "rejected.csv")
     return Tally(rejected).nothing_usable(wanted)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import html
 import io
-from collections.abc import Callable, Iterator, Mapping
-from pathlib import Path
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from rfinvert.core.errors import RFInvertError, SettingsError
@@ -17,6 +16,7 @@ from rfinvert.stats.posterior import Posterior
 from rfinvert.workflows.framework.digest import Digest, TextTable, some
 from rfinvert.workflows.framework.output import Output, as_path
 from rfinvert.workflows.framework.product import Product
+from rfinvert.workflows.framework.saving import Saver
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,8 +69,8 @@ class Result:
         ('latitude', 'longitude')
     """
 
-    def __init__(self, title: str, product: Product, check_folder: Callable[[Path], None]) -> None:
-        self._title, self._product, self._check_folder = title, product, check_folder
+    def __init__(self, title: str, product: Product, saver: Saver) -> None:
+        self._title, self._product, self._saver = title, product, saver
 
     @property
     def data(self) -> Any:
@@ -125,14 +125,10 @@ class Result:
         """Write the folder that the command would.
 
         Args:
-            folder: It is made if need be.
+            folder: It is made if need be. An earlier run of this method in it is replaced.
             figure_format: "png", "pdf" or "svg". Without one, no figures are written.
         """
-        output = Output(as_path(folder, "folder"), figure_format)
-        self._check_folder(output.folder)
-        output.prepare()
-        for part in (*self._product.parts, self._product):
-            part.write(output)
+        self._saver.save(self._product, Output(as_path(folder, "folder"), figure_format))
 
     def _digest(self) -> Digest:
         product = self._product

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+import contextlib
+import copy
+import functools
 import os
-from collections.abc import Callable, Mapping, Sequence
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
 from rfinvert.core.errors import InputError
+from rfinvert.core.files import digest
 from rfinvert.core.rejections import Rejection
+from rfinvert.io.inputs import find_files
 from rfinvert.io.paths import file_stem
+from rfinvert.io.results.manifest import has_result, read_manifest
+from rfinvert.io.traces import by_station
 from rfinvert.io.traces.options import ReadOptions
 from rfinvert.io.traces.survey import Survey, read_survey
 from rfinvert.stats.posterior import Posterior, read_posterior
@@ -53,7 +61,7 @@ class GivenTraces:
 
     def survey(self, context: Context) -> Survey:
         inputs = with_transverse(self.inputs)
-        survey = read_survey(inputs, self.reading, context.folder, context.progress)
+        survey = read_survey(inputs, self.reading, context.home, context.progress)
         for code, doubts in self.doubts.items():
             survey.warnings[code] += doubts
         return survey
@@ -61,6 +69,30 @@ class GivenTraces:
     def parts(self, context: Context) -> tuple[Sequence[Part], list[Rejection]]:
         survey = self.survey(context)
         return [lambda: survey], []
+
+    @contextlib.contextmanager
+    def stations(self, context: Context) -> Iterator[tuple[Mapping[str, Part], list[Rejection]]]:
+        """Each station's part, and the inputs that are in none.
+
+        For a command, memory holds no more than a batch of files or a station at a time.
+        """
+        if context.for_python or not context.folder:
+            survey = self.survey(context)
+            codes = sorted({block.station.code for block in survey.blocks})
+            yield (
+                {x: functools.partial(copy.copy, survey.of_station(x)) for x in codes},
+                survey.rejected,
+            )
+            return
+        rejected: list[Rejection] = []
+        batches = by_station.batches(find_files(self.inputs, rejected, context.home))
+        with tempfile.TemporaryDirectory(prefix=".traces-", dir=context.folder) as name:
+            scratch = Path(name)
+            task = functools.partial(by_station.sort_batch, options=self.reading, scratch=scratch)
+            results = context.progress(context.spread(task, batches), len(batches), "Reading")
+            readers, left_out = by_station.station_readers(results, self.reading, scratch)
+            del batches
+            yield readers, rejected + left_out
 
 
 class HeldCrusts:
@@ -105,7 +137,7 @@ def posterior_name(code: str) -> str:
 def has_crust(crusts: CrustSource, code: str) -> bool:
     if isinstance(crusts, HeldCrusts):
         return code in crusts.posteriors
-    return (crusts / posterior_name(code)).exists()
+    return has_result(crusts, posterior_name(code))
 
 
 def crust_of(crusts: CrustSource, code: str) -> Posterior | None:
@@ -120,6 +152,13 @@ def crust_of(crusts: CrustSource, code: str) -> Posterior | None:
     return posterior
 
 
+def crust_digest(crusts: CrustSource | None, code: str) -> str:
+    """What stands for a station's stored crust in the key of work that rests on it."""
+    if isinstance(crusts, Path) and has_crust(crusts, code):
+        return digest(crusts / posterior_name(code))
+    return ""
+
+
 def only_crusts_of(crusts: CrustSource, codes: Sequence[str]) -> CrustSource:
     """So that a worker is not sent every station's draws."""
     if isinstance(crusts, Path):
@@ -131,6 +170,8 @@ def check_crust_folder(crusts: CrustSource | None, folder: Path | None) -> None:
     """A folder of crusts must hold the results of `hk`, and stay as it is."""
     if not isinstance(crusts, Path):
         return
+    if manifest := read_manifest(crusts):
+        manifest.check_finished(crusts)
     if not (crusts / "posteriors").is_dir():
         raise InputError(f"{crusts}: not an output folder of hk, which has posteriors/ in it")
     if folder and crusts.resolve() == folder.resolve():

@@ -126,7 +126,6 @@ def station_tables(
         if own_columns is not None:
             shared = [row for rows in stations for row in rows.shared.get(name, ())]
             product.tables[name] = Table.of_rows(shared, own_columns)
-    product.stale = [f"{name}.csv" for name in layout.shared if name not in product.tables]
     headings = [*_FIRST, *estimates, *_LAST, *layout.findings]
     product.tables["summary"] = Table.of_rows(summary, headings)
     if all(row["status"] == "failed" for row in summary):

@@ -4,28 +4,32 @@ from __future__ import annotations
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, astuple, dataclass, field, is_dataclass, replace
+from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
 from rfinvert.core.errors import RFInvertError
-from rfinvert.core.files import FIGURE_FORMATS, OutputError
+from rfinvert.core.files import OutputError
+from rfinvert.core.fingerprint import fingerprint
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.rejections import Rejection
 from rfinvert.core.station import Station
 from rfinvert.imaging.hk_stack import check_usable
 from rfinvert.io.paths import file_stem
+from rfinvert.io.results.ledger import Kept, Ledger, StationReceipts
 from rfinvert.io.results.tables import Table
 from rfinvert.io.traces.options import ReadOptions
 from rfinvert.io.traces.survey import Survey
 from rfinvert.stats.posterior import Posterior
+from rfinvert.workflows.executors.local import local_workers, sharing
 from rfinvert.workflows.framework.digest import Column, Row
 from rfinvert.workflows.framework.method import Method, Stage, Takes, call
 from rfinvert.workflows.framework.options import Options, settings_from
 from rfinvert.workflows.framework.output import Context, Output
 from rfinvert.workflows.framework.product import Drawing, Product, refuse_empty, warn
 from rfinvert.workflows.framework.result import StationPosteriors
-from rfinvert.workflows.framework.sources import GivenTraces, TraceSource, posterior_name
+from rfinvert.workflows.framework.sources import GivenTraces, Part, crust_digest, posterior_name
 from rfinvert.workflows.framework.station_tables import (
     Layout,
     StationRows,
@@ -80,9 +84,6 @@ class StationJob(ABC):
     """
 
     phase: ClassVar[str] = "P"
-    # The subfolders that the keys of an `Estimate`'s tables and figures may name.
-    table_folders: ClassVar[Sequence[str]] = ()
-    figure_folders: ClassVar[Sequence[str]] = ()
 
     @abstractmethod
     def invert(self, data: StationData, output: Output | None) -> Estimate:
@@ -117,16 +118,8 @@ class StationJob(ABC):
         """The method's own columns, given all stations' rows. By default, all that they have."""
         return Layout.of(rows)
 
-    def files_of(self, code: str) -> list[str]:
-        """Every file that a run may write for one station, but for a checkpoint."""
-        stem = file_stem(code)
-        tables = [f"{folder}/{stem}.csv" for folder in self.table_folders]
-        figures = [stem, *(f"{folder}/{stem}" for folder in self.figure_folders)]
-        drawn = [f"figures/{name}.{form}" for name in figures for form in FIGURE_FORMATS]
-        return [posterior_name(code), *tables, *drawn]
 
-
-def _station_product(job: StationJob, estimate: Estimate) -> Product:
+def _station_product(estimate: Estimate) -> Product:
     posterior = estimate.posterior
     code, stem = posterior.station.code, file_stem(posterior.station.code)
     figures = {f"{folder}/{stem}": draw for folder, draw in estimate.figures.items()}
@@ -134,17 +127,8 @@ def _station_product(job: StationJob, estimate: Estimate) -> Product:
         files={posterior_name(code): posterior.save},
         tables={f"{folder}/{stem}": table for folder, table in estimate.tables.items()},
         figures={stem: posterior.plot} | figures,
-        stale=job.files_of(code)[1:],
         value=posterior,
     )
-
-
-def _failure(job: StationJob, rows: StationRows, output: Output | None) -> Product:
-    """The removal of an earlier run's files, which would contradict this one."""
-    product = Product(stale=job.files_of(rows.summary["station"]))
-    if output:
-        product.write(output)
-    return product
 
 
 def invert_station(
@@ -167,17 +151,15 @@ def invert_station(
         estimate.posterior = replace(
             found, warnings=(*data.doubts, *found.warnings), units={**known_units, **found.units}
         )
-        product = _station_product(job, estimate)
+        product = _station_product(estimate)
         if output:
             product.write(output)
     except Exception as error:
         if alone or isinstance(error, OutputError):
             raise
         cause = str(error) if isinstance(error, RFInvertError) else f"{INTERNAL_ERROR}: {error!r}"
-        rows = failed_rows(data.rfs.station, job.count(data), cause)
-        product = _failure(job, rows, output)
-    else:
-        rows = rows_of(estimate.posterior, estimate.row, estimate.classical, estimate.shared_rows)
+        return failed_rows(data.rfs.station, job.count(data), cause), None
+    rows = rows_of(estimate.posterior, estimate.row, estimate.classical, estimate.shared_rows)
     return rows, product if keep else None
 
 
@@ -186,7 +168,6 @@ def gathered(
     job: StationJob,
     stations: Sequence[StationRows],
     rejected: list[Rejection],
-    output: Output | None,
 ) -> Product:
     """The tables of all stations. Those that lost every trace join them as failed."""
     causes = lost_stations(stations, rejected)
@@ -195,7 +176,6 @@ def gathered(
     layout = job.layout([rows.summary for rows in every])
     product = station_tables(every, layout, method.columns)
     product.add_rejected(rejected)
-    product.parts = [_failure(job, rows, output) for rows in lost]
     return product
 
 
@@ -203,28 +183,128 @@ def units_of(method: Method) -> dict[str, str]:
     return {name: column.unit for name, column in method.columns.items()}
 
 
-def _run(method: Method, traces: TraceSource, job: StationJob, context: Context) -> Product:
-    context.prepare()
-    planned, rejected = job.plan(traces.survey(context))
+class StationWork(NamedTuple):
+    """`key` stands for all that the result rests on. If it is "", the worker works it out."""
+
+    code: str
+    job: StationJob
+    part: Part
+    key: str = ""
+
+
+def portable(settings: Any) -> Any:
+    """Settings without their paths. Files count by their content, so that a study can move."""
+    if not is_dataclass(settings):
+        return settings
+    return {
+        name: True if _is_path(name, value) else portable(value)
+        for name, value in vars(settings).items()
+    }
+
+
+def _is_path(name: str, value: Any) -> bool:
+    is_model_file = name.endswith("model") and isinstance(value, str) and Path(value).is_absolute()
+    return isinstance(value, Path) or is_model_file
+
+
+def station_key(job: StationJob, code: str, figures: str | None, traces: Any) -> str:
+    return fingerprint(
+        portable(job), figures, traces, crust_digest(getattr(job, "crust", None), code)
+    )
+
+
+def settle_station(
+    work: StationWork, units: Mapping[str, str], figures: str | None, receipts: StationReceipts
+) -> Kept:
+    """Invert a station into its workspace, unless a stopped run has. See `collected`."""
+    code, job, part, key = work
+    planned, rejected = job.plan(part())
+    left_out = list(map(astuple, rejected))
+    if not key:
+        key = station_key(job, code, figures, (planned, left_out))
+        if kept := receipts.recall(code, key):
+            return kept
+    output, rows = Output(receipts.fresh_workspace(code), figures, receipts.home), None
+    if planned:
+        rows = invert_station((job, planned[code]), units, output)[0]
+    if rows and rows.summary["status"] == "failed":
+        receipts.fresh_workspace(code)  # without whatever it had written by then
+        if rows.summary["warnings"].startswith(INTERNAL_ERROR):
+            key = ""  # it may have been a passing lack of memory, so it is not remembered
+    return receipts.keep(code, key, [rows and asdict(rows), left_out])
+
+
+def collected(
+    method: Method,
+    job: StationJob,
+    done: Iterable[Kept],
+    rejected: list[Rejection],
+    context: Context,
+) -> Product:
+    """From each station's receipt, whose value is its rows and what it left out."""
+    stations = []
+    for kept in done:
+        rows, left_out = kept.value
+        stations += [StationRows(**rows)] if rows else []
+        rejected += [Rejection(*row) for row in left_out]
+        if context.transaction:
+            context.transaction.adopt(kept.root, kept.files)
+    if not stations:
+        raise refuse_empty(rejected, job.wanted, context)
+    return gathered(method, job, stations, rejected)
+
+
+def _in_memory(
+    method: Method,
+    job: StationJob,
+    work: Sequence[StationWork],
+    rejected: list[Rejection],
+    context: Context,
+) -> Product:
+    planned = []
+    for code, own, part, _ in work:
+        data, left_out = own.plan(part())
+        planned += [(own, data[code])] if data else []
+        rejected += left_out
     if not planned:
         raise refuse_empty(rejected, job.wanted, context)
-    rejected += job.check(list(planned))
-    work = [(job.at(code), data) for code, data in planned.items()]
     task = functools.partial(
         invert_station,
         units=units_of(method),
         output=context.output,
-        keep=context.for_python,
-        alone=context.for_python and len(work) == 1,
+        keep=True,
+        alone=len(planned) == 1,
     )
-    results = list(context.progress(context.spread(task, work), len(work), "Inverting"))
-    product = gathered(method, job, [rows for rows, _ in results], rejected, context.output)
-    product.parts += [part for _, part in results if part]
-    product.value = {part.value.station.code: part.value for part in product.parts if part.value}
-    if context.for_python:
-        # Each posterior holds its own warnings, so only failures need to be raised as such.
-        product.doubts = {x: said for x, said in product.doubts.items() if x not in product.value}
+    results = list(context.spread(task, planned))
+    product = gathered(method, job, [rows for rows, _ in results], rejected)
+    product.parts = [part for _, part in results if part]
+    product.value = {part.value.station.code: part.value for part in product.parts}
+    # Each posterior holds its own warnings, so only failures need to be raised as such.
+    product.doubts = {x: said for x, said in product.doubts.items() if x not in product.value}
     return product
+
+
+def _run(method: Method, traces: GivenTraces, job: StationJob, context: Context) -> Product:
+    with (
+        local_workers(context.jobs) as workers,
+        sharing(workers),
+        traces.stations(context) as (parts, rejected),
+    ):
+        if parts:
+            rejected += job.check(list(parts))
+        work = [StationWork(code, job.at(code), part) for code, part in parts.items()]
+        if context.for_python or not (context.output and context.transaction):
+            return _in_memory(method, job, work, rejected, context)
+        transaction = context.transaction
+        receipts = StationReceipts(Ledger(transaction.pending), method.name, transaction.folder)
+        task = functools.partial(
+            settle_station,
+            units=units_of(method),
+            figures=context.output.figures,
+            receipts=receipts,
+        )
+        done = context.progress(context.spread(task, work), len(work), "Inverting")
+        return collected(method, job, done, rejected, context)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -253,6 +333,7 @@ def station_method(
         run=lambda *given: _run(method, *given),
         columns=columns,
         figure=figure,
+        early_names=("summary.csv", "modes.csv", "rejected.csv"),
         stage=Stage(
             paragraph=paragraph,
             station_table=lambda _: "summary",

@@ -276,7 +276,7 @@ def picked_records(
         sources.inputs,
         sources.events,
         sources.stations,
-        context.folder,
+        context.home,
         context.progress,
         settings_of,
     )

@@ -1,0 +1,123 @@
+"""Putting a run's files into its output folder, with the manifest's account of the run."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from rfinvert.core.errors import InputError
+from rfinvert.core.files import digest
+from rfinvert.core.fingerprint import code_identity
+from rfinvert.core.version import __version__
+from rfinvert.io.results.manifest import FAILED, MANIFEST, Run
+from rfinvert.io.results.transaction import writing
+from rfinvert.stats.priors import Prior
+from rfinvert.workflows.framework.output import Context, Output
+from rfinvert.workflows.framework.product import Product
+
+_IN_MEMORY = "given in memory"
+# A larger input file is named, but not read a second time for its digest.
+_LARGEST_DIGESTED = 2**26
+
+
+def plain(value: Any) -> Any:
+    """An option as JSON can hold it."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, list | tuple):
+        return list(map(plain, value))
+    if hasattr(value, "tolist") and getattr(value, "ndim", 2) <= 1:
+        return plain(value.tolist())
+    if isinstance(value, Prior) or (isinstance(value, float) and not math.isfinite(value)):
+        return str(value)
+    return value if value is None or isinstance(value, str | int | float) else _IN_MEMORY
+
+
+def described_input(value: Any) -> Any:
+    """Its path, with the digest of the file or of the output folder's manifest if there is one."""
+    if isinstance(value, list | tuple):
+        return list(map(described_input, value))
+    if not isinstance(value, str | os.PathLike):
+        return _IN_MEMORY
+    described = {"path": os.fspath(value)}
+    try:
+        for file in (Path(value), Path(value, MANIFEST), Path(value).parent / MANIFEST):
+            if file.is_file() and file.stat().st_size <= _LARGEST_DIGESTED:
+                return described | {"digest" if file == Path(value) else "manifest": digest(file)}
+    except (OSError, ValueError):
+        pass  # its reader will say why
+    return described
+
+
+def run_record(label: str, settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Run:
+    described = {name: plain(value) for name, value in settings.items()}
+    return Run(
+        label,
+        rfinvert_version=__version__,
+        code=code_identity(),
+        settings=described,
+        inputs=dict(inputs),
+    )
+
+
+@dataclass(frozen=True)
+class Saver:
+    """How one run is put into a folder.
+
+    Attributes:
+        check_folder: Refuses a folder that holds the run's input.
+        in_place: The run adds to the folder as it goes, as a download does.
+        early_names: Files that it is sure to write, so that a clash is seen before any work.
+    """
+
+    command: str
+    record: Run
+    check_folder: Callable[[Path], None] | None = None
+    in_place: bool = False
+    early_names: tuple[str, ...] = ()
+
+    def run_into(
+        self, output: Output, make: Callable[[Context], Product], context: Context
+    ) -> Product:
+        """Call `make` with a context that has a folder, and commit what it makes.
+
+        A run that fails leaves earlier results as they were. Without any, it leaves its reasons.
+        """
+        if self.check_folder:
+            self.check_folder(output.folder)
+        with writing(output.folder, self.command, self.record) as transaction:
+            transaction.check_free(self.early_names)
+            if self.in_place:
+                with transaction.in_place():
+                    return make(replace(context, output=output))
+            staged = Output(transaction.staging, output.figures, output.folder)
+            try:
+                product = make(replace(context, output=staged, transaction=transaction))
+                product.write(staged)
+            except InputError:
+                if (
+                    staged.folder / "rejected.csv"
+                ).exists() and not transaction.has_earlier_results:
+                    transaction.commit(FAILED)
+                raise
+            if not product.failure:
+                transaction.commit()
+            elif transaction.has_earlier_results:
+                raise InputError(f"{product.failure}; the earlier results were left as they were")
+            else:
+                transaction.commit(FAILED)
+            return product
+
+    def save(self, product: Product, output: Output) -> None:
+        """For a product that was made in memory."""
+
+        def with_parts(context: Context) -> Product:
+            for part in product.parts if context.output else ():
+                part.write(context.output)  # type: ignore[arg-type]
+            return product
+
+        replace(self, in_place=False).run_into(output, with_parts, Context())
