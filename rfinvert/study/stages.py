@@ -104,7 +104,10 @@ class Stages:
         settings = {name: self._relative(plain(value)) for name, value in given.items()}
         record = run_record(table.method.label(given), settings, {"study_key": key})
         output = replace(study.output, folder=study.output.folder / folder_of(stage))
-        Saver(table.method.name, record).run_into(output, make, self._context).check()
+        context = replace(
+            self._context, receipts=StationReceipts(self.ledger, stage, output.folder)
+        )
+        Saver(table.method.name, record).run_into(output, make, context).check()
         # Each station's own receipt vouches for its files.
         names = [x for x in self._results_of(stage) if not (table.inverts_stations and "/" in x)]
         self.ledger.keep("stages", stage, key, 1, [output.folder / x for x in (MANIFEST, *names)])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -67,13 +67,8 @@ def synthetic_line(
     settings: SynthSettings,
     threads: int = 1,
     progress: Progress = no_progress,
-    *,
-    before_run: Callable[[], None] = lambda: None,
 ) -> list[Synthetic]:
-    """The line runs east through `location`, and the events lie on it.
-
-    `before_run` is called once the settings are found sound, and before the long work.
-    """
+    """The line runs east through `location`, and the events lie on it."""
     processing, phase = processing_of(settings), settings.phase
     positions, (network, name) = _positions(model, settings), split_code(settings.station)
     centre = Station("", *settings.location)
@@ -99,7 +94,6 @@ def synthetic_line(
     grid = make_grid(model, positions, gaussian, settings.grid_spacing, settings.time_step)
     length = max(30, 0.62 * model.bottom + 15) if phase == "P" else 35
     runs = solve(grid, waves, positions, length, threads)
-    before_run()
     motions = list(progress(runs, len(waves), "Modelling"))
     exact = [motion.receiver_functions(processing.value("rotation"), LAGS) for motion in motions]
     made = []

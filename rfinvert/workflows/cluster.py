@@ -33,10 +33,6 @@ from rfinvert.workflows.steps import pooling
 from rfinvert.workflows.steps.clustering import find_clusters, gather_items
 
 _MOST_FIGURES = 30
-_STALE = (
-    *(f"{name}.csv" for name in pooling.TABLES),
-    *("figures/cluster_*", "figures/co_assignment.*", "figures/map.*"),
-)
 _GROUP_COLUMNS = {
     "n_stations": Column("Stations", decimals=0),
     "mean_H": Column("Mean H", "km"),
@@ -141,7 +137,6 @@ def _add_provinces(product: Product, tables: dict[str, list[Row]]) -> None:
 
 
 def _run(traces: TraceSource, settings: ClusterSettings, context: Context) -> Product:
-    context.prepare()
     parts, rejected = traces.parts(context)
     regions = pooling.read_regions(settings.regions) if settings.regions else None
     settings = replace(settings, kind=settings.kind or traces.usual_kind)
@@ -170,7 +165,6 @@ def _run(traces: TraceSource, settings: ClusterSettings, context: Context) -> Pr
         },
         files={"tree.nwk": functools.partial(write_text, newick(found, names))},
         figures=_figures(items, found, time, settings),
-        stale=_STALE,
         main="clusters",
         digest=[_members_table(rows, settings.items)],
     )

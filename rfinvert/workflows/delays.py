@@ -217,7 +217,6 @@ def _measured(picks: list[Row], log: RejectionLog) -> list[Row]:
 
 def _run(sources: Sources, given: tuple[RFSettings, int], context: Context) -> Product:
     (settings, seed), product, losses = given, Product(), Losses()
-    context.prepare()
     pick_tables = [_as_picks(entry) for entry in _listed(sources)]
     with product.rejection_log(context) as log:
         if pick_tables and all(pick_tables):

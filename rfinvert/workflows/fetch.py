@@ -67,7 +67,7 @@ def fetch_records(
     min_magnitude: float = Selection.min_magnitude,
     retries: int = Request.retries,
     timeout: float = Request.timeout,
-    credentials: Annotated[PathLike, Text(str, "FILE")] | None = None,
+    credentials: Annotated[PathLike, Text(str, "FILE", private=True)] | None = None,
 ) -> Result:
     """Download what rf needs: events, stations, and a window for each pair that suits.
 
@@ -156,7 +156,6 @@ def _run(_: None, settings: _Settings, context: Context) -> Product:
     if folder is None:
         raise SettingsError("fetch needs out, a folder for the files")
     login = find_credentials(credentials)
-    context.prepare()
     centre = DataCentre(request.service, request)
     metadata, inventory = _fetch_metadata(centre, request, selection, folder, product)
     if login:

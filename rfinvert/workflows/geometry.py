@@ -227,7 +227,6 @@ def _verdict(rows: Sequence[Row], titles: Sequence[str], shift_sd: float) -> str
 
 def _run(traces: TraceSource, settings: GeometrySettings, context: Context) -> Product:
     candidates = candidates_of(settings)
-    context.prepare()
     survey = traces.survey(context)
     chosen, rejected = survey.converted("P")
     line, stations = on_profile(chosen.values(), settings, rejected)
@@ -273,7 +272,6 @@ def _run(traces: TraceSource, settings: GeometrySettings, context: Context) -> P
     ]
     product = Product(
         tables={"groups": Table.of_rows(groups), "summary": Table.of_rows(summary)},
-        stale=("figures/geometry.*", "figures/fits/*"),
         value=summary,
         digest=[table_of(summary, {"model": "model"}, _COLUMNS)],
     )

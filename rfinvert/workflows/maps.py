@@ -216,7 +216,6 @@ def _run(table: Measurements, settings: MapSettings, context: Context) -> Produc
     grid = _grid_for(points, settings)
     lines = [GreatCircle(ends) for ends in settings.section]
     lines = lines or [long_axis(points.latitude, points.longitude)]
-    context.prepare()
     with one_thread():
         with naming(path):
             process = ProcessMap(points, named_generator(settings.seed, "map"))
@@ -246,7 +245,6 @@ def _run(table: Measurements, settings: MapSettings, context: Context) -> Produc
             "points": Table(listed | {"left_out": predicted, "left_out_sd": spread}),
         },
         files={"map.nc": functools.partial(write_dataset, dataset)},
-        stale=("sections/*.csv", "figures/section_*", "figures/map.*"),
         main="points",
         value=dataset,
         digest=[_CHECK.format(**dataset.attrs)],

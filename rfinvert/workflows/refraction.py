@@ -168,7 +168,6 @@ def _plot(figure: Drawing, _: Posterior, **keywords: Any) -> Any:
 
 def _run(table: TableSource, settings: RefractionSettings, context: Context) -> Product:
     picks, rejected, warnings = read_first_breaks(table)
-    context.prepare()
     with one_thread():
         result = invert_first_breaks(picks, settings, named_generator(settings.seed, "refraction"))
     model, shape = result.chosen.model, result.chains.draws.shape[:2]
@@ -232,7 +231,6 @@ def _run(table: TableSource, settings: RefractionSettings, context: Context) -> 
         },
         files={"posterior.nc": posterior.save},
         figures={"refraction": figure},
-        stale=("figures/refraction.*",),
         value=replace(posterior, _plotter=functools.partial(_plot, figure)),
         digest=_digest(faults, layers, models),
         notes=warnings,

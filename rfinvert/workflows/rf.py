@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -43,7 +42,7 @@ from rfinvert.workflows.steps.losses import Losses
 from rfinvert.workflows.steps.orienting import PERIOD_COLUMNS
 from rfinvert.workflows.steps.record_options import CUTTING_HELP, SELECTION_HELP
 from rfinvert.workflows.steps.records import Sources, picked_records
-from rfinvert.workflows.steps.rf_station import MEASURES, PICK_COLUMNS, deconvolve_station
+from rfinvert.workflows.steps.rf_station import MEASURES, PICK_COLUMNS, deconvolve_all
 
 _SUMMARY_COLUMNS = [
     *("station", "latitude", "longitude", "elevation_km", "n_traces", "n_records", "site"),
@@ -158,7 +157,6 @@ def _digest(summary: Sequence[Row]) -> TextTable:
 
 
 def _run(sources: Sources, settings: RFSettings, context: Context) -> Product:
-    context.prepare()
     product, summary, periods, losses = Product(), [], list[Row](), Losses()
     columns = [*PICK_COLUMNS, *MEASURES, "turned_by"]
     with (
@@ -166,8 +164,7 @@ def _run(sources: Sources, settings: RFSettings, context: Context) -> Product:
         picked_records(sources, settings, context, log, losses) as stations,
         product.growing_table("picks", columns, context) as write_picks,
     ):
-        task = functools.partial(deconvolve_station, output=context.output)
-        results = context.progress(context.spread(task, stations), len(stations), "Deconvolving")
+        results = context.progress(deconvolve_all(stations, context), len(stations), "Deconvolving")
         for station, result in zip(stations, results, strict=True):
             summary.append(result.summary)
             periods += [{"station": station.station.code} | x for x in station.history.periods]

@@ -113,12 +113,9 @@ def _run(model: Any, settings: Settings, context: Context) -> Product:
         raise SettingsError(f"{next(iter(rays))} can be given only for flat layers")
     else:
         section = load_section_model(model)
-        made = synthetic_line(
-            section, synthetics, context.threads, context.progress, before_run=context.prepare
-        )
+        made = synthetic_line(section, synthetics, context.threads, context.progress)
     product = Product(value=made)
     if context.folder:
-        context.prepare()
         count = sum(one.write(context.folder) for one in made)
         product.digest = [f"{count} files"]
     return product

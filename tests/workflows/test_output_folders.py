@@ -16,6 +16,7 @@ from rfinvert.core import fingerprint
 from rfinvert.io.results.manifest import MANIFEST
 from rfinvert.io.traces import by_station
 from rfinvert.workflows import hk
+from rfinvert.workflows.steps import rf_station
 from tests.helpers import sp_station
 from tests.studies import QUICK, add_station, make_study
 
@@ -142,7 +143,8 @@ def test_rf_takes_none_of_its_own_results_for_input(cli, here, released):
         ri.synthesize("ak135", kind="records", events=3, station=code, snr=50, out="work")
     cli("rf", "work", "--out", "work/rfs", "--no-plots")
     if released:
-        (here / "work/rfs" / MANIFEST).unlink()
+        for name in (MANIFEST, "orientation.csv"):
+            (here / "work/rfs" / name).unlink()
     cli("rf", "work", "--out", "work/again", "--no-plots")
     first, second = (contents(here / "work" / name) for name in ("rfs", "again"))
     assert {name: second[name] for name in first} == first
@@ -153,6 +155,29 @@ def test_rf_takes_none_of_its_own_results_for_input(cli, here, released):
     shutil.copytree("work/again/traces/XX.A", "work/rfs/traces/XX.A")
     with pytest.warns(ri.RFInvertWarning, match="transverse|not in the manifest"):
         assert list(ri.read_stations("work/rfs")) == ["XX.B"]
+
+
+@pytest.mark.parametrize("in_a_study", [False, True])
+def test_rf_resumes_by_station(cli, here, monkeypatch, in_a_study):
+    for code in ("XX.A", "XX.B", "XX.C"):
+        ri.synthesize("ak135", kind="records", events=3, station=code, snr=50, out="records")
+    (here / "study.toml").write_text('jobs = 1\nno_plots = true\n[rf.P]\ninputs = "records"')
+    command = ("run", "study.toml") if in_a_study else ("rf", "records", "--no-plots")
+    done, real, stops = [], rf_station.deconvolve_station, ["XX.C"]
+
+    def deconvolve(station, output):
+        if station.station.code in stops:
+            stops.clear()
+            raise KeyboardInterrupt
+        done.append(station.station.code)
+        return real(station, output)
+
+    monkeypatch.setattr(rf_station, "deconvolve_station", deconvolve)
+    assert [cli(*command, "--out", "out")[0] for _ in range(2)] == [130, 0]
+    assert done == ["XX.A", "XX.B", "XX.C"]
+    cli(*command, "--out", "fresh")
+    within = "rf/P" if in_a_study else ""
+    assert contents(here / "out" / within) == contents(here / "fresh" / within)
 
 
 def test_the_p_and_s_of_rf_share_a_folder(here):

@@ -56,6 +56,7 @@ class Text:
         convert: From a user's value and the keyword's name, to what the settings hold.
         required: A command demands it, though the function has a default.
         python_only: It takes objects that have no written form.
+        private: No manifest records it.
     """
 
     kind: Any = None
@@ -65,6 +66,7 @@ class Text:
     convert: Callable[[Any, str], Any] | None = None
     required: bool = False
     python_only: bool = False
+    private: bool = False
 
 
 def one_of(choices: Iterable[str]) -> Text:

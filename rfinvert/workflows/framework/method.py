@@ -171,7 +171,7 @@ class Method:
             value = given.get(option.name, option.default)
             if option.is_positional or (isinstance(value, os.PathLike) and option.text.convert):
                 inputs[option.name] = described_input(getattr(value, "inputs", value))
-            if not option.is_positional:
+            if not (option.is_positional or option.text.private):
                 settings[option.name] = value
         return Saver(
             self.name,

@@ -11,6 +11,7 @@ from typing import Any
 from rfinvert.core.checks import check_choice, check_integer
 from rfinvert.core.errors import InputError
 from rfinvert.core.files import FIGURE_FORMATS
+from rfinvert.io.results.ledger import StationReceipts
 from rfinvert.io.results.transaction import Transaction
 from rfinvert.io.traces.survey import Progress, no_progress
 from rfinvert.workflows.executors.local import ordered_map
@@ -52,7 +53,8 @@ class Context:
         progress: Wraps each long loop.
         for_python: The caller wants the objects. A command does not, so it writes each station's
             files in its worker and holds none of them.
-        transaction: The claim on the output folder, for a run that can resume.
+        transaction: The claim on the output folder, which takes in each station's files.
+        receipts: The stations that are finished, by which a run resumes.
     """
 
     output: Output | None = None
@@ -60,6 +62,7 @@ class Context:
     progress: Progress = no_progress
     for_python: bool = False
     transaction: Transaction | None = None
+    receipts: StationReceipts | None = None
 
     def __post_init__(self) -> None:
         check_integer("jobs", self.jobs, 0, 1024)

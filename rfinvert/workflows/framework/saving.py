@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,6 +14,7 @@ from rfinvert.core.errors import InputError
 from rfinvert.core.files import digest
 from rfinvert.core.fingerprint import code_identity
 from rfinvert.core.version import __version__
+from rfinvert.io.results.ledger import Ledger, StationReceipts
 from rfinvert.io.results.manifest import FAILED, MANIFEST, Run
 from rfinvert.io.results.transaction import writing
 from rfinvert.stats.priors import Prior
@@ -26,15 +28,15 @@ _LARGEST_DIGESTED = 2**26
 
 def plain(value: Any) -> Any:
     """An option as JSON can hold it."""
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
+    if isinstance(value, str | os.PathLike):
+        return re.sub(r"(?<=://)[^/]*@", "", os.fspath(value))  # an address may hold a password
     if isinstance(value, list | tuple):
         return list(map(plain, value))
     if hasattr(value, "tolist") and getattr(value, "ndim", 2) <= 1:
         return plain(value.tolist())
     if isinstance(value, Prior) or (isinstance(value, float) and not math.isfinite(value)):
         return str(value)
-    return value if value is None or isinstance(value, str | int | float) else _IN_MEMORY
+    return value if value is None or isinstance(value, int | float) else _IN_MEMORY
 
 
 def described_input(value: Any) -> Any:
@@ -95,8 +97,13 @@ class Saver:
                 with transaction.in_place():
                     return make(replace(context, output=output))
             staged = Output(transaction.staging, output.figures, output.folder)
+            # A study brings receipts of its own, which outlast the run.
+            own = StationReceipts(Ledger(transaction.pending), self.command, output.folder)
+            receipts = context.receipts or own
             try:
-                product = make(replace(context, output=staged, transaction=transaction))
+                product = make(
+                    replace(context, output=staged, transaction=transaction, receipts=receipts)
+                )
                 product.write(staged)
             except InputError:
                 if (

@@ -17,7 +17,7 @@ from rfinvert.core.rejections import Rejection
 from rfinvert.core.station import Station
 from rfinvert.imaging.hk_stack import check_usable
 from rfinvert.io.paths import file_stem
-from rfinvert.io.results.ledger import Kept, Ledger, StationReceipts
+from rfinvert.io.results.ledger import Kept, StationReceipts
 from rfinvert.io.results.tables import Table
 from rfinvert.io.traces.options import ReadOptions
 from rfinvert.io.traces.survey import Survey
@@ -293,15 +293,13 @@ def _run(method: Method, traces: GivenTraces, job: StationJob, context: Context)
         if parts:
             rejected += job.check(list(parts))
         work = [StationWork(code, job.at(code), part) for code, part in parts.items()]
-        if context.for_python or not (context.output and context.transaction):
+        if context.for_python or not (context.output and context.receipts):
             return _in_memory(method, job, work, rejected, context)
-        transaction = context.transaction
-        receipts = StationReceipts(Ledger(transaction.pending), method.name, transaction.folder)
         task = functools.partial(
             settle_station,
             units=units_of(method),
             figures=context.output.figures,
-            receipts=receipts,
+            receipts=context.receipts,
         )
         done = context.progress(context.spread(task, work), len(work), "Inverting")
         return collected(method, job, done, rejected, context)

@@ -79,7 +79,6 @@ def compare(
     context: Context,
 ) -> list[Weighed]:
     """The most probable first."""
-    context.prepare()
     with one_thread():
         task = functools.partial(weigh, field=field_of(seen, scatter), seed=seed)
     return ranked(list(context.spread(task, hypotheses)))
@@ -159,7 +158,6 @@ def comparison_product(
     models, notes = [result.row for result in results], list(reader.warnings)
     product = Product(
         tables={"summary": Table.of_rows(summary)},
-        stale=("models.csv", "parameters.csv", "models/*.nc"),
         value=models,
         digest=[*estimates, "", _models_digest(models)],
     )

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +13,13 @@ import numpy as np
 from rfinvert.core.arrays import Floats
 from rfinvert.core.errors import InputError
 from rfinvert.core.event import iso_time
-from rfinvert.core.files import FIGURE_FORMATS
+from rfinvert.core.files import digest
+from rfinvert.core.fingerprint import fingerprint
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.rejections import Rejection
 from rfinvert.io.paths import file_stem
 from rfinvert.io.records.windows import window_axis
+from rfinvert.io.results.ledger import Kept, StationReceipts
 from rfinvert.io.traces.sac_writer import ray_headers, write_sac
 from rfinvert.processing import pick, quality, rotate
 from rfinvert.processing.deconvolve import Deconvolver
@@ -24,7 +27,7 @@ from rfinvert.processing.operations import mean_back_azimuth
 from rfinvert.processing.settings import RFSettings
 from rfinvert.processing.waves_to_rfs import Waves, deconvolved, grouped, tapered
 from rfinvert.workflows.framework.digest import Row
-from rfinvert.workflows.framework.output import Output
+from rfinvert.workflows.framework.output import Context, Output
 from rfinvert.workflows.framework.product import WARNING_SEPARATOR, Product, drawing
 from rfinvert.workflows.steps.records import Record, StationRecords
 
@@ -248,11 +251,7 @@ def deconvolve_station(station: StationRecords, output: Output | None) -> Statio
     summary["n_periods"] = len(station.history.periods)
     if found:
         summary |= {"sensor_azimuth": found.azimuth % 360, "sensor_azimuth_sd": found.error}
-    # Traces from an earlier run would be mixed with these.
-    stem, figure = file_stem(place.code), file_stem(f"{place.code}.{settings.phase}")
-    stale = [f"traces/{stem}/{stem}.*.{settings.phase}.?.sac"]
-    names = figure, f"orientation/{figure}"
-    files = Product(stale=stale + [f"figures/{x}.{form}" for x in names for form in FIGURE_FORMATS])
+    files = Product()
     picks = [
         pick_row(station, record, settings.phase) | {"turned_by": record.turned_by % 360}
         for record in station.records
@@ -264,7 +263,34 @@ def deconvolve_station(station: StationRecords, output: Output | None) -> Statio
         reason = f"station failed: {error}"
         result.rejected = [station.rejection(row["event"], reason) for row in result.picks]
     summary["warnings"] = WARNING_SEPARATOR.join(station.warnings)
-    _add_orientation_figure(station, names[1], files)
+    stem = file_stem(f"{place.code}.{settings.phase}")
+    _add_orientation_figure(station, f"orientation/{stem}", files)
     if output:
         files.write(output)
     return result
+
+
+def _settle(station: StationRecords, figures: str | None, receipts: StationReceipts) -> Kept:
+    """Deconvolve a station into its workspace, unless these very windows and picks have been."""
+    code, windows = station.station.code, station.store and digest(station.store)
+    key = fingerprint(replace(station, store=None), windows, figures)
+    if kept := receipts.recall(code, key):
+        return kept
+    found = deconvolve_station(station, Output(receipts.fresh_workspace(code), figures))
+    return receipts.keep(
+        code, key, [found.summary, found.picks, list(map(astuple, found.rejected))]
+    )
+
+
+def deconvolve_all(
+    stations: Sequence[StationRecords], context: Context
+) -> Iterator[StationOutcome]:
+    """In order. With an output folder, a station that an earlier run finished is not done again."""
+    if not (context.output and context.receipts and context.transaction):
+        yield from context.spread(functools.partial(deconvolve_station, output=None), stations)
+        return
+    task = functools.partial(_settle, figures=context.output.figures, receipts=context.receipts)
+    for kept in context.spread(task, stations):
+        context.transaction.adopt(kept.root, kept.files)
+        summary, picks, rejected = kept.value
+        yield StationOutcome(summary, picks, None, [Rejection(*row) for row in rejected])
