@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.imaging.hk_pick import HKStack
-from rfinvert.inversion.crust.result import CrustResult
+from rfinvert.inversion.crust.result import CrustResult, cover_thickness
 from rfinvert.inversion.crust.waveform_fit import WaveformFit
 from rfinvert.physics.rays import delays_per_km
 from rfinvert.plotting import joint
@@ -32,6 +32,7 @@ _BINS = 14
 _H_LABEL, _KAPPA_LABEL = "Crustal thickness H (km)", "Vp/Vs κ"
 _PHASE_LABELS = ("Ps", "PpPs", "PpSs+PsPs")
 _FURTHER = (
+    ("ice_thickness", "ice", 2, "km"),
     ("sediment_thickness", "sediment", 2, "km"),
     ("sediment_vs", "its Vs", 2, "km/s"),
     ("mid_depth", "mid-crust", 1, "km"),
@@ -54,7 +55,7 @@ def _draw_traces(axes: Axes, crust: CrustResult, posterior: Posterior) -> None:
     rfs, weighting, draws = crust.views[0].rfs, crust.weighting, posterior.draws
     assert weighting is not None
     gaussian, main = rfs.gaussian or 1.0, posterior.mode == 0
-    h = (draws["H"] - draws.get("sediment_thickness", 0))[main]
+    h = (draws["H"] - cover_thickness(draws))[main]
     kappa, vp = (draws.get(f"basement_{name}", draws[name])[main] for name in ("kappa", "vp"))
     pad = max(0.12 * float(np.ptp(rfs.slowness)), 0.003)
     slowness = np.linspace(rfs.slowness.min() - pad, rfs.slowness.max() + 1.3 * pad, 12)
@@ -80,7 +81,8 @@ def _draw_traces(axes: Axes, crust: CrustResult, posterior: Posterior) -> None:
         )
     axes.set(ylabel="Slowness (s/km)", ylim=(slowness[0], slowness[-1] + 0.7 * pad))
     title = f"(a) {len(rfs)} traces, stacked in bins of slowness"
-    beneath = f"(b) {len(rfs)} traces, continued down through the sediment"
+    cover = "ice" if "ice_thickness" in draws else "sediment"
+    beneath = f"(b) {len(rfs)} traces, continued down through the {cover}"
     axes.set_title(beneath if crust.fit else title, loc="left")
 
 

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 UNITS = dict.fromkeys(("H", "moho_depth", "lab_depth", "lab_width", "lab_below_sea_level"), "km")
-UNITS |= dict.fromkeys(("sediment_thickness", "mid_depth", "layer_top"), "km")
+UNITS |= dict.fromkeys(("sediment_thickness", "ice_thickness", "mid_depth", "layer_top"), "km")
 UNITS |= dict.fromkeys(("vp", "sediment_vp", "sediment_vs", "basement_vp"), "km/s")
 UNITS |= dict.fromkeys(("layer_vs", "layer_vp"), "km/s")
 UNITS |= dict.fromkeys(("Te", "Te_beyond", "reference_depth", "rift_uplift", "surface_depth"), "km")

@@ -71,6 +71,8 @@ def invert_hk(
     kappa_range: Range = HKSettings.kappa_range,
     priors: Table | None = None,
     sediment: Annotated[str, one_of(SEDIMENT_CHOICES)] = HKSettings.sediment,
+    ice: bool = False,
+    ice_thickness: float | None = None,
     water_depth: float | None = None,
     mid_crust: bool = False,
     by_back_azimuth: bool = False,
@@ -108,6 +110,8 @@ def invert_hk(
         priors: A table of stations' own priors, with the column station and any of vp, vp_sd,
             h_min, h_max, kappa_min and kappa_max. An empty cell keeps the value given here.
         sediment: Whether to model sediment; auto follows the evidence.
+        ice: The station stands on ice. Without this, ice is modelled only on very strong evidence.
+        ice_thickness: The thickness of that ice in km, as radar gives it. It implies `ice`.
         mid_crust: Also seek an interface within the crust.
         by_back_azimuth: Also seek a Moho step, a dip and anisotropy.
         stack: The kind of classical stack; pws is phase-weighted.
@@ -188,7 +192,7 @@ class HKJob(StationJob):
         posterior, crust = moho_posterior(rfs, settings, data.sp)
         plotter = drawing("hk.hk_figure", stack=stack, sp=data.sp, crust=crust)
         classical = dict(stack.summary)
-        if "sediment_thickness" in posterior.draws:
+        if "sediment_vs" in posterior.draws:
             classical |= sediment_picks(rfs, stacking)
         estimate = Estimate(replace(posterior, _plotter=plotter), _NO_SEDIMENT, classical)
         if settings.by_back_azimuth:
@@ -199,6 +203,9 @@ class HKJob(StationJob):
         # In a study, a station may have asked for more than the rest.
         found = {column for row in rows for column in row}
         parameters, findings, groups = list(_PARAMETERS), list(_FINDINGS), None
+        if self.settings.ice or "ice_thickness" in found:
+            parameters.append("ice_thickness")
+            findings.append("ice_log10_bayes_factor")
         if self.settings.mid_crust or "mid_status" in found:
             parameters += _MID_PARAMETERS
             findings += _MID_FINDINGS
@@ -227,6 +234,7 @@ METHOD = station_method(
         "H": Column("H", "km"),
         "kappa": Column("Vp/Vs", decimals=3),
         "sediment_thickness": Column("Sediment", "km"),
+        "ice_thickness": Column("Ice", "km"),
         "mid_depth": Column("Mid-crust", "km"),
         "p_moho_step": Column("P(step)", decimals=2),
         "dip_direction": Column("Dips to", "°", 0),

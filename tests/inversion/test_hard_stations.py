@@ -8,9 +8,11 @@ import rfinvert as ri
 from rfinvert.core.earth_model import Layers, density_from_vp
 from rfinvert.imaging.sediment_stack import resonance, sediment_picks
 from rfinvert.imaging.settings import StackSettings
+from rfinvert.inversion.crust.columns import SEDIMENT, basement
 from rfinvert.inversion.crust.posterior import moho_posterior
 from rfinvert.inversion.crust.settings import HKSettings
 from rfinvert.physics.continuation import cover_response
+from rfinvert.physics.many_covers import BLOCK, cover_spectra
 from rfinvert.physics.propagator import surface_spectra
 from rfinvert.physics.settings import SynthSettings
 from rfinvert.stats.priors import Uniform
@@ -33,7 +35,8 @@ def missed(posterior, **truth):
     return {n: x for n, x in truth.items() if not table.q05[n] < x < table.q95[n]}
 
 
-BASIN = earth((1.5, 2.6, 1.1), (33, 6.35, 3.6))
+CRUST = 33, 6.35, 3.6
+BASIN = earth((1.5, 2.6, 1.1), CRUST)
 
 
 @pytest.fixture(scope="module")
@@ -54,6 +57,19 @@ def test_the_cover_response_is_that_of_the_propagator():
     np.testing.assert_allclose(np.abs(down_p) ** 2 + np.abs(down_s) ** 2 * q[1, -1] / q[0, -1], 1)
 
 
+@pytest.mark.parametrize("water", [0.0, 3.0])
+def test_many_covers_at_once_agree_with_one_at_a_time(water):
+    normal = np.random.default_rng(0).normal(size=(BLOCK + 5, SEDIMENT.size + 1))
+    cover = SEDIMENT.layers(normal[:, 1:])
+    models, tilt = cover.over(basement(normal[:, 0], cover)), 0.1 * normal[:, 0]
+    omega = 0.16 - 0.07j + 0.15 * np.arange(60)
+    parts = cover_spectra(*models, water, 0.06, tilt, omega).reshape(2, 60, 4, 2, BLOCK)
+    for index in range(0, len(normal), 11):
+        block, model = divmod(index, BLOCK)
+        one = cover_response(*models.rows(index), water, 0.06, tilt[index], omega[0], 0.15, 60)
+        np.testing.assert_allclose(parts[block, ..., model] @ [1, 1j], one.T, rtol=2e-3, atol=1e-4)
+
+
 def test_the_moho_is_found_beneath_sediment(basin):
     posterior = ri.invert_hk(basin)
     assert (posterior.status, posterior.warnings) == ("resolved", ())
@@ -66,10 +82,10 @@ def test_the_moho_is_found_beneath_sediment(basin):
     assert "look like sediment" in ignored.warnings[0]
 
 
-@pytest.mark.parametrize("change", ["gain", "lqt", "sp"])
+@pytest.mark.parametrize("change", [1.8, 1e-6, "lqt", "sp"])
 def test_sediment_with_other_traces(basin, change):
     rfs = record(BASIN, rotation="lqt") if change == "lqt" else basin
-    rfs = replace(rfs, data=rfs.data * 1.8) if change == "gain" else rfs
+    rfs = replace(rfs, data=rfs.data * change) if isinstance(change, float) else rfs
     sp = record(BASIN, phase="S") if change == "sp" else None
     posterior = ri.invert_hk(rfs, sp=sp, sampler="grid")
     assert posterior.status == "resolved"
@@ -98,9 +114,79 @@ def test_sediment_does_not_invent_a_moho():
 
 
 def test_intervals_cover_random_basins():
-    found = coverage(10, 3, invert_covered_earth)
-    assert found.H_coverage >= 0.7
+    found = coverage(12, 3, invert_covered_earth)
+    assert min(found.H_coverage, found.sediment_thickness_coverage, found.resolved) >= 0.75
+    assert found.H_width < 10  # the prior's is 54 km
+    assert found.sediment_thickness_width < 1.5
     assert found.resolved_off_5 == 0
+
+
+def test_a_moho_with_little_direct_p_is_not_taken_for_sediment():
+    turned = record(earth((35, 6.3, 3.6)), rotation="lqt")
+    filed = replace(turned, component="R")
+    posterior = ri.invert_hk(filed, sampler="grid")
+    assert "sediment_thickness" not in posterior.draws
+    assert "taken as Q" in posterior.warnings[0]
+    assert posterior.status == "resolved"
+    assert not missed(posterior, H=35)
+
+
+def test_a_deep_basin_whose_speed_rises_with_depth():
+    layers = ((0.5, 1.36 + 1.16 * vs, vs) for vs in np.linspace(0.8, 2.2, 10))
+    posterior = ri.invert_hk(record(earth(*layers, CRUST)), sampler="grid")
+    assert (posterior.status, posterior.warnings) == ("resolved", ())
+    assert not missed(posterior, H=38, sediment_thickness=5)
+
+
+@pytest.mark.parametrize("lag", [2.2, 3.2])
+def test_a_misread_onset_is_no_basin(rfs, lag):
+    misread = ri.invert_hk(replace(rfs, start=rfs.start + lag), sampler="grid")
+    assert misread.status == "unresolved"
+    assert "see --onset" in misread.warnings[0]
+
+
+def test_a_stack_that_no_basin_explains_says_so_and_widens(basin):
+    chirp = 0.5 * np.sin(0.25 * basin.time**2) * ((basin.time > 3) & (basin.time < 12))
+    posterior = ri.invert_hk(replace(basin, data=basin.data + chirp), sampler="grid", sediment="on")
+    assert posterior.findings["waveform_fit"] < 0.5
+    assert posterior.status == "unresolved"
+    assert any("fit the stack poorly" in warning for warning in posterior.warnings)
+    assert np.ptp(np.quantile(posterior.draws["H"], [0.05, 0.95])) > 40
+
+
+@pytest.fixture(scope="module")
+def ice_sheet():
+    layers = earth((2.5, 3.85, 1.92), (33, 6.35, 3.6))
+    layers.density[0] = 0.92
+    return record(layers)
+
+
+def test_ice_is_recognised_and_measured(ice_sheet):
+    posterior = ri.invert_hk(ice_sheet, sampler="grid")
+    assert (posterior.status, posterior.findings["model"]) == ("resolved", "ice")
+    assert "looks like ice" in posterior.warnings[0]
+    assert not missed(posterior, H=35.5, ice_thickness=2.5, basement_kappa=6.35 / 3.6)
+    assert posterior.draws["ice_thickness"].std() < 0.1
+    assert "through the ice" in posterior.plot().axes[1].get_title("left")
+
+
+def test_ice_of_a_given_thickness_by_the_command(cli, ice_sheet, tmp_path):
+    ice_sheet.save(tmp_path / "rfs")
+    options = "--ice-thickness", 2.5, "--sampler", "grid", "--no-plots"
+    assert cli("hk", tmp_path / "rfs", "--out", tmp_path / "out", *options)[0] == 0
+    row = pd.read_csv(tmp_path / "out" / "summary.csv").iloc[0]
+    assert 2.4 < row.ice_thickness_q05 < 2.5 < row.ice_thickness_q95 < 2.6
+    assert row.H_q05 < 35.5 < row.H_q95 < row.H_q05 + 6
+    assert row.ice_log10_bayes_factor > 5
+
+
+def test_ice_that_is_not_there_is_questioned(basin):
+    posterior = ri.invert_hk(basin, ice_thickness=1.0, sampler="grid")
+    assert "sediment fits the traces far better" in posterior.warnings[0]
+    with pytest.raises(ri.InputError, match="ice over water"):
+        ri.invert_hk(basin, ice=True, water_depth=1)
+    with pytest.raises(ri.SettingsError, match="ice-thickness"):
+        ri.invert_hk(basin, ice_thickness=2500)
 
 
 def test_the_classical_estimates_under_thin_sediment():
@@ -111,10 +197,17 @@ def test_the_classical_estimates_under_thin_sediment():
 
 
 def test_an_abyssal_plain():
-    posterior = ri.invert_hk(record(earth((0.3, 1.7, 0.3), (7, 6.4, 3.6), water=4)))
-    print(posterior.summary(), posterior.status)
+    layers = earth((0.3, 1.7, 0.3), (7, 6.4, 3.6), water=4)
+    posterior = ri.invert_hk(record(layers, gaussian=1.5, snr=60))
     assert posterior.findings["water_depth"] == 4
+    assert (posterior.findings["model"], posterior.findings["sampler"]) == (
+        "sea floor",
+        "tempering",
+    )
     assert not missed(posterior, H=7.3, moho_depth=11.3, sediment_thickness=0.3)
+    assert posterior.status == "resolved"
+    assert posterior.draws["H"].std() < 1  # the prior's is 4.9 km
+    assert posterior.draws["sediment_thickness"].std() < 0.15
     assert posterior.plot().axes
 
 
@@ -148,5 +241,6 @@ def test_oplo_is_a_sediment_station(cli, shared, tmp_path):
     row = pd.read_csv(tmp_path / "summary.csv").iloc[0]
     assert row.sediment_log10_bayes_factor > 5
     assert row.sediment_thickness_q05 > 0.3
-    assert row.waveform_fit > 0.5
+    assert row.waveform_fit > 0.6
+    assert (row.status, row.H) == ("resolved", pytest.approx(30, abs=1.5))
     assert (tmp_path / "figures" / "NL.OPLO.png").exists()

@@ -32,6 +32,19 @@ def test_a_clear_lab_is_found(posterior):
     assert np.ptp(interval(posterior, "lab_depth")) < 14
 
 
+def test_intervals_cover_random_labs():
+    rng, inside, widths = np.random.default_rng(0), [], []
+    for seed in range(15):
+        depth, drop, width = rng.uniform((65, 0.04, 1), (120, 0.09, 25))
+        crust = rng.uniform(25, 42), rng.normal(1.76, 0.04), rng.normal(6.35, 0.2)
+        sp = sp_station([(depth, drop, width)], seed=seed, crust=crust)
+        low, high = interval(ri.invert_lab(sp, sampler="grid"), "lab_depth")
+        inside.append(low <= depth <= high)
+        widths.append(high - low)
+    assert np.mean(inside) >= 0.8
+    assert np.median(widths) < 18
+
+
 def test_emcee_and_the_grid_agree(sp, posterior):
     walked = ri.invert_lab(sp)
     assert walked.diagnostics["converged"]

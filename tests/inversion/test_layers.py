@@ -89,6 +89,8 @@ def test_the_band_covers_random_earths():
     found = coverage(12, 5, invert_layered_earth, steps=25_000, runs=3, temperatures=4)
     assert found.vs_coverage >= 0.8
     assert found.vs_width < 0.6
+    assert found.H_coverage >= 0.75
+    assert found.H_width < 15
 
 
 def test_sp_adds_the_lab():

@@ -31,14 +31,18 @@ from rfinvert.physics.rays import (
 )
 from rfinvert.processing.resample import sample
 from rfinvert.processing.weights import NOMINAL_VS, Weighting
-from rfinvert.stats.noise import stack_with_noise
+from rfinvert.stats.noise import NoisyStack, stack_with_noise
 
 
 class PhaseView(NamedTuple):
-    """The traces in which to seek one phase, and its amplitude there over that on bare rock."""
+    """The traces in which to seek one phase, and its amplitude there over that on bare rock.
+
+    `doubt` is the sd, at each of the traces' lags, of an error that they all share.
+    """
 
     rfs: ReceiverFunctions
     strength: float = 1.0
+    doubt: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -104,6 +108,19 @@ def reference_slowness(rfs: ReceiverFunctions, weighting: Weighting) -> float:
     return math.sqrt(weighting.weight @ rfs.slowness**2)
 
 
+def _with_doubt(
+    stack: NoisyStack, view: PhaseView, weighting: Weighting, axis: StackAxis
+) -> NoisyStack:
+    """Add the error that the traces share, which their scatter does not show."""
+    if view.doubt is None:
+        return stack
+    size = len(stack.values)
+    sd = np.interp(axis.time[:size], view.rfs.time, view.doubt)
+    sd /= weighting.weight @ weighting.gain
+    overlap = axis.clutter[0, :size, :size]
+    return stack._replace(covariance=stack.covariance + overlap * sd * sd[:, None])
+
+
 def _phase_tables(
     views: Sequence[PhaseView], weighting: Weighting, vp: float, axis: StackAxis, counts: list[int]
 ) -> tuple[list[Floats], float]:
@@ -118,10 +135,10 @@ def _phase_tables(
     for k, phase in enumerate((constants.PS, constants.PPPS, constants.PPSS)):
         traces, recorded = sample(views[k].rfs, stretches[k, :, None] * axis.time)
         traces /= weighting.gain[:, None]
-        stack = whiten(
-            axis,
-            stack_with_noise(traces, recorded, weighting.weight, axis.step, constants.NOISE_MEMORY),
+        noisy = stack_with_noise(
+            traces, recorded, weighting.weight, axis.step, constants.NOISE_MEMORY
         )
+        stack = whiten(axis, _with_doubt(noisy, views[k], weighting, axis))
         amplitude = weighting.weight @ np.interp(rfs.slowness, nodes, relative[k])
         own_error = math.hypot(phase.timing, phase.timing_per_clutter * stack.clutter)
         ratios = pulse_ratios(

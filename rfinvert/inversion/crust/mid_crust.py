@@ -9,8 +9,8 @@ import numpy as np
 
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.inversion.crust.interface import crust_prior, sample_interface
-from rfinvert.inversion.crust.likelihood import PhaseView, moho_likelihood, reference_slowness
-from rfinvert.inversion.crust.result import CrustResult
+from rfinvert.inversion.crust.likelihood import moho_likelihood, reference_slowness
+from rfinvert.inversion.crust.result import CrustResult, cover_thickness
 from rfinvert.inversion.crust.settings import HKSettings
 from rfinvert.inversion.pulse.contrasts import MID_CRUST_PRIOR
 from rfinvert.physics.rays import delays_per_km
@@ -43,7 +43,7 @@ def _without_moho(
 def add_mid_crust(crust: CrustResult, settings: HKSettings, rng: np.random.Generator) -> None:
     """Add the strongest interface above the Moho to the draws and findings of `crust`."""
     draws, weighting, main = crust.draws, crust.weighting, crust.mode == 0
-    cover = draws.get("sediment_thickness", np.zeros_like(draws["H"]))
+    cover = cover_thickness(draws)
     h = draws["H"] - cover
     deepest = float(np.quantile(h[main], 0.05)) - _MARGIN
     if weighting is None or deepest < _MARGIN + _NARROWEST_SEARCH:
@@ -53,13 +53,13 @@ def add_mid_crust(crust: CrustResult, settings: HKSettings, rng: np.random.Gener
     if crust.log10_bayes_factor > 0:
         kappa, vp = (draws.get(f"basement_{x}", draws[x])[main] for x in ("kappa", "vp"))
         moho = float(np.median(h[main])), float(np.median(kappa)), float(np.median(vp))
-        views = [PhaseView(_without_moho(v.rfs, weighting, moho), v.strength) for v in views]
+        views = [v._replace(rfs=_without_moho(v.rfs, weighting, moho)) for v in views]
     slowness = reference_slowness(views[0].rfs, weighting)
     speed = Normal(settings.vp.mean - _SLOWER.mean, math.hypot(settings.vp.sd, _SLOWER.sd))
     prior = crust_prior((_MARGIN, deepest), settings.kappa_range, speed, slowness)
     cases = [
         moho_likelihood(
-            [PhaseView(view.rfs, sign * view.strength) for view in views],
+            [view._replace(strength=sign * view.strength) for view in views],
             views[0].rfs.gaussian or 1.0,
             weighting,
             speed.mean,

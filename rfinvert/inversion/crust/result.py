@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from rfinvert.core.arrays import Floats, Integers
+from rfinvert.core.arrays import Booleans, Floats, Integers
 from rfinvert.inversion.crust.columns import Columns
 from rfinvert.inversion.crust.likelihood import PhaseView
 from rfinvert.inversion.crust.waveform_fit import WaveformFit
@@ -37,13 +38,25 @@ class CrustResult:
 
 
 def covered_draws(
-    sediment: Columns, basement: Columns, shape: tuple[int, ...]
+    cover: Columns, basement: Columns, shape: tuple[int, ...], *, icy: bool = False
 ) -> dict[str, Floats]:
-    """The parameters of the whole crust, and of its two parts."""
-    (h, vp, vs), (_, rock_vp, rock_vs) = sediment.over(basement).means(), basement.means()
+    """The parameters of the whole crust, and of its parts. An `icy` cover's first layer is ice."""
+    (h, vp, vs), (_, rock_vp, rock_vs) = cover.over(basement).means(), basement.means()
     draws = {"H": h, "kappa": vp / vs, "vp": vp}
-    draws |= dict(
-        zip(("sediment_thickness", "sediment_vp", "sediment_vs"), sediment.means(), strict=True)
-    )
+    if icy:
+        draws["ice_thickness"], draws["sediment_thickness"] = cover.thickness.real.T
+    else:
+        draws["sediment_thickness"], draws["sediment_vp"], draws["sediment_vs"] = cover.means()
     draws |= {"basement_kappa": rock_vp / rock_vs, "basement_vp": rock_vp}
     return {name: np.reshape(values, shape) for name, values in draws.items()}
+
+
+def lost_draws(fit: WaveformFit, shape: tuple[int, ...], rng: np.random.Generator) -> Booleans:
+    """Which draws must come from the prior: after a poor fit, as large a share as it misses."""
+    return rng.random(shape) > fit.explained if fit.poor else np.zeros(shape, bool)
+
+
+def cover_thickness(draws: Mapping[str, Floats]) -> Floats:
+    """How far the basement lies under the station in each draw, in km."""
+    parts = (draws[name] for name in ("ice_thickness", "sediment_thickness") if name in draws)
+    return sum(parts, start=np.zeros_like(draws["H"]))

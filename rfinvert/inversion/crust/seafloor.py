@@ -12,10 +12,10 @@ import numpy as np
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.inversion.crust.columns import SEDIMENT_PARAMETERS, Columns, rock, sediment
-from rfinvert.inversion.crust.result import PREDICTIONS, CrustResult, covered_draws
+from rfinvert.inversion.crust.columns import BARE, FARTHEST, MARINE_SEDIMENT, Columns, rock
+from rfinvert.inversion.crust.result import PREDICTIONS, CrustResult, covered_draws, lost_draws
 from rfinvert.inversion.crust.settings import HKSettings
-from rfinvert.inversion.crust.waveform_fit import NUISANCES, CoverFit, nuisances
+from rfinvert.inversion.crust.waveform_fit import NUISANCES, CoverFit
 from rfinvert.inversion.pulse.sp_moho import sp_moho
 from rfinvert.inversion.status import status_of
 from rfinvert.physics.rays import delays_per_km
@@ -52,12 +52,11 @@ class _Earths:
     def __init__(self, settings: HKSettings, fastest: float) -> None:
         self._settings, self._fastest = settings, fastest
         self.covered = settings.sediment != "off"
-        self.size = _CRUST.stop + (SEDIMENT_PARAMETERS if self.covered else 0)
+        self._cover = MARINE_SEDIMENT if self.covered else BARE
+        self.size = _CRUST.stop + self._cover.size
 
     def sediment(self, normal: Floats) -> Columns:
-        if self.covered:
-            return sediment(normal[:, _CRUST.stop :], at_sea=True)
-        return self.mantle(normal).rows(np.s_[:, :0])
+        return self._cover.layers(normal[:, _CRUST.stop :])
 
     def crust(self, normal: Floats, above: Columns) -> Columns:
         """Two layers, the upper one slower, with the travel-time means of the priors."""
@@ -74,6 +73,7 @@ class _Earths:
         return rock(0, vp, vp / _MANTLE_KAPPA)
 
     def whole(self, normal: Floats, *, moho: bool = True) -> Columns:
+        normal = np.clip(normal, -FARTHEST, FARTHEST)
         above = self.sediment(normal)
         layers = above.over(self.crust(normal, above))
         return layers.over(self.mantle(normal)) if moho else layers
@@ -110,6 +110,10 @@ def seafloor_crust(
         without, earths.size, rng, count=_PARTICLES, moves=_NULL_MOVES
     ).log_evidence
     normal, shape = chains.draws.reshape(-1, earths.size), chains.draws.shape[:2]
+    shown = normal[:: len(normal) // PREDICTIONS]
+    waveform = fit.predict(earths.whole(shown), fit.nuisances(shown))
+    lost = lost_draws(waveform, (len(normal),), rng)
+    normal[lost] = rng.normal(size=(lost.sum(), earths.size))
     above = earths.sediment(normal)
     crust = earths.crust(normal, above)
     h, vp, vs = (x.reshape(shape) for x in crust.means())
@@ -119,7 +123,6 @@ def seafloor_crust(
     log_time = np.log(h / vp)
     mode = ranked_modes(modes_of_draws(log_time, _MODE_WIDTH))
     log10_bayes_factor = (evidence - null) / math.log(10)
-    shown = normal[:: len(normal) // PREDICTIONS]
     return CrustResult(
         draws,
         mode,
@@ -127,5 +130,6 @@ def seafloor_crust(
         log10_bayes_factor,
         chains.diagnostics,
         samplers.convergence_warnings(chains, "the waveform fit", "compare another seed"),
-        fit=fit.predict(earths.whole(shown), nuisances(shown, rfs.component)),
+        findings={"model": "sea floor", "sampler": "tempering", "water_depth": fit.water},
+        fit=waveform,
     )

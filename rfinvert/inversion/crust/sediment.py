@@ -1,4 +1,4 @@
-"""Sediment: its posterior, and the traces that the rock beneath it would have recorded."""
+"""Sediment or ice: its posterior, and the traces that the rock beneath would have recorded."""
 
 from __future__ import annotations
 
@@ -6,83 +6,140 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from rfinvert.core.arrays import Complexes, Floats, Integers
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.inversion.crust.columns import SEDIMENT_PARAMETERS, Columns, basement, sediment
+from rfinvert.inversion.crust.columns import FARTHEST, Columns, Cover, basement
 from rfinvert.inversion.crust.likelihood import PhaseView
-from rfinvert.inversion.crust.waveform_fit import NUISANCES, CoverFit, Nuisances, nuisances
+from rfinvert.inversion.crust.waveform_fit import NUISANCES, CoverFit, Echoes, Nuisances
 from rfinvert.physics.continuation import cover_response
-from rfinvert.physics.rays import delays_per_km, direct_amplitude
+from rfinvert.physics.rays import (
+    conversion_amplitudes,
+    delays_per_km,
+    direct_amplitude,
+    vertical_slowness,
+)
 from rfinvert.processing.filters import cosine_window
 from rfinvert.processing.resample import sample
 from rfinvert.processing.weights import NOMINAL_VS, Weighting, scatter_weights
-from rfinvert.stats.tempering import sample_tempered
+from rfinvert.stats.tempering import log_uniform, sample_tempered, uniform
+
+# Priors on the Moho whose pulses compete with the cover's.
+_CONTRAST, _CONTRAST_SD = 0.17, 0.4  # the median step in ln Vs, and the sd of its ln
+_MULTIPLE_RANGE = 0.0, 1.2  # their amplitudes, as a share of those of a flat Moho
+_SPREAD_RANGE = 0.3, 4.0  # km, the sd of its depth; uniform in the logarithm
+_PS_DELAY, _PS_DELAY_SD = 4.2, 0.35  # s through the rock: the median, and the sd of its ln
+_KAPPA, _KAPPA_SD = 1.77, 0.07
+_VP = 6.35  # km/s
 
 # Fitted to synthetic basins.
+_LEFT_BEHIND = 1.0  # the error of the ringing that is taken out, over that of the whole fit
+_RINGING_SPREAD = 1.5  # s, the sd by which that error strays from the ringing itself
 _WAVELET_FLOOR = 0.05  # where a multiple's wavelet has less power than this, its filter fades out
 
 # Numerical choices.
-_PARTICLES, _MOVES = 800, 8
-_BARE_PARTICLES, _BARE_MOVES = 200, 4
+_EFFORT = {"rock": (256, 6), "ice": (512, 8), "sediment": (768, 12)}  # particles, and their moves
 _EARLIEST, _LATEST, _PADDING = -10, 90, 40  # s, of the traces that are continued downwards
 _HIGHEST_FREQUENCY = 5.5  # rad/s, over the pulse's a
 
+# A row holds the nuisances, the basement, the Moho, and then the cover.
+_BASEMENT = NUISANCES
+_MOHO = slice(_BASEMENT + 1, _BASEMENT + 6)
+
 
 @dataclass(frozen=True)
-class SedimentDraws:
-    """Draws of sediment over a basement, and the evidence for it against bare rock."""
+class CoverDraws:
+    """Draws of one kind of cover over its basement, and the ln evidence for that kind."""
 
+    kind: Cover
     fit: CoverFit
     models: Columns
     errors: Nuisances
-    log10_bayes_factor: float
+    log_evidence: float
+    unexplained: float  # a share of the stack's energy
+
+    @property
+    def layers(self) -> Columns:
+        """The cover, without its basement."""
+        return self.models.rows(np.s_[:, :-1])
+
+    @property
+    def thickness(self) -> Floats:
+        """In km."""
+        return self.models.thickness.real.sum(axis=1)
+
+    @property
+    def times(self) -> tuple[Floats, Floats]:
+        """The vertical times of P and of S through the cover, in s."""
+        h, p = self.models.thickness.real, self.fit.slowness
+        qp, qs = (vertical_slowness(speed, p) for speed in (self.models.vp, self.models.vs))
+        return np.sum(h * qp, axis=1), np.sum(h * qs, axis=1)
 
     @property
     def delay(self) -> Floats:
-        """Of a conversion at the sediment's base, in s."""
-        h, vp, vs = self.models.means()
-        return h * delays_per_km(vp / vs, vp, self.fit.slowness)[0]
+        """Of a conversion at the cover's base, in s."""
+        p_time, s_time = self.times
+        return s_time - p_time
 
     def groups(self, count: int) -> tuple[Integers, Integers]:
         """The draws in `count` equal groups of like delay, and the most typical draw of each."""
-        h, vp, vs = self.models.means()
-        traits = np.column_stack([h / vs, h / vp, vs, self.errors.gain])
+        *_, vs = self.models.means()
+        traits = np.column_stack([*self.times, vs, self.errors.gain / self.errors.gain.mean()])
         members = np.argsort(self.delay).reshape(count, -1)
         offsets = traits[members] - np.median(traits[members], axis=1, keepdims=True)
         oddness = np.sum((offsets / (traits.std(axis=0) + 1e-9)) ** 2, axis=2)
         return members, members[np.arange(count), oddness.argmin(axis=1)]
 
 
-def _covered(normal: Floats) -> Columns:
-    return sediment(normal[:, NUISANCES + 1 :], at_sea=False).over(basement(normal[:, NUISANCES]))
+def fit_cover(fit: CoverFit, cover: Cover, rng: np.random.Generator) -> CoverDraws:
+    """Fit the cover with a Moho, so that neither takes a pulse that suits the other better.
+
+    This Moho is only first order in its contrast, and its draws are not kept.
+    """
+    p = fit.slowness
+    amplitudes = conversion_amplitudes(_KAPPA, _VP, np.array([p]))
+    # How far each phase moves across the traces' slownesses, in s for each km.
+    slower, faster = delays_per_km(_KAPPA, _VP, np.array([p, 0.99 * p])).T
+    moveout = np.abs(slower - faster)[:, None] * fit.spread / (0.01 * p)
+
+    def layers(normal: Floats) -> Columns:
+        above = cover.layers(normal[:, _MOHO.stop :])
+        return above.over(basement(normal[:, _BASEMENT], under=above))
+
+    def echoes(normal: Floats) -> Echoes:
+        z_delay, z_kappa, z_contrast, z_multiples, z_spread = normal[:, _MOHO].T
+        per_km = delays_per_km(_KAPPA * np.exp(_KAPPA_SD / _KAPPA * z_kappa), _VP, p)
+        h = _PS_DELAY * np.exp(_PS_DELAY_SD * z_delay) / per_km[0]
+        amplitude = amplitudes * _CONTRAST * np.exp(_CONTRAST_SD * z_contrast)
+        amplitude[1:] *= uniform(z_multiples, *_MULTIPLE_RANGE)
+        smear = np.hypot(log_uniform(z_spread, *_SPREAD_RANGE) * per_km, h * moveout)
+        return Echoes(amplitude, h * per_km, smear)
+
+    def log_likelihood(normal: Floats) -> Floats:
+        normal = np.clip(normal, -FARTHEST, FARTHEST)
+        return fit.log_likelihood(layers(normal), normal, echoes(normal))
+
+    count, moves = _EFFORT[cover.name]
+    found = sample_tempered(log_likelihood, _MOHO.stop + cover.size, rng, count=count, moves=moves)
+    points, models = found.points, layers(found.points)
+    unexplained = fit.unexplained(models, points, echoes(points))
+    return CoverDraws(cover, fit, models, fit.nuisances(points), found.log_evidence, unexplained)
 
 
-def fit_sediment(fit: CoverFit, rng: np.random.Generator) -> SedimentDraws:
-    covered = sample_tempered(
-        lambda x: fit.log_likelihood(_covered(x), x),
-        NUISANCES + 1 + SEDIMENT_PARAMETERS,
-        rng,
-        count=_PARTICLES,
-        moves=_MOVES,
+def _left_behind(
+    draws: CoverDraws, ringing: Complexes, continuation: Complexes, size: int, delta: float
+) -> Floats:
+    """The sd at each lag of what the fit misses of the ringing, which must not pass for a Moho."""
+    spectrum, factor = draws.fit.weights @ ringing, draws.fit.weights @ np.abs(continuation)
+    shrinkage = math.sqrt(np.average(factor**2, weights=np.abs(spectrum) ** 2))
+    envelope = ndimage.gaussian_filter1d(
+        np.abs(fft.ifft(2 * spectrum, size)), _RINGING_SPREAD / delta
     )
-    bare = sample_tempered(
-        lambda x: fit.log_likelihood(basement(x[:, NUISANCES]), x),
-        NUISANCES + 1,
-        rng,
-        count=_BARE_PARTICLES,
-        moves=_BARE_MOVES,
-    )
-    return SedimentDraws(
-        fit,
-        _covered(covered.points),
-        nuisances(covered.points, fit.component),
-        (covered.log_evidence - bare.log_evidence) / math.log(10),
-    )
+    return _LEFT_BEHIND * math.sqrt(draws.unexplained) * shrinkage * envelope
 
 
-def beneath(rfs: ReceiverFunctions, draws: SedimentDraws, index: int) -> list[PhaseView]:
+def beneath(rfs: ReceiverFunctions, draws: CoverDraws, index: int) -> list[PhaseView]:
     """For Ps and each multiple, the traces without the sediment of one draw."""
     gaussian, errors = draws.fit.gaussian, draws.errors.rows(index)
     model = draws.models.rows(index)
@@ -107,6 +164,8 @@ def beneath(rfs: ReceiverFunctions, draws: SedimentDraws, index: int) -> list[Ph
     bare = np.stack([response(slice(-1, None), p, 0) for p in rfs.slowness], axis=1)
     (ratio, sensitivity, *sent_down), (_, bare_sensitivity, *bare_sent_down) = covered, bare
     rising = (spectra - ratio * direct) * bare_sensitivity / sensitivity
+    doubt = _left_behind(draws, ratio * direct, bare_sensitivity / sensitivity, size, delta)
+    doubt = np.interp(time + draws.delay[index], time, doubt[: time.size])
     views = []
     # The multiples set out as the reverberating P and S that the sediment sends back down.
     for wavelet in (np.ones_like(rising), *np.divide(sent_down, bare_sent_down)):
@@ -115,9 +174,8 @@ def beneath(rfs: ReceiverFunctions, draws: SedimentDraws, index: int) -> list[Ph
         matched /= np.sqrt(np.average(np.abs(matched) ** 2, axis=1, weights=pulse))[:, None]
         strength = np.average((matched * wavelet).real.mean(axis=0), weights=pulse)
         data = fft.irfft(rising * matched, size)[:, : time.size]
-        views.append(
-            PhaseView(replace(rfs, data=data, start=time[0], delta=delta), float(strength))
-        )
+        traces = replace(rfs, data=data, start=time[0], delta=delta)
+        views.append(PhaseView(traces, float(strength), doubt))
     return views
 
 

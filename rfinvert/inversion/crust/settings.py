@@ -37,6 +37,7 @@ class HKSettings:
     The priors `h` and `kappa` apply within `h_range` and `kappa_range`, and are uniform where None.
     A `Uniform` prior takes the place of a range that was left at its default.
     `water_depth` is in km. It and `h_range` follow from the station's elevation where None.
+    An `ice_thickness`, in km, implies `ice`.
     """
 
     vp: Prior = VP_PRIOR
@@ -50,6 +51,8 @@ class HKSettings:
     by_back_azimuth: bool = False
     h: Prior | None = None
     kappa: Prior | None = None
+    ice: bool = False
+    ice_thickness: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "vp", as_prior(self.vp, "vp"))
@@ -61,6 +64,9 @@ class HKSettings:
         check_seed(self.seed)
         check_choice("sediment", self.sediment, SEDIMENT_CHOICES)
         check_number("water-depth", self.water_depth or 0, 0, 12, "km")
+        if self.ice_thickness is not None:
+            check_number("ice-thickness", self.ice_thickness, 0.01, 5, "km")
+            object.__setattr__(self, "ice", True)
 
     def _take_prior(self, name: str, default_range: tuple[float, float] | None) -> None:
         """Check the prior on H or κ, and make its range agree with it."""

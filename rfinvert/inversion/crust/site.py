@@ -1,23 +1,24 @@
-"""What a station stands on: hard rock, sediment or the sea floor, and so which model runs."""
+"""What a station stands on: rock, sediment, ice or the sea floor, and so which model runs."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from rfinvert.core.errors import InputError
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.inversion.crust.columns import rock
-from rfinvert.inversion.crust.hard_rock import crust_likelihood, hard_rock_crust, interface_result
-from rfinvert.inversion.crust.interface import sample_interface
-from rfinvert.inversion.crust.likelihood import (
-    SHARPEST_PULSE,
-)
-from rfinvert.inversion.crust.result import PREDICTIONS, CrustResult, covered_draws
+from rfinvert.inversion.crust.columns import BARE, SEDIMENT, Cover, ice
+from rfinvert.inversion.crust.covered import covered_crust
+from rfinvert.inversion.crust.hard_rock import hard_rock_crust
+from rfinvert.inversion.crust.likelihood import SHARPEST_PULSE
+from rfinvert.inversion.crust.result import CrustResult
 from rfinvert.inversion.crust.seafloor import seafloor_crust
-from rfinvert.inversion.crust.sediment import SedimentDraws, beneath, fit_sediment, weigh_beneath
+from rfinvert.inversion.crust.sediment import CoverDraws, fit_cover
 from rfinvert.inversion.crust.settings import HKSettings
-from rfinvert.inversion.crust.waveform_fit import CoverFit
+from rfinvert.inversion.crust.waveform_fit import LEAST_EXPLAINED, CoverFit
 from rfinvert.processing.pulse import with_pulse_at_most
 from rfinvert.processing.weights import Weighting, weigh_traces
 from rfinvert.stats.random import named_generator
@@ -25,52 +26,85 @@ from rfinvert.stats.random import named_generator
 # Limits on `Weighting.sediment_score`: for trying sediment, and where it is not modelled, for a
 # warning and for giving up on one uniform layer.
 _HINT_OF_SEDIMENT, _SOME_SEDIMENT, _THICK_SEDIMENT = 0.3, 0.4, 0.7
-_SEDIMENT_EVIDENCE = 2.0  # log10 of the Bayes factor
+# Limits on the log10 of Bayes factors.
+_SEDIMENT_EVIDENCE = 2.0  # against bare rock
+_HINT_OF_ICE, _ICE_EVIDENCE = 2.5, 5.0  # against sediment; few stations stand on ice
 # Cover with a higher Vs, in km/s, hardly rings, and counts as part of the crust.
 _FIRM = 2.1
-# The Moho is sought under this many different draws of the sediment.
-_SEDIMENT_CASES = 4
-# A waveform fit that explains less of the stack than this is no basis for a depth.
-_LEAST_EXPLAINED = 0.5
-# Under the crust whose waveform is predicted.
-_MANTLE_VP, _MANTLE_KAPPA = 8.0, 1.79
+# A deep basin may have its largest pulse this many s late. So has a misread onset, which a basin
+# fits less well than this share of the stack.
+_LATEST_BASIN_PULSE, _BASIN_EXPLAINS = 4.0, 0.75
+# A rotation that assumed more than this many km/s has left too little of direct P to scale by.
+_TURNED = 2.5
 
 
-def _covered_crust(
-    rfs: ReceiverFunctions,
-    sediment: SedimentDraws,
-    settings: HKSettings,
-    sp: ReceiverFunctions | None,
-    rng: np.random.Generator,
-) -> CrustResult:
-    """The sediment's draws are weighted by how well a Moho shows beneath each."""
-    members, typical = sediment.groups(_SEDIMENT_CASES)
-    views = [beneath(rfs, sediment, index) for index in typical]
-    weighting = weigh_beneath(views[0][0].rfs, sediment.fit.gaussian)
-    thickness = float(np.median(sediment.models.means()[0]))
-    cases = [
-        crust_likelihood(each, weighting, settings, sp, (thickness, sediment.delay[index]))
-        for each, index in zip(views, typical, strict=True)
-    ]
-    moho = sample_interface([case for case, _ in cases], cases[0][1], settings.sampler, rng)
-    case = moho.case.ravel()
-    chosen = members[case, rng.integers(members.shape[1], size=case.size)]
-    above = sediment.models.rows(np.s_[chosen, :-1])
-    basement = rock(moho.h.ravel(), moho.vp.ravel(), (moho.vp / moho.kappa).ravel())
-    result = interface_result(moho, views[np.bincount(case).argmax()], weighting)
-    result.draws = covered_draws(above, basement, moho.h.shape)
-    shown = rng.integers(case.size, size=PREDICTIONS)
-    mantle_vp = np.full(PREDICTIONS, min(_MANTLE_VP, 0.9 / rfs.slowness.max()))
-    earths = above.over(basement).rows(shown).over(rock(0, mantle_vp, mantle_vp / _MANTLE_KAPPA))
-    result.fit = sediment.fit.predict(earths, sediment.errors.rows(chosen[shown]))
-    return result
+class _Site(NamedTuple):
+    """The `cover` to model, if any. `turned` says that traces filed as radial look like Q."""
+
+    cover: CoverDraws | None
+    turned: bool
+    findings: dict[str, float]
+    warnings: list[str]
 
 
-def _matters(sediment: SedimentDraws, weighting: Weighting) -> bool:
-    _, _, vs = sediment.models.means()
-    soft = np.median(vs) < _FIRM
-    dominant = weighting.sediment_score > _THICK_SEDIMENT
-    return sediment.log10_bayes_factor > _SEDIMENT_EVIDENCE and bool(soft or dominant)
+def _log10_odds(one: CoverDraws, other: CoverDraws) -> float:
+    return (one.log_evidence - other.log_evidence) / math.log(10)
+
+
+def _sediment_matters(sediment: CoverDraws, weighting: Weighting) -> bool:
+    *_, vs = sediment.models.means()
+    return bool(np.median(vs) < _FIRM or weighting.sediment_score > _THICK_SEDIMENT)
+
+
+def _is_turned(draws: CoverDraws) -> bool:
+    return draws.fit.component == "R" and bool(np.median(draws.errors.turn) > _TURNED)
+
+
+def _explains_late_pulse(cover: CoverDraws) -> bool:
+    return 1 - cover.unexplained >= _BASIN_EXPLAINS and not _is_turned(cover)
+
+
+def _ice_warnings(for_ice: float, settings: HKSettings, modelled: bool) -> list[str]:
+    if settings.ice:
+        doubtful = for_ice < -_HINT_OF_ICE
+        return ["sediment fits the traces far better than this ice does"] if doubtful else []
+    if modelled:
+        return ["the cover looks like ice, and was modelled so; say --ice, or --sediment on if not"]
+    return ["the cover looks like ice; if it is, give --ice"] if for_ice > _HINT_OF_ICE else []
+
+
+def _examine_site(
+    rfs: ReceiverFunctions, gaussian: float, weighting: Weighting, settings: HKSettings
+) -> _Site:
+    """Let bare rock, sediment and ice compete for the stack, each with a Moho beneath it."""
+    fit = CoverFit(rfs, gaussian, 0.0)
+
+    def fitted(cover: Cover) -> CoverDraws:
+        return fit_cover(fit, cover, named_generator(settings.seed, rfs.station.code, cover.name))
+
+    bare, sediment = fitted(BARE), fitted(SEDIMENT)
+    for_sediment = _log10_odds(sediment, bare)
+    findings = {"sediment_log10_bayes_factor": for_sediment}
+    asked = settings.ice or settings.sediment == "on"
+    covered = for_sediment > _SEDIMENT_EVIDENCE and _sediment_matters(sediment, weighting)
+    late = math.isfinite(weighting.stray_peak)
+    if not (asked or covered):
+        turned = _is_turned(bare) and 1 - bare.unexplained > LEAST_EXPLAINED and not late
+        return _Site(None, turned, findings, [])
+
+    sheet = fitted(ice(settings.ice_thickness, till=settings.sediment != "off"))
+    findings["ice_log10_bayes_factor"] = for_ice = _log10_odds(sheet, sediment)
+    icy = settings.ice or (settings.sediment == "auto" and for_ice > _ICE_EVIDENCE)
+    cover = sheet if icy else sediment
+    if late and not asked and not _explains_late_pulse(cover):
+        return _Site(None, False, findings, [])
+    return _Site(cover, False, findings, _ice_warnings(for_ice, settings, icy))
+
+
+def _hints_at_cover(weighting: Weighting) -> bool:
+    stray = weighting.stray_peak
+    plausible = math.isnan(stray) or 0 < stray < _LATEST_BASIN_PULSE
+    return weighting.sediment_score > _HINT_OF_SEDIMENT and plausible and not weighting.inverted
 
 
 def _land_crust(
@@ -81,25 +115,26 @@ def _land_crust(
 ) -> CrustResult:
     rfs, gaussian = with_pulse_at_most(rfs, SHARPEST_PULSE)
     weighting = weigh_traces(rfs, gaussian)
-    misread = weighting.inverted or math.isfinite(weighting.stray_peak)
-    hinted = weighting.sediment_score > _HINT_OF_SEDIMENT and not misread
-    sediment = None
-    if settings.sediment == "on" or (settings.sediment == "auto" and hinted):
-        stream = named_generator(settings.seed, rfs.station.code, "sediment")
-        sediment = fit_sediment(CoverFit(rfs, gaussian, 0.0), stream)
-    result = None
-    if sediment and (settings.sediment == "on" or _matters(sediment, weighting)):
-        result = _covered_crust(rfs, sediment, settings, sp, rng)
-    misfit = bool(result and result.fit and result.fit.explained < _LEAST_EXPLAINED)
-    if result and (settings.sediment == "on" or not misfit):
+    site = _Site(None, False, {}, [])
+    asked = settings.ice or settings.sediment == "on"
+    if asked or (settings.sediment == "auto" and _hints_at_cover(weighting)):
+        site = _examine_site(rfs, gaussian, weighting, settings)
+    if site.turned:
+        rfs = replace(rfs, component="Q")
+        weighting = weigh_traces(rfs, gaussian)
+        site.warnings.append("direct P is too small for radial traces, so they were taken as Q")
+    if site.cover:
+        result = covered_crust(rfs, site.cover, settings, sp, rng)
         weighting = weighting._replace(sediment_score=0.0)
+        if _explains_late_pulse(site.cover):
+            weighting = weighting._replace(stray_peak=math.nan)
     else:
         result = hard_rock_crust(rfs, weighting, settings, sp, rng)
-    if sediment:
-        result.findings["sediment_log10_bayes_factor"] = sediment.log10_bayes_factor
-    if misread or misfit or weighting.sediment_score > _THICK_SEDIMENT:
+    misread = weighting.inverted or math.isfinite(weighting.stray_peak)
+    if misread or weighting.sediment_score > _THICK_SEDIMENT:
         result.status = "unresolved"
-    result.warnings[:0] = _trace_warnings(weighting)
+    result.findings |= site.findings
+    result.warnings[:0] = _trace_warnings(weighting) + site.warnings
     return result
 
 
@@ -126,12 +161,18 @@ def crust_at_site(
     rng: np.random.Generator,
 ) -> CrustResult:
     """Invert with the model that suits what the station stands on."""
+    if settings.ice and settings.water_depth:
+        raise InputError(
+            f"{rfs.station.code}: ice over water is not modelled; for grounded ice, "
+            "give --water-depth 0"
+        )
     crust = (seafloor_crust if settings.water_depth else _land_crust)(rfs, settings, sp, rng)
-    if settings.water_depth:
-        crust.findings["water_depth"] = settings.water_depth
     if crust.fit:
         crust.findings["waveform_fit"] = crust.fit.explained
-        if crust.fit.explained < _LEAST_EXPLAINED:
+        if crust.fit.poor:
             crust.status = "unresolved"
-            crust.warnings.append("flat layers of sediment and crust fit the stack poorly")
+            crust.warnings.append(
+                "flat layers of sediment and crust fit the stack poorly, so the intervals are "
+                "widened towards the priors"
+            )
     return crust

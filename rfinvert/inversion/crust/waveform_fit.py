@@ -7,27 +7,53 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, special
 
-from rfinvert.core.arrays import Complexes, Floats
+from rfinvert.core.arrays import Floats
 from rfinvert.core.compiled import kernel
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.inversion.crust.columns import Columns
+from rfinvert.inversion.crust.columns import Columns, rock
 from rfinvert.physics.continuation import cover_response
+from rfinvert.physics.many_covers import (
+    BLOCK,
+    DOWN_P,
+    DOWN_S,
+    RATIO,
+    SENSITIVITY,
+    Parts,
+    cover_spectra,
+    in_blocks,
+    power,
+    read,
+    read_real,
+    scaled,
+    write,
+)
 from rfinvert.physics.rays import vertical_slowness
 from rfinvert.physics.reflectivity import WATER_VP
 from rfinvert.processing.filters import cosine_window
 from rfinvert.processing.resample import sample
 from rfinvert.processing.weights import scatter_weights
-from rfinvert.stats.tempering import log_uniform, uniform
+from rfinvert.stats.tempering import log_uniform
+
+# Physics.
+_ROCK_VP, _ROCK_VS = 6.05, 3.45  # km/s, of the bare rock on which `Echoes` are measured
+_USUAL_RATIO = {"R": 8.0, "Q": 3.0}  # km/s; the usual size of the spectrum, over the slowness
 
 # Priors on what the processing did. The last three ranges are uniform in the logarithm.
-_GAIN_SD = 0.25  # of its ln, with tails heavier than a normal's
+_GAIN_SD = 0.2  # of its ln, where the traces are true ratios of ground motion
+_RESCALED = 0.2  # the chance that they are not, and have any scale
+_GAIN_DECADES = 8  # over which that chance is spread
 _BLUR_SD, _LEAST_BLUR = 0.15, -0.7  # as shares of the pulse's variance
-_TURN_RANGE = 0, 7  # km/s
-_CLUTTER_RANGE = 0.02, 0.4  # the S that rises from below, as a share of the P
+_FASTEST_TURN = 7  # km/s, the most that a rotation to LQT may have assumed
+_TURNED = {"Q": 1.0, "R": 0.05}  # the chance of such a rotation; Q is often filed as R
+_CLUTTER_RANGE = 0.03, 0.4  # the S that rises from below, as a share of the P
 _DISTORTION_RANGE = 0.02, 0.4  # as a share of the predicted spectrum
 _NOTCH_DISTORTION_RANGE = 0.001, 0.1  # the same, for each unit of its power
+
+# Fitted to synthetic basins.
+POWER = 0.5  # of the likelihood; what the layers cannot fit is alike at many frequencies
+TAILS = 8.0  # each frequency's error is like Student's t with twice as many degrees of freedom
 
 # Numerical choices.
 # The stack is damped by exp(-_DAMPING t), so that ringing which outlasts the traces does no harm.
@@ -37,9 +63,12 @@ _LOWEST = 0.16  # rad/s; high-pass filters bite below this
 _WEAKEST_PULSE = 0.06  # frequencies at which the pulse is weaker than this are left out
 # Under that damping, neighbouring frequencies overlap, and each counts as this much of a datum.
 _INDEPENDENCE = min(_STEP / (math.pi * _DAMPING), 1)
+_GAIN_REACH = 2.0  # gains farther than this in their ln from the size of the stack are not tried
 _LATEST, _LATEST_SHOWN = 50, 30  # s
 
 NUISANCES = 6
+# A fit that explains less of the stack than this is no basis for a depth.
+LEAST_EXPLAINED = 0.5
 
 
 class Nuisances(NamedTuple):
@@ -56,54 +85,83 @@ class Nuisances(NamedTuple):
         return Nuisances(*(x[index] for x in self))
 
 
-def nuisances(normal: Floats, component: str) -> Nuisances:
-    """From the first columns of rows of standard normal values. Only Q has been turned."""
-    z_gain, z_blur, z_turn, z_clutter, z_distortion, z_notch = normal[:, :NUISANCES].T
-    return Nuisances(
-        gain=np.exp(_GAIN_SD * z_gain * np.sqrt(1 + np.abs(z_gain))),
-        blur=np.maximum(_BLUR_SD * z_blur, _LEAST_BLUR),
-        turn=uniform(z_turn, *_TURN_RANGE) if component == "Q" else np.zeros(len(normal)),
-        clutter=log_uniform(z_clutter, *_CLUTTER_RANGE),
-        distortion=log_uniform(z_distortion, *_DISTORTION_RANGE),
-        notch_distortion=log_uniform(z_notch, *_NOTCH_DISTORTION_RANGE),
-    )
+class Echoes(NamedTuple):
+    """A Moho's Ps, PpPs and PpSs, each as phase × model.
+
+    `amplitude` is that on bare rock. The `delay` to the base of the cover, and the sd by which a
+    pulse is smeared, are in s.
+    """
+
+    amplitude: Floats
+    delay: Floats
+    smear: Floats
+
+
+# The rows of the values that `_misfits` takes for each model.
+_CLUTTER, _DISTORTION, _NOTCH_DISTORTION, _SMEARS = range(4)
 
 
 @kernel
-def _log_likelihoods(
-    models: Columns,
-    errors: Nuisances,
-    water: float,
-    slownesses: Floats,
-    gaussian: float,
-    data: Complexes,
-    noise: Floats,
-) -> Floats:
-    count = len(data)
-    exponent = ((_LOWEST + _STEP * np.arange(count)) / (2 * gaussian)) ** 2
-    totals = np.zeros(len(models.vp))
-    for i in range(len(totals)):
-        mean, sensitivity = np.zeros(count, np.complex128), np.zeros(count)
-        for p in slownesses:
-            spectra = cover_response(
-                models.thickness[i], models.vp[i], models.vs[i], models.density[i], water, p,
-                np.arcsin(p * errors.turn[i]), _LOWEST - 1j * _DAMPING, _STEP, count,
-            )  # fmt: skip
-            for k in range(count):
-                mean[k] += spectra[0, k]
-                sensitivity[k] = spectra[1, k].real ** 2 + spectra[1, k].imag ** 2
-        for k in range(count):
-            gain = errors.gain[i] * np.exp(-errors.blur[i] * exponent[k])
-            predicted = mean[k] * (1 / len(slownesses))
-            power = predicted.real**2 + predicted.imag**2
-            # A large ratio means a weak vertical, where every deconvolution is damped.
-            stray = errors.distortion[i] ** 2 + (errors.notch_distortion[i] * power) ** 2
-            variance = noise[k] + gain**2 * (
-                errors.clutter[i] ** 2 * sensitivity[k] + stray * power
-            )
-            miss = data[k] - gain * predicted
-            totals[i] -= np.log(variance) + (miss.real**2 + miss.imag**2) / variance
-    return _INDEPENDENCE * totals
+def _echo(phases: Parts, steps: Parts, values: Parts, phase: int, model: int, square: Any) -> Any:
+    """One of the Moho's pulses at the frequency whose `square` is given, then step to the next."""
+    value = read(phases, phase, model)
+    write(phases, phase, model, value * read(steps, phase, model))
+    exponent, one = read_real(values, _SMEARS + phase, model) * square, np.float32(1)
+    return scaled(value, one / (one + exponent * (one + exponent * np.float32(0.6))))
+
+
+@kernel
+def _misfits(
+    spectra: Parts,
+    phases: Parts,
+    steps: Parts,
+    values: Parts,
+    gains: Parts,
+    squares: Parts,
+    data: Any,
+    noise: Parts,
+) -> tuple[Parts, Parts]:
+    """The squared miss, and its expected variance, as block × frequency × model."""
+    misses, variances = np.empty_like(gains), np.empty_like(gains)
+    for block in range(len(spectra)):
+        own_phases, own_steps, own = phases[block], steps[block], values[block]
+        for k in range(len(data)):
+            response, gain = spectra[block, k], gains[block, k]
+            miss, variance = misses[block, k], variances[block, k]
+            square, datum, floor = squares[k], data[k], noise[k]
+            for j in range(BLOCK):
+                rising = _echo(own_phases, own_steps, own, 0, j, square)
+                rising += _echo(own_phases, own_steps, own, 1, j, square) * read(
+                    response, DOWN_P, j
+                )
+                rising += _echo(own_phases, own_steps, own, 2, j, square) * read(
+                    response, DOWN_S, j
+                )
+                sensitivity = read(response, SENSITIVITY, j)
+                predicted = read(response, RATIO, j) + sensitivity * rising
+                size = power(predicted)
+                # A large ratio means a weak vertical, where every deconvolution is damped.
+                stray = read_real(own, _DISTORTION, j)
+                stray += read_real(own, _NOTCH_DISTORTION, j) * size * size
+                unknown = read_real(own, _CLUTTER, j) * power(sensitivity) + stray * size
+                variance[j] = floor + gain[j] * gain[j] * unknown
+                miss[j] = power(datum - scaled(predicted, gain[j]))
+    return misses, variances
+
+
+def _delayed(amplitude: Floats | float, delay: Floats, omega: complex) -> Parts:
+    """The spectra at `omega` of pulses that are phase × model."""
+    size, angle = amplitude * np.exp(omega.imag * delay), (omega.real * delay).astype(np.float32)
+    parts = np.stack([size * np.cos(angle), -size * np.sin(angle)], axis=1)
+    return in_blocks(parts.reshape(-1, delay.shape[1]))
+
+
+def _gain_quantiles(log_size: float) -> tuple[Floats, Floats]:
+    """Standard normal values and the ln gains that they stand for, near a stack of `log_size`."""
+    log_gain = log_size + np.linspace(-_GAIN_REACH, _GAIN_REACH, 400)
+    true = np.exp(-0.5 * (log_gain / _GAIN_SD) ** 2) / (_GAIN_SD * math.sqrt(2 * math.pi))
+    density = (1 - _RESCALED) * true + _RESCALED / (_GAIN_DECADES * math.log(10))
+    return special.ndtri((np.cumsum(density) - density / 2) / density.sum()), log_gain
 
 
 class WaveformFit(NamedTuple):
@@ -112,6 +170,10 @@ class WaveformFit(NamedTuple):
     time: Floats
     stack: Floats
     predicted: Floats
+
+    @property
+    def poor(self) -> bool:
+        return self.explained < LEAST_EXPLAINED
 
     @property
     def explained(self) -> float:
@@ -138,7 +200,7 @@ class CoverFit:
         traces /= rfs.slowness[:, None]  # every amplitude is nearly in proportion to it
         self.weights = scatter_weights(traces, recorded)
         self.slowness = math.sqrt(self.weights @ rfs.slowness**2)
-        self._spread = math.sqrt(self.weights @ (rfs.slowness - self.slowness) ** 2)
+        self.spread = math.sqrt(self.weights @ (rfs.slowness - self.slowness) ** 2)
         traces *= self.slowness
         self.stack = self.weights @ traces / np.maximum(self.weights @ recorded, 0.25)
 
@@ -147,21 +209,75 @@ class CoverFit:
         transform = np.exp(-1j * np.outer(self.time, omega))
         transform /= np.exp(-((gaussian * self.time) ** 2)) @ transform
         transform *= cosine_window(self.time, self.time[0], self.time[-1], 1)[:, None]
-        self._data: Any = self.stack @ transform
+        data = self.stack @ transform
         residuals = np.where(recorded, traces - self.stack, 0) @ transform
         shares = self.weights**2 / np.maximum(1 - self.weights, 1e-3)
-        self._noise = ndimage.gaussian_filter1d(shares @ np.abs(residuals) ** 2, 1.0)
+        noise = ndimage.gaussian_filter1d(shares @ np.abs(residuals) ** 2, 1.0)
+        # Held at a size of 1, since single precision cannot hold the squares of every unit.
+        self._size = float(np.sqrt(np.mean(np.abs(data) ** 2))) + 1e-300
+        self._omega, self._data = omega, (data / self._size).astype(np.complex64)
+        self._noise = (noise / self._size**2).astype(np.float32)
+        usual = _USUAL_RATIO[self.component] * self.slowness
+        self._gains = _gain_quantiles(math.log(self._size / usual))
+        # What the sensitivity and the two waves that go down are on bare rock.
+        half_space = rock(0, np.array([_ROCK_VP]), np.array([_ROCK_VS])).rows(0)
+        bare = cover_response(*half_space, 0.0, self.slowness, 0.0, 0j, 1.0, 1)
+        self._on_rock = bare[SENSITIVITY] * np.array([[1], bare[DOWN_P], bare[DOWN_S]])
 
-    def log_likelihood(self, models: Columns, normal: Floats, *, deep: bool = False) -> Floats:
-        """`normal` sets the nuisances. `deep` layers need the spread of slowness to be modelled."""
-        slownesses = self._slownesses([-1, 1] if deep else [0])
-        errors = nuisances(normal, self.component)
-        return _log_likelihoods(
-            models, errors, self.water, slownesses, self.gaussian, self._data, self._noise
+    def nuisances(self, normal: Floats) -> Nuisances:
+        """From the first columns of rows of standard normal values."""
+        z_gain, z_blur, z_turn, z_clutter, z_distortion, z_notch = normal[:, :NUISANCES].T
+        return Nuisances(
+            gain=np.exp(np.interp(z_gain, *self._gains)),
+            blur=np.maximum(_BLUR_SD * z_blur, _LEAST_BLUR),
+            turn=_FASTEST_TURN * np.maximum(1 - special.ndtr(-z_turn) / _TURNED[self.component], 0),
+            clutter=log_uniform(z_clutter, *_CLUTTER_RANGE),
+            distortion=log_uniform(z_distortion, *_DISTORTION_RANGE),
+            notch_distortion=log_uniform(z_notch, *_NOTCH_DISTORTION_RANGE),
         )
 
+    def _misfits(
+        self, models: Columns, normal: Floats, moho: Echoes | None, deep: bool
+    ) -> tuple[Parts, Parts]:
+        errors, omega = self.nuisances(normal), self._omega
+        spectra, *others = (
+            cover_spectra(*models, self.water, p, np.arcsin(p * errors.turn), omega)
+            for p in self._slownesses([-1, 1] if deep else [0])
+        )
+        if others:
+            ratio = np.s_[..., : 2 * BLOCK]
+            spectra[ratio] = (spectra[ratio] + others[0][ratio]) / 2
+        moho = moho or Echoes(*np.zeros((3, 3, len(normal))))
+        errors_squared = np.square([errors.clutter, errors.distortion, errors.notch_distortion])
+        squares = (omega.real**2).astype(np.float32)
+        blur = in_blocks([errors.blur / (2 * self.gaussian) ** 2])[:, None] * squares[:, None]
+        return _misfits(
+            spectra,
+            _delayed(moho.amplitude / self._on_rock.real, moho.delay, omega[0]),
+            _delayed(1.0, moho.delay, omega[1] - omega[0]),
+            in_blocks(np.vstack([errors_squared, moho.smear**2 / 2])),
+            in_blocks([errors.gain / self._size])[:, None] * np.exp(-blur),
+            squares,
+            self._data,
+            self._noise,
+        )
+
+    def log_likelihood(
+        self, models: Columns, normal: Floats, moho: Echoes | None = None, *, deep: bool = False
+    ) -> Floats:
+        """`normal` sets the nuisances. `deep` layers need the spread of slowness to be modelled."""
+        misses, variances = self._misfits(models, normal, moho, deep)
+        costs = np.log(variances) + (TAILS + 1) * np.log(1 + misses / (TAILS * variances))
+        return -POWER * _INDEPENDENCE * costs.sum(axis=1).ravel()[: len(normal)].astype(float)
+
+    def unexplained(self, models: Columns, normal: Floats, moho: Echoes) -> float:
+        """The share of the damped stack's energy that a typical one of `models` misses."""
+        misses, _ = self._misfits(models, normal, moho, deep=False)
+        pulse = np.exp(-0.5 * (self._omega.real / self.gaussian) ** 2)
+        return float(np.median(pulse @ misses) / (pulse @ np.abs(self._data) ** 2))
+
     def _slownesses(self, offsets: list[float]) -> Floats:
-        return np.abs(self.slowness + self._spread * np.array(offsets))
+        return np.abs(self.slowness + self.spread * np.array(offsets))
 
     def predict(self, models: Columns, errors: Nuisances) -> WaveformFit:
         delta, size = self.time[1] - self.time[0], fft.next_fast_len(2 * self.time.size, real=True)
