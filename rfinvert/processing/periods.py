@@ -27,6 +27,8 @@ _CHANGE, _MIRROR = 5.5, 6.0
 _EPOCH_DISCOUNT = 3.0
 # Structure deflects P by some degrees, so a smaller step is no sign of a change.
 _LEAST_STEP = 10.0
+# That deflection's standard deviation, and the range of back azimuths that share it, in degrees.
+_DEFLECTION, _SHARED_WITHIN = 8.0, 30.0
 # The log odds for one end of the axis, and the share of the votes, that settle it.
 _SURE_ODDS, _SURE_MAJORITY = 8.0, 0.8
 
@@ -155,7 +157,20 @@ def _period(sightings: Sequence[Sighting], members: range, *, mirrored: bool) ->
     return Period(members, found, mirrored, bool(sure))
 
 
-def _contrast(before: Period, after: Period) -> float:
+def _deflection_between(sightings: Sequence[Sighting], before: Period, after: Period) -> float:
+    """The step in degrees that structure alone may give, if their events' directions differ."""
+    shares = []
+    for period in (before, after):
+        own = [sightings[i].back_azimuth for i in period.members if sightings[i].clear]
+        counts, edges = np.histogram(np.mod(own, 360), 36, (0, 360))
+        shares.append(counts / len(own))
+    apart = wrapped(edges[1:, None] - edges[1:])
+    covariance = _DEFLECTION**2 * np.exp(-0.5 * (apart / _SHARED_WITHIN) ** 2)
+    difference = shares[1] - shares[0]
+    return math.sqrt(max(difference @ covariance @ difference, 0))
+
+
+def _contrast(sightings: Sequence[Sighting], before: Period, after: Period) -> float:
     """Over 1 where two periods differ beyond doubt."""
     if before.orientation is None or after.orientation is None:
         return 0
@@ -163,7 +178,8 @@ def _contrast(before: Period, after: Period) -> float:
         return math.inf
     circle = 360 if before.end_is_sure and after.end_is_sure else 180
     step = abs(float(wrapped(after.orientation.azimuth - before.orientation.azimuth, circle)))
-    error = math.hypot(before.orientation.error, after.orientation.error)
+    deflection = _deflection_between(sightings, before, after)
+    error = math.hypot(before.orientation.error, after.orientation.error, deflection)
     return step / max(_LEAST_STEP, 3 * error)
 
 
@@ -177,7 +193,7 @@ def find_periods(sightings: Sequence[Sighting]) -> list[Period]:
         _period(sightings, range(start, end), mirrored=mirrored)
         for (start, mirrored), end in zip(history, ends, strict=True)
     ]
-    while contrasts := list(itertools.starmap(_contrast, itertools.pairwise(periods))):
+    while contrasts := [_contrast(sightings, *pair) for pair in itertools.pairwise(periods)]:
         if min(contrasts) > 1:
             break
         at = int(np.argmin(contrasts))

@@ -54,7 +54,6 @@ class Ray:
     arrival: float
     is_given: bool = False
     label: str = ""
-    slowness_is_given: bool = False
 
     @property
     def name(self) -> str:
@@ -70,29 +69,34 @@ class Ray:
         return 0.0 if math.isnan(self.back_azimuth) else self.back_azimuth
 
 
-def trace_ray(event: Event, station: Station, phase: str, stated: Stated = NOTHING_STATED) -> Ray:
-    """Coordinates count before a stated distance and back azimuth. What is unknown is NaN."""
-    distance, back_azimuth = distance_and_back_azimuth(
+def _bearing(event: Event, station: Station, stated: Stated) -> tuple[float, float]:
+    """The distance and back azimuth. Coordinates count before what is stated."""
+    found = distance_and_back_azimuth(
         station.latitude, station.longitude, event.latitude, event.longitude
     )
-    if math.isnan(distance):
-        distance, back_azimuth = stated.distance, stated.back_azimuth
+    return (stated.distance, stated.back_azimuth) if math.isnan(found[0]) else found
+
+
+def trace_ray(event: Event, station: Station, phase: str, stated: Stated = NOTHING_STATED) -> Ray:
+    """What is unknown is NaN."""
+    distance, back_azimuth = _bearing(event, station, stated)
     depth = ASSUMED_DEPTH if math.isnan(event.depth) else event.depth
     travel, slowness = first_arrival(phase, distance, depth)
-    if has_slowness := stated.phase == phase and math.isfinite(stated.slowness):
+    if stated.phase == phase and math.isfinite(stated.slowness):
         slowness = stated.slowness
     is_given = stated.phase == phase and math.isfinite(stated.arrival)
     arrival = stated.arrival if is_given else event.time + travel
-    return Ray(
-        event, distance, back_azimuth, slowness, arrival, is_given, stated.label, has_slowness
-    )
+    return Ray(event, distance, back_azimuth, slowness, arrival, is_given, stated.label)
 
 
-def check_ray(ray: Ray, station: Station, selection: Selection) -> None:
+def select(
+    event: Event, station: Station, selection: Selection, stated: Stated = NOTHING_STATED
+) -> Ray:
     """Raises InputError with the reason to leave the pair out. What is unknown passes."""
-    event, distance, phase = ray.event, ray.distance, selection.phase
+    phase, (distance, _) = selection.phase, _bearing(event, station, stated)
+    slowness = stated.slowness if stated.phase == phase else math.nan
     near, far = selection.value("distance", station.elevation)
-    if math.isnan(distance) and math.isnan(ray.slowness):
+    if math.isnan(distance) and math.isnan(slowness):
         raise InputError("no coordinates for the station; see --stations")
     if distance < near or distance > far:
         raise InputError(f"distance: {distance:.1f}°, outside {near:g} to {far:g}")
@@ -100,15 +104,9 @@ def check_ray(ray: Ray, station: Station, selection: Selection) -> None:
         raise InputError(f"depth: {event.depth:g} km, below {deepest:g}")
     if event.magnitude < selection.min_magnitude - 1e-5:  # SAC stores 5.8 as 5.7999…
         raise InputError(f"magnitude: {event.magnitude:.3g}, under {selection.min_magnitude:g}")
+    if slowness < SLOWNESS_LIMITS[phase][0] or slowness > SLOWNESS_LIMITS[phase][1]:
+        raise InputError(f"impossible slowness: {slowness:.4g} s/km; see --slowness-unit")
+    ray = trace_ray(event, station, phase, stated)
     if math.isnan(ray.arrival + ray.slowness):
         raise InputError(f"no arrival: iasp91 has no direct {phase} at {distance:.1f}°")
-    low, high = SLOWNESS_LIMITS[phase]
-    if ray.slowness_is_given and not low <= ray.slowness <= high:
-        raise InputError(f"impossible slowness: {ray.slowness:.4g} s/km; see --slowness-unit")
-
-
-def select(event: Event, station: Station, selection: Selection) -> Ray:
-    """The ray of a pair that suits. Raises InputError with the reason if it does not."""
-    ray = trace_ray(event, station, selection.phase)
-    check_ray(ray, station, selection)
     return ray

@@ -1,9 +1,11 @@
 import json
+import re
 
 import numpy as np
 import obspy
 import pandas as pd
 import pytest
+from scipy.signal import find_peaks
 
 import rfinvert as ri
 from tests.helpers import delays
@@ -64,3 +66,39 @@ def test_lobs3_is_oriented(shared, tmp_path):
     print(azimuths)
     np.testing.assert_allclose(np.mod(azimuths, 180), [297.1 - 180, 111.7, 114.4], atol=15)
     assert azimuths[2] == pytest.approx(114.4, abs=15)  # the end that the clear event gives
+
+
+def raw_case(shared, name, **options):
+    return ri.compute_rf(shared / "cases" / "raw" / name / "in", **options)
+
+
+def test_bermuda_was_reinstalled(shared):
+    periods = raw_case(shared, "sensor-reinstalled").tables["orientation"]
+    np.testing.assert_allclose(periods.sensor_azimuth, [113, 40], atol=3)
+
+
+def test_bermudas_long_periods_leave_direct_p_whole(shared):
+    rfs = raw_case(shared, "split-direct-p")["IU.BBSR"]
+    stack = rfs.data.mean(axis=0)
+    peaks = rfs.time[find_peaks(stack, height=0.1 * stack.max())[0]]
+    assert peaks[peaks < 1.2] == pytest.approx([0], abs=0.15)
+
+
+def test_nodes_on_sediment_are_not_reversed(shared):
+    made = raw_case(shared, "orient-flip-sediment", min_magnitude=5, orient="always")
+    assert np.cos(np.radians(made.summary().sensor_azimuth)).min() > 0.95
+
+
+def test_faulty_headers_and_catalogues_of_real_archives_are_named(shared):
+    assert len(raw_case(shared, "overlap-subsample")["QB.QB01"]) == 1
+    warnings = raw_case(shared, "channels-disagree-event").summary().warnings.item()
+    assert set(re.findall(r"that of (\S+) fits P", warnings)) == {"00.BH1"}
+    events = shared / "cases" / "raw" / "catalogue-time-off" / "events.csv"
+    with pytest.raises(ri.InputError, match="747 s later than the headers'"):
+        raw_case(shared, "catalogue-time-off", events=events)
+
+
+def test_an_ocean_bottom_station_with_only_picks_and_distances(shared):
+    rfs = ri.compute_rf(shared / "data" / "obs-f012", site="ocean")["F012"]
+    assert len(rfs) > 30
+    assert 1 < rfs.time[rfs.data.mean(axis=0).argmax()] < 3  # the sediment's conversion

@@ -12,7 +12,7 @@ from rfinvert.core.event import iso_time
 from rfinvert.io.records.archive import index_archive
 from rfinvert.io.records.holding import Holding
 from rfinvert.io.results.tables import Table
-from rfinvert.processing.select import check_ray, is_dated, trace_ray
+from rfinvert.processing.select import is_dated, select
 from rfinvert.processing.settings import PHASES, RFSettings
 from rfinvert.workflows.framework.digest import Row, TextTable, first_rows, number, some
 from rfinvert.workflows.framework.output import Context
@@ -31,8 +31,7 @@ def _suitable(holding: Holding, phase: str) -> int:
     starts, ends = np.array([(entry.start, entry.end) for entry in holding.entries]).T
     for candidate in holding.candidates():
         with contextlib.suppress(InputError):
-            ray = trace_ray(candidate.event, station, phase, candidate.stated)
-            check_ray(ray, station, settings)
+            ray = select(candidate.event, station, settings, candidate.stated)
             count += bool(np.any((starts <= ray.arrival) & (ray.arrival <= ends)))
     return count
 

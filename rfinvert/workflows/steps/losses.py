@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from rfinvert.core.event import Event
 from rfinvert.core.rejections import Rejection, Tally
 from rfinvert.io.records.archive import UNLISTED
 from rfinvert.io.records.holding import Candidate, Holding
@@ -27,6 +28,7 @@ _CURES = {
 }
 # Weaker events seldom stand above the noise at teleseismic distances.
 _WEAKEST = 5.0
+_LONGEST_TRAVEL = 1600.0  # s, of direct S
 
 
 @dataclass
@@ -49,15 +51,19 @@ class StationLosses:
         begun = bisect.bisect(self._starts, end)
         return begun > 0 and self._latest_ends[begun - 1] >= start
 
+    def _was_recorded(self, event: Event, holding: Holding, phase: str) -> bool:
+        # Most of a catalogue is settled without tracing its rays.
+        first, last = event.time, event.time + _LONGEST_TRAVEL
+        if not self._has_data(holding, first, last):
+            return False
+        if self._has_data(holding, first, first) and self._has_data(holding, last, last):
+            return True
+        arrival = trace_ray(event, holding.site.station, phase).arrival
+        return math.isnan(arrival) or self._has_data(holding, arrival, arrival)
+
     def add(self, rejection: Rejection, candidate: Candidate, holding: Holding, phase: str) -> None:
-        if holding.events:
-            origin = candidate.event.time
-            # Most of a catalogue is ruled out without tracing its rays.
-            if not self._has_data(holding, origin, origin + 1800):
-                return
-            arrival = trace_ray(candidate.event, holding.site.station, phase).arrival
-            if math.isfinite(arrival) and not self._has_data(holding, arrival, arrival):
-                return
+        if holding.events and not self._was_recorded(candidate.event, holding, phase):
+            return
         self.recorded.extend([rejection])
         if rejection.reason.startswith("magnitude"):
             self.magnitudes.append(candidate.event.magnitude)

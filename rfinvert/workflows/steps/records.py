@@ -31,7 +31,7 @@ from rfinvert.io.records.windows import Window, cut_window, window_axis
 from rfinvert.io.traces.survey import Progress
 from rfinvert.processing import pick, rotate
 from rfinvert.processing.filters import band_pass
-from rfinvert.processing.select import ASSUMED_DEPTH, Ray, check_ray, trace_ray
+from rfinvert.processing.select import ASSUMED_DEPTH, Ray, select
 from rfinvert.processing.settings import RFSettings
 from rfinvert.workflows.framework.output import Context
 from rfinvert.workflows.steps.losses import Losses, StationLosses
@@ -107,9 +107,7 @@ class StationRecords:
 
 def _cut(holding: Holding, candidate: Candidate, settings: RFSettings) -> tuple[Ray, Window]:
     """Raises InputError with the reason to leave the record out."""
-    station = holding.site.station
-    ray = trace_ray(candidate.event, station, settings.phase, candidate.stated)
-    check_ray(ray, station, settings)
+    ray = select(candidate.event, holding.site.station, settings, candidate.stated)
     return ray, cut_window(holding, ray, settings, candidate.entries)
 
 
@@ -172,7 +170,7 @@ def _visits(
 
 def _assumptions(records: list[Record]) -> Iterator[str]:
     rays = [record.ray for record in records]
-    if any(math.isnan(ray.event.depth) and not ray.slowness_is_given for ray in rays):
+    if any(math.isnan(ray.event.depth) and math.isfinite(ray.distance) for ray in rays):
         yield f"events without a depth were put at {ASSUMED_DEPTH:g} km"
     if any(math.isnan(ray.event.magnitude) for ray in rays):
         yield "events without a magnitude were kept"
