@@ -26,7 +26,8 @@ from rfinvert.workflows.framework.output import Output
 from rfinvert.workflows.steps.ccp_sources import load_earth
 
 # These are the same for every station.
-_COMMON = ("inputs", "events", "stations", "rate", "window", "picker", "allow_pickle")
+_COMMON = {"inputs", "events", "stations", "rate", "window", "picker"}
+_COMMON |= {"allow_pickle", "slowness_table"}
 _TOP = {"title": str, "out": str, "seed": int, "jobs": int, "figure_format": str, "no_plots": bool}
 _TOP |= {"reference": Path}
 _NOUNS = {float: "a number", int: "a whole number", bool: "true or false", str: "text in quotes"}

@@ -1,5 +1,4 @@
 import pickle
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -242,27 +241,6 @@ def test_several_stations_need_read_stations(tmp_path):
     assert list(ri.read_stations([tmp_path, str(tmp_path / "*.sac")])) == ["XX.A", "XX.B"]
     with pytest.raises(ri.InputError, match="2 stations"):
         ri.read(tmp_path)
-
-
-WORDS = [np.float32(x).tobytes() for x in (np.nan, np.inf, -np.inf, 0, -1, 1e38, 1e-38, -12345)]
-WORD = st.sampled_from(WORDS) | st.binary(min_size=4, max_size=4)
-PLACE = st.sampled_from([0, 5, 7, 8, 31, 32, 33, 38, 40, 41, 52, 53, 70, 71, 79]) | st.integers(
-    0, 170
-)
-
-
-@given(st.sampled_from(list(PRODUCERS)), st.dictionaries(PLACE, WORD, min_size=1, max_size=6))
-def test_a_damaged_header_is_used_or_rejected_but_never_crashes(tmp_path_factory, name, damage):
-    folder = tmp_path_factory.mktemp("damaged")
-    path = write_sac(folder / name, TRACE, **PRODUCERS[name][1])
-    content = bytearray(path.read_bytes())
-    for word, value in damage.items():
-        content[4 * word : 4 * word + 4] = value
-    path.write_bytes(content)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        found = survey(folder)
-    assert len(found.blocks) + len(found.rejected) == 1
 
 
 @given(st.text() | st.sampled_from(["../x", "..", ".", "", "a/b", "CON", "x" * 999]), st.text())

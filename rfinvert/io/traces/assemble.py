@@ -13,7 +13,7 @@ from rfinvert.core.arrays import Floats
 from rfinvert.core.errors import InputError
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.station import Station, plausible
-from rfinvert.io.traces.headers import RawTrace
+from rfinvert.io.traces.headers import GAUSSIAN_LIMITS, RawTrace
 from rfinvert.io.traces.options import ReadOptions
 from rfinvert.processing.pulse import broaden, choose_gaussian, filtered_gaussian
 from rfinvert.processing.resample import interpolate
@@ -65,7 +65,8 @@ def _settle_width(batch: list[RawTrace], options: ReadOptions) -> None:
         spans = _spans(batch)
         start, end = np.sort(spans[:, 0])[-1], np.sort(spans[:, 1])[len(batch) // 2]
         whole = [trace for trace, span in zip(batch, spans, strict=True) if span[1] >= end]
-        stated = first.gaussian if 0 < first.gaussian < math.inf else None
+        least, most = GAUSSIAN_LIMITS
+        stated = first.gaussian if least <= first.gaussian <= most else None
         data = _on_axis(whole[:: max(len(whole) // 200, 1)], start, end, first.delta)
         gaussian, how = choose_gaussian(data, start, first.delta, stated)
         if first.producer == "rfinvert" and stated and gaussian > stated:  # only noise is sharper

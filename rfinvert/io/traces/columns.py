@@ -1,53 +1,110 @@
-"""Plain arrays: BayHunter's traces, NumPy archives of traces in depth, and seispy's lists."""
+"""Plain arrays: traces as text, NumPy archives of traces in depth, and seispy's lists."""
 
 from __future__ import annotations
 
+import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from rfinvert.core.arrays import Floats
 from rfinvert.core.errors import InputError
 from rfinvert.io.text import Row, read_rows, split_rows, to_number
 from rfinvert.io.traces.headers import RawTrace
+from rfinvert.io.traces.slowness_table import Entry
 
 _LEAST_ROWS = 16
+_LATEST_TIME = 1e12  # s
 
 
-def _is_sample(row: Row) -> bool:
-    cells = [cell for cell in row.cells if cell]
-    return len(cells) == 2 and all(to_number(cell) is not None for cell in cells)
+def _filled(row: Row) -> list[str]:
+    return [cell for cell in row.cells if cell]
+
+
+def _is_numbers(row: Row) -> bool:
+    return all(to_number(cell) is not None for cell in _filled(row))
 
 
 def looks_like_columns(text: str) -> bool:
     """Whether the opening of a file is mostly pairs of numbers."""
     rows = split_rows(text)
-    return sum(map(_is_sample, rows)) >= max(_LEAST_ROWS, len(rows) / 2)
+    pairs = sum(len(_filled(row)) == 2 and _is_numbers(row) for row in rows)
+    return pairs >= max(_LEAST_ROWS, len(rows) / 2)
 
 
-def read_columns(path: Path) -> RawTrace:
-    """Two columns, of lag in s and amplitude, under any title lines."""
-    rows = read_rows(path)
-    rows = rows[next(i for i, row in enumerate(rows) if _is_sample(row)) :]
-    if bad := next((row for row in rows if not _is_sample(row)), None):
-        raise InputError(f"malformed: line {bad.line} is not a time and an amplitude")
-    time, data = np.array([[to_number(cell) for cell in row.cells if cell] for row in rows]).T
-    delta = (time[-1] - time[0]) / (len(time) - 1)
-    if not np.all(np.abs(time - time[0] - delta * np.arange(len(time))) < 0.2 * delta):
-        raise InputError("not a receiver function: the first column is not evenly rising time")
+def _read_numbers(path: Path) -> tuple[list[str], Floats]:
+    """The headings, if any, and the columns of numbers that lie under them and any titles."""
+    rows = read_rows(path, comments=True)
+    numeric = [i for i, row in enumerate(rows) if not row.is_comment and _is_numbers(row)]
+    if len(numeric) < _LEAST_ROWS:
+        raise InputError(f"not a receiver function: fewer than {_LEAST_ROWS} lines of numbers")
+    # A title may be a lone number, such as the count of samples.
+    width = len(_filled(rows[numeric[len(numeric) // 2]]))
+    first = next(i for i in numeric if len(_filled(rows[i])) == width)
+    body = [row for row in rows[first:] if not row.is_comment]
+    for row in body:
+        if len(_filled(row)) != width or not _is_numbers(row):
+            wanted = "a time and an amplitude" if width == 2 else f"{width} numbers, as the others"
+            raise InputError(f"malformed: line {row.line} is not {wanted}")
+    above = [cell.lstrip("# ") for cell in rows[first - 1].cells] if first else []
+    numbers = np.array([[to_number(cell) for cell in _filled(row)] for row in body], float)
+    return [heading for heading in above if heading][-width:], numbers.T
+
+
+def _start_and_step(time: Floats) -> tuple[float, float]:
+    if np.abs(time).max() < _LATEST_TIME:  # false for NaN too
+        delta = (time[-1] - time[0]) / (len(time) - 1)
+        if np.all(np.abs(time - time[0] - delta * np.arange(len(time))) < 0.2 * delta):
+            return float(time[0]), float(f"{delta:.6g}")
+    raise InputError("not a receiver function: the first column is not evenly rising time")
+
+
+def _position(column: str, headings: list[str], width: int) -> int:
+    """Of the amplitudes that a table's `column` names, by their heading or their number from 1."""
+    if not column and width <= 2:
+        return width - 1
+    if not column:
+        raise InputError(f"{width} columns: the table needs `column`, to say which is this trace")
+    places = {str(i + 1): i for i in range(width)}
+    if len(headings) == width:
+        places = {x: i for i, x in enumerate(headings) if headings.count(x) == 1} | places
+    if column not in places or (places[column] == 0 and width > 1):
+        raise InputError(f"no such column: {column!r} is not one of its {width - 1} of amplitudes")
+    return places[column]
+
+
+def read_columns(path: Path, entries: Sequence[Entry] = ()) -> list[RawTrace]:
+    """Lags in s and amplitudes, under any title lines.
+
+    With `entries` from a table there may be several columns of amplitudes, or one without lags.
+    """
+    headings, numbers = _read_numbers(path)
     named = re.fullmatch(r"(.+?)_([ps])rf.*", path.stem, re.IGNORECASE)
-    return RawTrace(
-        str(path),
-        data,
-        float(f"{delta:.6g}"),
-        "bayhunter",
-        start=time[0],
-        name=named[1] if named else "",
-        phase=named[2].upper() if named else "",
-        sp_form="raw",
-        labelled=bool(named),
-        notes=["two columns of text, as from BayHunter", "direct wave at time 0"],
-    )
+    traces = []
+    for entry in entries or [Entry("", math.nan, math.nan, {})]:
+        trace = RawTrace(
+            f"{path}#{entry.column}" if entry.column else str(path),
+            numbers[_position(entry.column, headings, len(numbers))].copy(),
+            entry.delta,
+            "text",
+            name=named[1] if named else "",
+            phase=named[2].upper() if named else "",
+            sp_form="raw",
+            labelled=bool(named or entries),
+            notes=["columns of text" if entries else "two columns of text, as from BayHunter"],
+        )
+        if len(numbers) > 1:
+            trace.start, trace.delta = _start_and_step(numbers[0])
+            trace.notes.append("direct wave at time 0")
+        elif math.isnan(entry.delta):
+            raise InputError("no times: for a lone column of amplitudes, the table needs `dt`")
+        else:
+            trace.fault = "no onset: the file has no times; see --onset, or the table's `onset`"
+        entry.apply(trace)
+        traces.append(trace)
+    return traces
 
 
 def read_depth_traces(path: Path) -> list[RawTrace]:

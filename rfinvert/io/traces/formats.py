@@ -6,7 +6,7 @@ import glob
 import pickle
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from rfinvert.io.text import decode
 from rfinvert.io.traces import columns, pyglimer, sac
 from rfinvert.io.traces.headers import RawTrace
 from rfinvert.io.traces.options import ReadOptions
+from rfinvert.io.traces.slowness_table import Entry, SlownessTable
 from rfinvert.io.traces.streams import describe_trace
 
 MAX_FILE_BYTES = 4 * 2**30
@@ -62,20 +63,37 @@ def _unpickle(path: Path, options: ReadOptions) -> Iterable[Any]:
     return stream
 
 
+def _describe_sac(
+    path: Path, head: bytes, entries: Sequence[Entry], options: ReadOptions
+) -> RawTrace:
+    if len(entries) > 1:
+        raise InputError("listed more than once in the table, though it holds one trace")
+    trace = sac.describe_sac(*sac.read_sac(path, head), str(path), path.name, options)
+    for entry in entries:
+        entry.apply(trace)
+    if trace.has_listed_slowness and trace.fault.startswith("ambiguous header"):
+        trace.fault = ""
+    return trace
+
+
 def _read(path: Path, options: ReadOptions) -> list[RawTrace]:
     head = opening_bytes(path)
+    table: SlownessTable | None = options.slowness_table
+    if table and table.is_kept_in(path):
+        return []
+    entries = table.entries_for(path) if table else ()
     if head.startswith(b"\x89HDF") and path.suffix == ".nc":
         raise InputError("not a receiver function in any known format")
     if form := container_format(head):
         stream = (form == "H5" and pyglimer.read_database(path)) or read_with_obspy(path, form)
     elif sac.byte_order(head):
-        return [sac.describe_sac(*sac.read_sac(path, head), str(path), path.name, options)]
+        return [_describe_sac(path, head, entries, options)]
     elif head.startswith(b"PK") and path.suffix == ".npz":
         return columns.read_depth_traces(path)
     elif _PICKLE.match(head) and b"obspy" in head:
         stream = _unpickle(path, options)
-    elif (text := decode(head)) and columns.looks_like_columns(text):
-        return [columns.read_columns(path)]
+    elif (text := decode(head)) and (entries or columns.looks_like_columns(text)):
+        return columns.read_columns(path, entries)
     elif path.suffix.lower() == ".sac" and len(head) < sac.HEADER_BYTES:
         raise InputError(f"truncated: {len(head)} bytes, less than a SAC header")
     else:
@@ -85,6 +103,8 @@ def _read(path: Path, options: ReadOptions) -> list[RawTrace]:
         raise InputError("empty: the file holds no traces")
     for trace in traces:
         trace.container = str(path)
+        if entries:
+            trace.warnings.append("the table of slownesses applies only to SAC and text files")
     return traces
 
 

@@ -8,6 +8,9 @@ from typing import Literal
 
 from rfinvert.core.arrays import Floats
 
+# The a, in 1/s, that a header or a user may state.
+GAUSSIAN_LIMITS = (0.05, 50)
+
 # How a producer leaves Sp: as this package holds it, reversed in time only, or as deconvolved.
 SpForm = Literal["upright", "reversed", "raw"]
 
@@ -38,6 +41,7 @@ class RawTrace:
     slowness: float = math.nan
     slowness_unit: str = "s/km"
     slowness_origin: str = ""
+    has_listed_slowness: bool = False
     gaussian: float = math.nan
     unit_area: bool = False
     sp_form: SpForm = "upright"
@@ -54,3 +58,10 @@ class RawTrace:
     fault: str = ""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    def move_onset(self, seconds: float, authority: str) -> None:
+        """Put the direct wave so long after the first sample, whatever the headers say."""
+        self.start = -seconds
+        self.fault = "" if self.fault.startswith("no onset") else self.fault
+        self.notes = [note for note in self.notes if not note.startswith("direct wave")]
+        self.notes.append(f"direct wave where {authority} puts it")

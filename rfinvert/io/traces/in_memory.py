@@ -41,6 +41,8 @@ def _members(value: Any, keys: str = "") -> Iterator[tuple[str, Any]]:
 
 def _describe(trace: Any, source: str, options: ReadOptions) -> RawTrace:
     described = describe_trace(trace, f"{source} ({trace.id})", options)
+    if options.slowness_table:
+        described.warnings.append("slowness_table had no effect: it applies only to files")
     if not is_read_as_sac(trace.stats):
         sac_only = {
             "producer": options.producer not in (None, described.producer),

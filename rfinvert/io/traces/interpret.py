@@ -21,6 +21,7 @@ from rfinvert.processing.resample import interpolate
 WINDOW = (-60.0, 200.0)
 
 _SHORTEST = 3.0  # s after the direct wave
+_LARGEST_SAMPLE = 1e30  # beyond which lie the values that fill gaps
 # No teleseismic P is slower than this, in s/km, and no S is faster before 87°.
 _P_OR_S = 0.086
 # Between these distances, in degrees, each direct wave has a single branch.
@@ -40,6 +41,8 @@ def _check_samples(trace: RawTrace) -> None:
     if not 1e-4 <= trace.delta <= 2:
         raise InputError(f"impossible sampling interval: {trace.delta:g} s")
     size = np.abs(trace.data).max()
+    if size > _LARGEST_SAMPLE:
+        raise InputError(f"impossible amplitude: {size:.2g}")
     if not trace.labelled and not 1e-4 < size < 100:
         raise InputError(
             f"not a receiver function: a peak of {size:.2g} is that of a seismogram; see --producer"
@@ -76,7 +79,7 @@ def _settle_slowness(trace: RawTrace, options: ReadOptions) -> None:
     if options.slowness is not None:
         trace.slowness, trace.slowness_unit = options.slowness, "s/km"
         trace.slowness_origin = "--slowness"
-    unit = options.slowness_unit or trace.slowness_unit
+    unit = "s/km" if trace.has_listed_slowness else options.slowness_unit or trace.slowness_unit
     stored, trace.slowness = trace.slowness, trace.slowness * SLOWNESS_UNITS[unit]
     full_name = options.phase or trace.phase.upper()
     trace.phase = full_name[-1:] if full_name[-1:] in CONVERTED_COMPONENTS else ""
@@ -89,7 +92,12 @@ def _settle_slowness(trace: RawTrace, options: ReadOptions) -> None:
             cause = (
                 "no distance" if math.isnan(trace.distance) else "no direct wave at its distance"
             )
-            raise InputError(f"no slowness, and {cause}; see --slowness-header and --slowness")
+            cure = "see --slowness-header and --slowness"
+            if options.slowness_table:
+                cure = "the table gives none for this file"
+            elif trace.producer == "text":
+                cure = "see --slowness-table and --slowness"
+            raise InputError(f"no slowness, and {cause}; {cure}")
         with_depth = "and depth" if math.isfinite(trace.event_depth) else "of a surface source"
         trace.notes.append(f"slowness from the distance {with_depth}, in iasp91")
         return
@@ -105,10 +113,10 @@ def _settle_slowness(trace: RawTrace, options: ReadOptions) -> None:
     if not vouched and near <= trace.distance <= far:
         expected = _predicted_slowness(trace, trace.phase)
         if abs(trace.slowness / expected - 1) > _SLOWNESS_TOLERANCE:
+            cure = "" if trace.has_listed_slowness else "; --slowness-header accepts it"
             raise InputError(
                 f"slowness contradicts the distance: {trace.slowness:.4f} s/km, where "
-                f"{trace.phase} at {trace.distance:.0f}° has {expected:.4f}; --slowness-header "
-                "accepts it"
+                f"{trace.phase} at {trace.distance:.0f}° has {expected:.4f}{cure}"
             )
 
 
@@ -162,14 +170,18 @@ def _undo_moveout(trace: RawTrace) -> None:
 def _depth_to_time(trace: RawTrace) -> None:
     """Depth traces become Sp at one slowness, so that migrating them gives their depths back."""
     recorded = np.flatnonzero(np.isfinite(trace.data))
-    if recorded.size < 16 or not (trace.delta > 0 and abs(trace.start) < 1e4):
+    if recorded.size < 16:
         raise InputError("too short: it has hardly any samples in depth")
+    if not (1e-3 <= trace.delta <= 100 and abs(trace.start) < 1e4):
+        raise InputError(f"impossible depths: every {trace.delta:g} km from {trace.start:g} km")
     run = np.split(recorded, np.flatnonzero(np.diff(recorded) > 1) + 1)[0]
-    depth = np.minimum(trace.start + trace.delta * run, 1000)
+    depth = np.clip(trace.start + trace.delta * run, -1000, 1000)
     model = reference_model("ak135").with_crust(*NOMINAL_CRUST)
     delay = delay_curves(model, NOMINAL_S_SLOWNESS, np.abs(depth))[0] * np.sign(depth)
     reached = np.isfinite(delay)
-    trace.start, trace.delta = math.ceil(delay[0] / 0.1) * 0.1, 0.1
+    if not reached.any():
+        raise InputError(f"impossible depths: S does not convert at {depth[0]:g} km")
+    trace.start, trace.delta = math.ceil(delay[reached][0] / 0.1) * 0.1, 0.1
     time = np.arange(trace.start, np.nanmax(delay), trace.delta)
     position = np.interp(time, delay[reached], np.flatnonzero(reached))
     trace.data = interpolate(trace.data[run], 0, 1, position)[0]
@@ -190,10 +202,7 @@ def interpret(trace: RawTrace, options: ReadOptions) -> None:
     """Check and convert `trace` in place. Raises InputError with the reason to leave it out."""
     name_station(trace)
     if isinstance(options.onset, int | float):
-        trace.start = -options.onset
-        trace.fault = "" if trace.fault.startswith("no onset") else trace.fault
-        trace.notes = [note for note in trace.notes if not note.startswith("direct wave")]
-        trace.notes.append("direct wave where --onset puts it")
+        trace.move_onset(options.onset, "--onset")
     if trace.component in ("N", "E", "1", "2") and not options.component:
         raise InputError(
             f"not a receiver function: unrotated component {trace.component}; see --component"

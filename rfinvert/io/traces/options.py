@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from rfinvert.core.checks import check_choice, check_number
 from rfinvert.core.errors import SettingsError
 from rfinvert.core.units import SLOWNESS_UNITS
+from rfinvert.io.tables.reader import as_table
+from rfinvert.io.traces.headers import GAUSSIAN_LIMITS
+from rfinvert.io.traces.slowness_table import SlownessTable, read_slowness_table
 
 PRODUCERS = ("rf", "pyglimer", "seispy", "rfmpy", "zhu", "cps", "ammon", "funclab", "ears")
 COMPONENTS = ("R", "Q", "T", "L", "Z")
@@ -30,6 +34,8 @@ class ReadOptions:
     flip_polarity: bool = False
     allow_pickle: bool = False
     reverse_time: bool = False
+    # Given as a path or a DataFrame, and read at once, so that equal options mean equal rows.
+    slowness_table: Any = None
 
     def __post_init__(self) -> None:
         for name, choices in (
@@ -46,7 +52,7 @@ class ReadOptions:
             if self.slowness_header:
                 raise SettingsError("give slowness or slowness-header, not both")
         if self.gaussian is not None:
-            check_number("gaussian", self.gaussian, 0.05, 50, "1/s")
+            check_number("gaussian", self.gaussian, *GAUSSIAN_LIMITS, "1/s")
         if isinstance(self.onset, str):
             check_choice("onset, unless it is a number,", self.onset, ONSET_HEADERS)
         elif self.onset is not None:
@@ -57,3 +63,13 @@ class ReadOptions:
                 raise SettingsError(f"{name} must be True or False, not {getattr(self, name)!r}")
         if self.reverse_time and self.in_depth:
             raise SettingsError("reverse-time does not apply to traces in depth")
+        if self.slowness_table is not None:
+            self._read_table()
+
+    def _read_table(self) -> None:
+        if self.slowness is not None:
+            raise SettingsError("give slowness or slowness-table, not both")
+        if not isinstance(self.slowness_table, SlownessTable):
+            source = as_table(self.slowness_table, "slowness_table")
+            table = read_slowness_table(source, self.slowness_unit)
+            object.__setattr__(self, "slowness_table", table)

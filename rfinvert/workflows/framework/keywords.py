@@ -121,6 +121,7 @@ class Reading(TypedDict, total=False):
     flip_polarity: bool
     allow_pickle: bool
     reverse_time: bool
+    slowness_table: Table | None
 
 
 READING_HELP = {
@@ -136,6 +137,8 @@ READING_HELP = {
     "flip_polarity": "Negate every trace.",
     "allow_pickle": "Load RfPy's pickles, which can run any code.",
     "reverse_time": "Reverse every trace in time, about its direct wave.",
+    "slowness_table": "A table with the columns file and slowness, for traces in text or SAC "
+    "files. It may also give their station, back azimuth and more.",
 }
 # For keywords that mean the same wherever they occur. A docstring's own entry replaces these.
 SHARED_HELP = {
