@@ -114,7 +114,9 @@ def iterate_rows(text: str, separator: str) -> Iterator[Row]:
             cells = _cells(line, separator)
         except csv.Error as error:
             raise InputError(f"line {number}: {error}") from error
-        yield Row(number, cells, is_comment(line), line if separator == " " else "")
+        # Between tabs, a # may follow an empty first cell.
+        is_remark = is_comment(line) and (bool(cells[0]) or sum(map(bool, cells)) == 1)
+        yield Row(number, cells, is_remark, line if separator == " " else "")
 
 
 def split_rows(text: str, *, comments: bool = False) -> list[Row]:

@@ -21,6 +21,7 @@ from rfinvert.io.readings import gathering_readings
 from rfinvert.io.tables.dispersion import read_dispersion
 from rfinvert.io.tables.events import read_event_table
 from rfinvert.io.tables.first_breaks import read_first_breaks
+from rfinvert.io.tables.models import load_model
 from rfinvert.io.tables.points import read_elevations, read_points
 from rfinvert.io.tables.reader import as_table
 
@@ -81,7 +82,7 @@ def tables(draw):
     columns = {}
     for values, stem, sides in zip(truth, ("Lat", "Longitude"), ("NS", "EW"), strict=False):
         options = [
-            (stem, values),
+            (stem + pick("", "s", " (degrees)", "_degree", " [degs]", " (deg)"), values),
             (f"{stem.upper()} [deg {sides[0]}]", values),
             (stem, [f"{abs(x)}{sides[int(x < 0)]}" for x in values]),
             (stem, [sexagesimal(float(x), sides) for x in values]),
@@ -148,6 +149,9 @@ def test_one_table_in_every_form(tmp_path_factory, table, form, decimal, ending,
         ("Latitude (°S),Longitude (°W)", "25.5,70", (-25.5, -70)),
         ("South latitude,LonW", "25.5,70", (-25.5, -70)),
         ("LatS,lon (degrees_east)", "25.5,70", (-25.5, 70)),
+        ("Lat (degree S),Lon (degrees West)", "25.5,70", (-25.5, -70)),
+        ("lat_degs,lon_degree", "25.5,70", (25.5, 70)),
+        ("latitudedegrees,londeg", "25.5,70", (25.5, 70)),
         ("lats,lons", "25.5,-99", (25.5, -99)),
         ("Lat (WGS84),Long (decimal degrees)", "25.5,70", (25.5, 70)),
         ("lat,lon", "25°30'S,W 70.25°", (-25.5, -70.25)),
@@ -247,6 +251,8 @@ def test_a_row_that_starts_with_a_hash_is_kept_or_named(tmp_path):
     points, _, readings = points_in(written(tmp_path, "\n".join(["station,lon,lat,H", *rows])))
     assert points[0].tolist() == ["#1", "#C", "D"]
     assert "taken for comments (line 3)" in readings.doubts()[0]
+    path = written(tmp_path, "sta lon lat H note\n#1 1 2 30\n#2 is off\nB 1 3 31 noisy\n")
+    assert points_in(path)[0][0].tolist() == ["#1", "B"]
     points, _, _ = points_in(written(tmp_path, "lon,lat,H\n#1,2,30\n3,4,31\n"))
     assert points.value.tolist() == [31]
 
@@ -264,6 +270,18 @@ def test_units_reach_every_table():
     frame = {"time": ["2020-01-01 00:00:00"], "Lat (°S)": 5, "Lon (°W)": 7, "depth": "500 m"}
     (event,) = read_event_table(as_table(frame | {"mag": -9.99}, "t"))
     np.testing.assert_equal(list(vars(event).values())[1:], [-5, -7, 0.5, math.nan])
+
+
+def test_an_absurd_distance_is_named():
+    with pytest.raises(ri.InputError, match=r"row 0: source_x '1e\+20'"):
+        read_first_breaks(as_table({"sx": [1e20], "rx": 1, "t": 1}, "t"))
+
+
+def test_the_files_that_cps_wrote_for_snu(shared):
+    (curve,) = read_dispersion(shared / "data" / "snu" / "nnall.dsp").values()
+    assert (curve.period.size, np.sum(curve.kind == "group")) == (436, 65)
+    model = load_model(shared / "data" / "snu" / "SNUend.mod")
+    assert (model.at(1, "vs"), model.qs[0]) == pytest.approx((3.1898, 1 / 0.00167))
 
 
 def test_surf96(tmp_path):

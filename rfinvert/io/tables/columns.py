@@ -77,7 +77,9 @@ def with_errors(name: str, column: Column, bare: Sequence[str] = ()) -> dict[str
 def _words(text: str) -> list[str]:
     text = unicodedata.normalize("NFKC", re.sub("[°º˚]", " deg ", text))
     text = re.sub(r"(?<=[A-Za-z][a-z]{2})(?=[NSEW]\b)", " ", text)  # as in LatS
-    return re.findall(r"[^\W_]+", text.lower())
+    # Once words are joined, the s of "degrees" could not be told from that of "degree S".
+    words = re.findall(r"[^\W_]+", text.lower())
+    return ["deg" if word in ("degs", "degree", "degrees") else word for word in words]
 
 
 def spelling_of(text: str) -> str:

@@ -19,13 +19,13 @@ _HEADINGS = {
     f"{end}_{name}": Column([stem + word for stem in stems for word in words], quantity)
     for end, stems in _ENDS.items()
     for name, words, quantity in (
-        ("x", ["x"], quantities.DISTANCE.within(-math.inf, math.inf)),
+        ("x", ["x"], quantities.DISTANCE.within(-1e9, 1e9)),
         ("elevation", ELEVATION.spellings, ELEVATION.quantity),
     )
 }
 _HEADINGS |= with_errors(
     "time",
-    Column(("time", "traveltime", "t"), quantities.DURATION),
+    Column(("time", "traveltime", "t"), quantities.DURATION.within(-1e9, 1e9)),
     bare=("sd", "sigma", "error", "uncertainty"),
 )
 _NEEDED = ("source_x", "receiver_x", "time")
@@ -62,7 +62,7 @@ def _unusable(pick: _Pick, record: Record) -> str:
         return record.why_missing("time")
     if pick.source_x == pick.receiver_x:
         return "no offset: the receiver is at the shot"
-    if pick.time <= 0:
+    if pick.time < 1e-9:
         return f"time is not positive: {pick.time:g}"
     return ""
 

@@ -65,13 +65,13 @@ def _units(*rows: tuple[str, float, str], bare: str = "") -> dict[str, Unit]:
 def _hemispheres(positive: str, negative: str) -> dict[str, Unit]:
     units = _units(("degrees", 1, _DEGREES))
     for word, sign in ((positive, 1), (negative, -1)):
-        for degrees in ("", *_DEGREES.split()):
+        for degrees in ("", "deg"):
             for side in (word, word[0]):
                 units[degrees + side] = units[side + degrees] = Unit(f"degrees {word}", sign)
-    return units | _units(("degrees", 1, _DEGREES))  # "degrees" is not "degree S"
+    return units
 
 
-_DEGREES = "deg degree degrees"
+_DEGREES = "deg degrees"
 _LENGTHS = (
     ("km", 1, "km kilometre kilometres kilometer kilometers км"),
     ("m", 1000, "m metre metres meter meters masl mamsl м"),
@@ -109,7 +109,7 @@ DENSITY = Quantity(
 SLOWNESS = Quantity(
     _units(
         ("s/km", 1, "skm skm1 seckm sperkm"),
-        ("s/deg", KM_PER_DEGREE, "sdeg sdegree secdeg sperdeg"),
+        ("s/deg", KM_PER_DEGREE, "sdeg secdeg sperdeg"),
         ("s/rad", math.degrees(KM_PER_DEGREE), "srad secrad sperrad"),
     ),
     0,

@@ -214,6 +214,14 @@ def _has_number(row: Row) -> bool:
     return any(text.to_number(cell) is not None for cell in row.cells)
 
 
+def _looks_like_a_row(cells: Sequence[str], width: int) -> bool:
+    """Of a comment. A row may be short of its blank cells, and is then told by its numbers."""
+    numbers = sum(bool(re.match(r"#?[-+.]*\d", cell)) for cell in cells)
+    if len(cells) == width:
+        return numbers > 0
+    return len(cells) < width and numbers > max(1, len(cells) / 2)
+
+
 def _rows_of_data(table: _Located, width: int, reading: Reading) -> Iterator[Row]:
     """Without comments and repeats of the header. Among names, #1 is a name and no comment."""
     firsts = [row.cells[0] for row in table.sample if not row.is_comment]
@@ -224,7 +232,7 @@ def _rows_of_data(table: _Located, width: int, reading: Reading) -> Iterator[Row
             continue
         if row.is_comment:
             cells = row.cells[1:] if row.spaced and row.cells[0] == "#" else row.cells
-            if len(cells) != width or not (_has_number(row) or row.cells[0][1:].isdigit()):
+            if not _looks_like_a_row(cells, width):
                 continue
             if not (starts_with_names and re.fullmatch(r"#\d+", cells[0])):
                 skipped.append(str(row.line))

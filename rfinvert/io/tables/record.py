@@ -52,7 +52,8 @@ class Layout:
             label = column.heading
             if spelling_of(label)[:3] != spelling_of(name)[:3]:
                 label += f" as {name}"
-            if column.unit.name not in ("", "degrees") and not column.is_stated:
+            is_assumed = column.unit.name not in ("", "degrees") and not column.is_stated
+            if is_assumed or column.unit.per_own < 0:
                 label += f" ({column.unit.name})"
             self.reading.used.append(label)
 
