@@ -31,6 +31,23 @@ def status_of(log10_bayes_factor: float, mode: Integers, log_depth: Floats) -> s
     return judge(log10_bayes_factor, compact, rival)
 
 
+def unresolved_warnings(
+    status: str, log10_bayes_factor: float, mode: Integers, depth: Floats
+) -> list[str]:
+    """Why an interface with strong evidence is unresolved. `depth` is in km."""
+    if status != "unresolved" or log10_bayes_factor < _STRONG_EVIDENCE:
+        return []
+    main = mode_probabilities(mode)[0]
+    low, high = np.quantile(depth[mode == 0], [0.05, 0.95])
+    if main < _DOMINANT_MODE:
+        reason = f"its best depth holds only {100 * main:.0f} % of the probability"
+    elif np.log(high / low) > _WIDEST_RANGE:
+        reason = f"the multiples do not fix its depth ({low:.0f} to {high:.0f} km)"
+    else:
+        reason = "the traces break the model, as the other warnings say"
+    return [f"there is strong evidence for an interface, but it is unresolved because {reason}"]
+
+
 def edge_warnings(name: str, draws: Floats, bounds: tuple[float, float]) -> list[str]:
     """Warn where the density in the outer 2 % of a uniform prior is several times the prior's."""
     strip = 0.02 * (bounds[1] - bounds[0])

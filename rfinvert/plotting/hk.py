@@ -37,6 +37,10 @@ _FURTHER = (
     ("sediment_vs", "its Vs", 2, "km/s"),
     ("mid_depth", "mid-crust", 1, "km"),
 )
+_SHAPES = {
+    "dipping": (("moho_dip", "dip", 1, "°"), ("dip_direction", "towards", 0, "°")),
+    "anisotropic": (("fast_axis", "fast axis", 0, "°"), ("split_time", "split", 2, "s")),
+}
 
 
 def _draw_fit(axes: Axes, fit: WaveformFit, posterior: Posterior) -> None:
@@ -177,5 +181,9 @@ def hk_figure(
     ]
     if "mid_status" in posterior.findings:
         further[-1] += f" ({posterior.findings['mid_status']})"
+    further += [
+        joint.interval_text(label, posterior.draws[name], digits, unit)
+        for name, label, digits, unit in _SHAPES.get(posterior.findings.get("model", ""), ())
+    ]
     joint.draw_heading(figure, posterior, estimates, further)
     return figure

@@ -24,7 +24,7 @@ class Weighting(NamedTuple):
 
     `sediment_score` is near 0 on hard rock and near 1 where the first seconds are dominated by
     a slow surface layer. `inverted` says that direct P is negative. `stray_peak` is the lag in s
-    of a pulse that dwarfs all near lag 0, or NaN.
+    of a pulse that dwarfs all near lag 0, or NaN. `has_direct` says that direct P set the gains.
     """
 
     gain: Floats
@@ -32,6 +32,7 @@ class Weighting(NamedTuple):
     sediment_score: float
     inverted: bool
     stray_peak: float
+    has_direct: bool = False
 
     @property
     def effective_count(self) -> float:
@@ -100,4 +101,4 @@ def weigh_traces(rfs: ReceiverFunctions, gaussian: float) -> Weighting:
     # Traces without direct P also have their largest pulse elsewhere, but no pulse dominates.
     elsewhere = np.abs(stack[np.abs(time - lag) > 3 / gaussian]).max()
     stray = lag if dwarfed and stack.max() > 2 * elsewhere else math.nan
-    return Weighting(gain * scale, weight, score, inverted, stray)
+    return Weighting(gain * scale, weight, score, inverted, stray, bool(has_direct))

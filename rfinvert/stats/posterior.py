@@ -39,6 +39,8 @@ UNITS |= dict.fromkeys(("density_contrast", "density_deficit"), "kg/m3")
 UNITS |= {"crust_density": "g/cm3", "fill_density": "g/cm3", "isotherm": "degC"}
 UNITS |= {"diffusivity": "mm2/s", "velocity": "km/s", "fault_dip": "degree"}
 UNITS |= dict.fromkeys(("fault_x", "surface_x", "throw", "thickness", "base_depth"), "km")
+UNITS |= dict.fromkeys(("moho_dip", "dip_direction", "fast_axis"), "degree")
+UNITS |= {"moho_width": "km", "split_time": "s"}
 STATISTICS = ("", "_q05", "_q95", "_sd")
 _AXES = ("chain", "draw", "layer")
 

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Self, Unpack
 
+import numpy as np
+
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.rejections import Rejection
 from rfinvert.core.station import Station
@@ -14,7 +16,9 @@ from rfinvert.imaging.hk_stack import check_usable
 from rfinvert.imaging.sediment_stack import sediment_picks
 from rfinvert.imaging.settings import STACK_METHODS, StackSettings
 from rfinvert.inversion.crust.posterior import moho_posterior
+from rfinvert.inversion.crust.reasons import stack_warnings
 from rfinvert.inversion.crust.settings import SEDIMENT_CHOICES, HKSettings
+from rfinvert.inversion.oblique.sectors import partners
 from rfinvert.inversion.settings import SAMPLERS, VP_PRIOR
 from rfinvert.io.paths import PathLike
 from rfinvert.io.tables.priors import StationPriors, read_priors
@@ -52,8 +56,13 @@ from rfinvert.workflows.steps.station_priors import row_name, unused_rows, with_
 _PARAMETERS = (
     *("H", "kappa", "vp", "poisson", "moho_depth"),
     *("sediment_thickness", "sediment_vs", "sediment_vp", "basement_kappa", "basement_vp"),
+    *("moho_width", "moho_dip", "dip_direction", "fast_axis", "split_time"),
 )
-_FINDINGS = ("water_depth", "sediment_log10_bayes_factor", "waveform_fit")
+_FINDINGS = (
+    *("water_depth", "sediment_log10_bayes_factor", "waveform_fit"),
+    *("model", "sampler", "p_dip", "p_anisotropy", "n_transverse"),
+    *("stack_misfit", "amplitude_scale"),
+)
 _MID_PARAMETERS = ("mid_depth", "mid_kappa")
 _MID_FINDINGS = ("mid_status", "mid_log10_bayes_factor", "p_mid_increase")
 _NO_SEDIMENT = {"sediment_thickness" + end: 0.0 for end in STATISTICS}
@@ -75,6 +84,7 @@ def invert_hk(
     ice_thickness: float | None = None,
     water_depth: float | None = None,
     mid_crust: bool = False,
+    flat: bool = False,
     by_back_azimuth: bool = False,
     sampler: Annotated[str, one_of(SAMPLERS)] = HKSettings.sampler,
     stack: Annotated[str, one_of(STACK_METHODS)] = StackSettings.method,
@@ -94,11 +104,12 @@ def invert_hk(
     """The posterior of crustal thickness H, Vp/Vs and Vp under each station.
 
     It weighs the Moho's Ps, PpPs and PpSs+PsPs of Zhu and Kanamori (2000) against the noise and
-    clutter that the traces themselves show.
+    clutter that the traces themselves show. On hard rock the Moho may dip and the crust may be
+    anisotropic, as far as the traces' changes with back azimuth say so.
 
     Args:
         rfs: Ps receiver functions without moveout correction, of any number of stations. A
-            station's Sp receiver functions are used too. In Python, files, Streams or
+            station's transverse and Sp traces are used too. In Python, files, Streams or
             `ReceiverFunctions`, or a list or dict of these.
         sp: The same stations' Sp receiver functions, if they are not among `rfs`.
         h: A prior on H in km, within `h_range`: a `Normal`, a `Uniform` or a frozen scipy.stats
@@ -113,7 +124,8 @@ def invert_hk(
         ice: The station stands on ice. Without this, ice is modelled only on very strong evidence.
         ice_thickness: The thickness of that ice in km, as radar gives it. It implies `ice`.
         mid_crust: Also seek an interface within the crust.
-        by_back_azimuth: Also seek a Moho step, a dip and anisotropy.
+        flat: Take the Moho as flat and the crust as isotropic.
+        by_back_azimuth: Also give the Moho in each direction, any step in it, and the harmonics.
         stack: The kind of classical stack; pws is phase-weighted.
         weights: Of the three phases in the classical stack.
         bootstrap: Resamples of the classical stack.
@@ -156,9 +168,17 @@ class HKJob(StationJob):
         transverse = {
             block.station.code: block
             for block in survey.blocks
-            if self.settings.by_back_azimuth and (block.phase, block.component) == ("P", "T")
+            if (block.phase, block.component) == ("P", "T")
+            and block.station.code in with_ps
+            and not block.moveout
+            and (self.settings.by_back_azimuth or not self.settings.flat)
         }
         stations, rejected = survey.converted("P", [*sp.values(), *transverse.values()])
+        for code, block in transverse.items():
+            alone = np.setdiff1d(np.arange(len(block)), partners(stations[code], block))
+            reason = "transverse component, without a radial trace of the same event"
+            if not self.settings.by_back_azimuth:  # the harmonics need no pairs
+                rejected += [Rejection(str(source), reason, code) for source in block.source[alone]]
         for code in stations:
             if self.priors is not None and not row_name(code, self.priors):
                 survey.warnings[code].append("--priors has no row for it")
@@ -189,12 +209,15 @@ class HKJob(StationJob):
             self.stacking, vp=settings.vp.mean, h_range=h_range, kappa_range=kappa_range
         )
         stack = pick_hk(rfs, stacking, data.sp)
-        posterior, crust = moho_posterior(rfs, settings, data.sp)
+        posterior, crust = moho_posterior(rfs, settings, data.sp, data.transverse)
+        warnings = (*posterior.warnings, *stack_warnings(posterior, stack.H, stack.kappa))
         plotter = drawing("hk.hk_figure", stack=stack, sp=data.sp, crust=crust)
         classical = dict(stack.summary)
         if "sediment_vs" in posterior.draws:
             classical |= sediment_picks(rfs, stacking)
-        estimate = Estimate(replace(posterior, _plotter=plotter), _NO_SEDIMENT, classical)
+        estimate = Estimate(
+            replace(posterior, warnings=warnings, _plotter=plotter), _NO_SEDIMENT, classical
+        )
         if settings.by_back_azimuth:
             azimuth.add_azimuths(estimate, rfs, data.transverse, settings)
         return estimate
@@ -237,14 +260,15 @@ METHOD = station_method(
         "ice_thickness": Column("Ice", "km"),
         "mid_depth": Column("Mid-crust", "km"),
         "p_moho_step": Column("P(step)", decimals=2),
-        "dip_direction": Column("Dips to", "°", 0),
-        "fast_axis": Column("Fast axis", "°", 0),
+        "moho_dip": Column("Dip", "°", 0),
+        "split_time": Column("Split", "s", 2),
     },
     station_columns=("status", "n_traces", "H", "kappa"),
     figure=drawing("hk.hk_figure"),
     paragraph="The posterior of crustal thickness, Vp/Vs and Vp comes from the Ps, PpPs and "
     "PpSs+PsPs phases of Zhu and Kanamori (2000), under a measured covariance of noise and "
-    "clutter. The priors were {vp} km/s on Vp, and {kappa_range} on Vp/Vs. A station counts as "
-    "resolved where the Bayes factor against no Moho is at least 10, and one compact mode holds "
-    "at least 75 %.",
+    "clutter. On hard rock, a dipping Moho and an anisotropic layer were weighed by their "
+    "evidence, unless ruled out. The priors were {vp} km/s on Vp, and {kappa_range} on Vp/Vs. "
+    "A station counts as resolved where the Bayes factor against no Moho is at least 10, and one "
+    "compact mode holds at least 75 %.",
 )

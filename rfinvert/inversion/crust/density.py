@@ -10,9 +10,9 @@ from scipy import ndimage
 
 from rfinvert.core.arrays import Booleans, Floats, Integers
 from rfinvert.inversion.crust import moho_constants as constants
+from rfinvert.inversion.crust.companions import null_evidence, with_companions
 from rfinvert.inversion.crust.likelihood import MohoLikelihood
 from rfinvert.inversion.crust.moho_constants import CELL, MODE_BLOCK
-from rfinvert.inversion.pulse.rivals import rival_factor
 from rfinvert.physics.rays import vertical_slowness
 from rfinvert.stats.modes import label_modes
 from rfinvert.stats.priors import Bounded
@@ -43,42 +43,18 @@ def _share_inside(centre: Floats, extent: Floats, bounds: Floats) -> Floats:
     return np.maximum(overlap, 0) / extent
 
 
-def _null_evidence(weak: float) -> float:
-    return 1 - constants.WEAK_INTERFACE + constants.WEAK_INTERFACE * weak
-
-
-def _with_second_interface(likelihood: MohoLikelihood, prior_mass: Floats) -> Floats:
-    """The Moho's likelihood, allowing for another interface that shares no pulse with it."""
-    mass = likelihood.moho * prior_mass
-    row, column = np.unravel_index(mass.argmax(), mass.shape)
-    tau, rho = np.exp(likelihood.log_tau), likelihood.rho
-    factors = np.stack([rho - 1, rho + 1, 2 * rho])
-    delays = tau[row] * factors[:, column]
-    # Each of the best cell's pulses rules out one run of τ for each phase and ρ.
-    marks = np.zeros((tau.size + 1, rho.size), np.int8)
-    for delay in delays:
-        for factor in factors:
-            for side in (-1, 1):
-                edge = np.searchsorted(tau, (delay + side * likelihood.pulse_length) / factor)
-                marks[edge, np.arange(rho.size)] -= side
-    apart = np.cumsum(marks[:-1], axis=0, dtype=np.int8) == 0
-    strong = mass.sum(axis=1, where=apart)
-    null = _null_evidence(np.sum(likelihood.weak * prior_mass, where=apart))
-    deeper = np.arange(tau.size) > row
-    best = mass.sum(where=~apart)
-    factor = rival_factor(best, strong, deeper, null, constants.SECOND_INTERFACE)
-    return likelihood.moho * np.where(apart, factor[:, None], 1)
-
-
 class MohoDensity:
     """Points are rows of (H, κ, Vp), or of (H, κ) where Vp is fixed.
 
     The grid is over (ln τ, ρ, Vp). The likelihood does not depend on the third, and at each Vp the
     prior is a product of one factor for each of the others.
+
+    `log_ratio` is the ln likelihood in each cell of `likelihood`, over `null`, the evidence for no
+    Moho. It allows for other interfaces, and for a Moho that leaves no trace.
     """
 
     def __init__(self, likelihood: MohoLikelihood, prior: CrustPrior) -> None:
-        self.prior, self._likelihood = prior, likelihood
+        self.prior, self.likelihood = prior, likelihood
         # A prior may change within a cell, which takes more steps to make up for.
         self.corrections = 2 if prior.h.flat and prior.kappa.flat else 10
         p = likelihood.slowness
@@ -102,10 +78,10 @@ class MohoDensity:
         prior_mass = self._tau_prior @ self._rho_prior.T
         prior_mass /= prior_mass.sum()
         evidence = np.sum(likelihood.moho * prior_mass)
-        null = _null_evidence(np.sum(likelihood.weak * prior_mass))
+        self.null = null = null_evidence(np.sum(likelihood.weak * prior_mass))
         self.log10_bayes_factor = math.log10(max(evidence / null, 1e-99))
-        ratio = _with_second_interface(likelihood, prior_mass) / null + constants.UNSEEN_ODDS
-        self._log_ratio = np.log(ratio)
+        ratio = with_companions(likelihood, prior_mass) / null + constants.UNSEEN_ODDS
+        self.log_ratio = np.log(ratio)
         self._mass = ratio * prior_mass
         self._cumulative = np.cumsum(self._mass)
 
@@ -118,7 +94,7 @@ class MohoDensity:
     def _locate(self, points: Floats) -> tuple[Integers, Integers, Booleans, Floats]:
         """Each point's cell, whether it is on the grid, and ∂(ln τ, ρ)/∂(H, κ)."""
         h, kappa, vp = self.parameters(points)
-        table = self._likelihood
+        table = self.likelihood
         with np.errstate(invalid="ignore", divide="ignore"):
             qp = vertical_slowness(vp, table.slowness)
             qs = vertical_slowness(vp / kappa, table.slowness)
@@ -132,12 +108,12 @@ class MohoDensity:
     def log_density(self, points: Floats) -> Floats:
         h, kappa, vp = self.parameters(points)
         row, column, inside, _ = self._locate(points)
-        log_density = self._log_ratio[row, column] + self.prior.vp.log_density(vp)
+        log_density = self.log_ratio[row, column] + self.prior.vp.log_density(vp)
         log_density += self.prior.h.log_density(h) + self.prior.kappa.log_density(kappa)
         return np.where(inside, log_density, -np.inf)
 
     def propose(self, count: int, rng: np.random.Generator) -> Floats:
-        table = self._likelihood
+        table = self.likelihood
         for_cell, for_level, within_level, within_row, within_column = rng.random((5, count))
         cell = np.searchsorted(self._cumulative, for_cell * self._cumulative[-1], side="right")
         row, column = np.divmod(cell, table.rho.size)
@@ -155,7 +131,7 @@ class MohoDensity:
         level = (self.parameters(points)[2] - self._vp[0]) / (self._vp_step or 1) + 0.5
         level = np.clip(level.astype(int), 0, self._vp.size - 1)
         prior = self._tau_prior[row, level] * self._rho_prior[column, level] * jacobian
-        return self._log_ratio[row, column] + np.log(np.where(inside, prior, 0) + 1e-300)
+        return self.log_ratio[row, column] + np.log(np.where(inside, prior, 0) + 1e-300)
 
     def mode_labels(self) -> Integers:
         """The mode of each block of cells, found in time and so unblurred by Vp."""
@@ -172,5 +148,19 @@ class MohoDensity:
         """Each point's row and column in the likelihood's tables."""
         return self._locate(points)[:2]
 
+    @property
+    def peak(self) -> tuple[float, float]:
+        """τ in s and ρ of the most probable cell."""
+        row, column = np.unravel_index(self._mass.argmax(), self._mass.shape)
+        return math.exp(self.likelihood.log_tau[row]), float(self.likelihood.rho[column])
+
+    def by_ps_delay(self) -> tuple[Floats, Floats]:
+        """An even axis of the logarithm of Ps's delay in s, and the probability at each step."""
+        table = self.likelihood
+        log_ps = table.log_tau[::2, None] + np.log(table.rho[::2] - 1)
+        index = ((log_ps - log_ps.min()) / (2 * CELL) + 0.5).astype(int)
+        mass = np.bincount(index.ravel(), self._mass[::2, ::2].ravel())
+        return log_ps.min() + 2 * CELL * np.arange(mass.size), mass / mass.sum()
+
     def log_tau(self, points: Floats) -> Floats:
-        return self._likelihood.log_tau[self._locate(points)[0]]
+        return self.likelihood.log_tau[self._locate(points)[0]]

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from rfinvert.core.errors import InputError
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.inversion.crust.density import CrustPrior
-from rfinvert.inversion.crust.interface import Interface, moho_prior, sample_interface
+from rfinvert.inversion.crust.density import CrustPrior, MohoDensity
+from rfinvert.inversion.crust.interface import (
+    Interface,
+    moho_prior,
+    sample_density,
+)
 from rfinvert.inversion.crust.likelihood import (
     MohoLikelihood,
     PhaseView,
@@ -15,8 +21,26 @@ from rfinvert.inversion.crust.likelihood import (
     reference_slowness,
     with_sp,
 )
+from rfinvert.inversion.crust.misfit import misfit, widened
+from rfinvert.inversion.crust.moho_constants import (
+    POOR_FIT,
+)
 from rfinvert.inversion.crust.result import CrustResult
 from rfinvert.inversion.crust.settings import HKSettings
+from rfinvert.inversion.crust.shifts import Shifts
+from rfinvert.inversion.crust.width import width_draws
+from rfinvert.inversion.oblique.constants import FASTEST_CRUST
+from rfinvert.inversion.oblique.flattening import flattened
+from rfinvert.inversion.oblique.posterior import (
+    FlatMoho,
+    Shapes,
+    sample_shapes,
+    shape_draws,
+    shape_findings,
+)
+from rfinvert.inversion.oblique.sectors import partners, stack_sectors
+from rfinvert.physics.rays import delays_per_km
+from rfinvert.processing.pulse import with_pulse_at_most
 from rfinvert.processing.weights import Weighting
 from rfinvert.stats import samplers
 
@@ -51,7 +75,30 @@ def interface_result(moho: Interface, views: list[PhaseView], weighting: Weighti
         samplers.convergence_warnings(moho.chains),
         views=views,
         weighting=weighting,
+        density=moho.density,
     )
+
+
+def _shapes(
+    rfs: ReceiverFunctions,
+    transverse: ReceiverFunctions | None,
+    weighting: Weighting,
+    density: MohoDensity,
+    rng: np.random.Generator,
+) -> Shapes:
+    """Dip and anisotropy, sought near where a flat Moho has its Ps."""
+    likelihood, gaussian = density.likelihood, rfs.gaussian or 1.0
+    slowness = likelihood.slowness
+    vp = min(density.prior.vp.prior.mean, FASTEST_CRUST / rfs.slowness.max())
+    h, kappa, own_vp = density.parameters(density.propose(48, rng))
+    delays = (h * delays_per_km(kappa, own_vp, slowness)[:2]).T
+    rho_range = float(likelihood.rho[0]), float(likelihood.rho[-1])
+    flat = FlatMoho(slowness, vp, gaussian, delays, *density.by_ps_delay(), rho_range)
+    longest = 2 * math.exp(likelihood.log_tau[-1]) * rho_range[1]
+    if transverse:
+        transverse, _ = with_pulse_at_most(transverse, gaussian)
+    sectors = stack_sectors(rfs, transverse, weighting, vp, min(longest, rfs.time[-1]))
+    return sample_shapes(flat, sectors, rng)
 
 
 def hard_rock_crust(
@@ -60,9 +107,49 @@ def hard_rock_crust(
     settings: HKSettings,
     sp: ReceiverFunctions | None,
     rng: np.random.Generator,
+    transverse: ReceiverFunctions | None = None,
 ) -> CrustResult:
-    """The crust under a station that stands on its basement."""
+    """The crust under a station that stands on its basement.
+
+    The stacks say where the pulses are. How the traces change with back azimuth says how far dip
+    and anisotropy have moved them.
+    """
     views = [PhaseView(rfs)] * 3
     likelihood, prior = crust_likelihood(views, weighting, settings, sp)
-    moho = sample_interface([likelihood], prior, settings.sampler, rng)
-    return interface_result(moho, views, weighting)
+    density = MohoDensity(likelihood, prior)
+    shapes = None if settings.flat else _shapes(rfs, transverse, weighting, density, rng)
+    if shapes and shapes.decisive:
+        views = [PhaseView(traces) for traces in flattened(rfs, weighting, shapes)]
+        likelihood, _ = crust_likelihood(views, weighting, settings, sp)
+        density = MohoDensity(likelihood, prior)
+    unexplained = misfit(likelihood.phases, *density.peak)
+    poor_fit = unexplained > POOR_FIT and density.log10_bayes_factor > 0
+    if poor_fit:
+        likelihood = widened(likelihood, unexplained)
+    shifts = Shifts.of(shapes, rng) if shapes else None
+    moved = shifts.applied_to(likelihood) if shifts else likelihood
+    if moved is not density.likelihood:
+        density = MohoDensity(moved, prior)
+    moho = sample_density(density, settings.sampler, rng)
+
+    result = interface_result(moho, views, weighting)
+    result.findings |= {"model": "flat", "stack_misfit": unexplained}
+    row, column = density.cells(moho.chains.draws)
+    if shapes and shifts:
+        chosen, row, column = shifts.choose(likelihood, row, column, rng)
+        result.draws |= shape_draws(shapes, chosen, moho.h, rng)
+        result.findings |= shape_findings(shapes, chosen)
+        paired = np.sum(partners(rfs, transverse) >= 0) if transverse else 0
+        result.findings["n_transverse"] = int(paired)
+    result.draws["moho_width"] = width_draws(likelihood, row, column, rng)
+    if poor_fit:
+        result.warnings.append(
+            f"a Moho does not explain the stack (misfit {unexplained:.2f}), "
+            "so the intervals were widened"
+        )
+    if result.findings["model"] != "flat" and not result.findings["n_transverse"]:
+        result.warnings.append(
+            f"the radial traces alone favour a crust that is {result.findings['model']}; "
+            "transverse traces would test that"
+        )
+    return result

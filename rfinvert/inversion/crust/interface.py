@@ -34,6 +34,7 @@ class Interface(NamedTuple):
     status: str
     log10_bayes_factor: float
     chains: samplers.Chains
+    density: MohoDensity
 
 
 def crust_prior(
@@ -60,14 +61,18 @@ def sample_interface(
     if len(cases) > 1:
         moho, weak = np.mean([(case.moho, case.weak) for case in cases], axis=0)
         mean = replace(mean, moho=moho, weak=weak)
-    density = MohoDensity(mean, prior)
+    moho = sample_density(MohoDensity(mean, prior), sampler, rng)
+    if len(cases) == 1:
+        return moho
+    cells = moho.density.cells(moho.chains.draws)
+    odds = np.cumsum([each.moho[cells] + UNSEEN_ODDS for each in cases], axis=0)
+    return moho._replace(case=np.sum(odds < rng.random(moho.mode.shape) * odds[-1], axis=0))
+
+
+def sample_density(density: MohoDensity, sampler: str, rng: np.random.Generator) -> Interface:
     mode_of = functools.partial(density.mode_of, labels=density.mode_labels())
     chains, mode = samplers.sample(density, mode_of, sampler, rng)
     case = np.zeros_like(mode)
-    if len(cases) > 1:
-        cells = density.cells(chains.draws)
-        odds = np.cumsum([each.moho[cells] + UNSEEN_ODDS for each in cases], axis=0)
-        case = np.sum(odds < rng.random(mode.shape) * odds[-1], axis=0)
     status = status_of(density.log10_bayes_factor, mode, density.log_tau(chains.draws))
     parameters = density.parameters(chains.draws)
-    return Interface(*parameters, case, mode, status, density.log10_bayes_factor, chains)
+    return Interface(*parameters, case, mode, status, density.log10_bayes_factor, chains, density)

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -20,29 +19,17 @@ from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.inversion.crust import moho_constants as constants
 from rfinvert.inversion.crust.moho_constants import CELL
 from rfinvert.inversion.crust.moho_constants import SHARPEST_PULSE as SHARPEST_PULSE
-from rfinvert.inversion.pulse.contrasts import CONTRASTS, MOHO_PRIOR, WEAK_PRIOR
-from rfinvert.inversion.pulse.search import StackAxis, pulse_ratios, whiten
+from rfinvert.inversion.crust.phases import PROFILE_PRIOR, PhaseTables, phase_tables
+from rfinvert.inversion.crust.phases import PhaseView as PhaseView
+from rfinvert.inversion.crust.phases import reference_slowness as reference_slowness
+from rfinvert.inversion.pulse.contrasts import MOHO_PRIOR, WEAK_PRIOR
+from rfinvert.inversion.pulse.search import StackAxis
 from rfinvert.inversion.pulse.sp_moho import sp_moho
 from rfinvert.physics.rays import (
-    conversion_amplitudes,
     delays_per_km,
-    direct_amplitude,
     vertical_slowness,
 )
-from rfinvert.processing.resample import sample
-from rfinvert.processing.weights import NOMINAL_VS, Weighting
-from rfinvert.stats.noise import NoisyStack, stack_with_noise
-
-
-class PhaseView(NamedTuple):
-    """The traces in which to seek one phase, and its amplitude there over that on bare rock.
-
-    `doubt` is the sd, at each of the traces' lags, of an error that they all share.
-    """
-
-    rfs: ReceiverFunctions
-    strength: float = 1.0
-    doubt: Floats | None = None
+from rfinvert.processing.weights import Weighting
 
 
 @dataclass(frozen=True)
@@ -60,6 +47,7 @@ class MohoLikelihood:
     rho: Floats
     moho: Floats
     weak: Floats
+    phases: PhaseTables
 
 
 @kernel
@@ -103,59 +91,6 @@ def _to_cells(plane: Floats, first: Integers, tau: Floats, rho: Floats, cell: fl
     return cells
 
 
-def reference_slowness(rfs: ReceiverFunctions, weighting: Weighting) -> float:
-    """Delays are nearly linear in p², so errors of moveout cancel about its weighted mean."""
-    return math.sqrt(weighting.weight @ rfs.slowness**2)
-
-
-def _with_doubt(
-    stack: NoisyStack, view: PhaseView, weighting: Weighting, axis: StackAxis
-) -> NoisyStack:
-    """Add the error that the traces share, which their scatter does not show."""
-    if view.doubt is None:
-        return stack
-    size = len(stack.values)
-    sd = np.interp(axis.time[:size], view.rfs.time, view.doubt)
-    sd /= weighting.weight @ weighting.gain
-    overlap = axis.clutter[0, :size, :size]
-    return stack._replace(covariance=stack.covariance + overlap * sd * sd[:, None])
-
-
-def _phase_tables(
-    views: Sequence[PhaseView], weighting: Weighting, vp: float, axis: StackAxis, counts: list[int]
-) -> tuple[list[Floats], float]:
-    """Each phase's likelihood ratios as time × (spread, contrast), and the mean clutter level."""
-    rfs = views[0].rfs
-    reference = delays_per_km(constants.NOMINAL_KAPPA, vp, reference_slowness(rfs, weighting))
-    stretches = delays_per_km(constants.NOMINAL_KAPPA, vp, rfs.slowness) / reference[:, None]
-    nodes = np.linspace(rfs.slowness.min(), rfs.slowness.max(), 9)
-    relative = conversion_amplitudes(constants.NOMINAL_KAPPA, vp, nodes)
-    relative /= direct_amplitude(NOMINAL_VS, nodes)
-    tables, levels = [], []
-    for k, phase in enumerate((constants.PS, constants.PPPS, constants.PPSS)):
-        traces, recorded = sample(views[k].rfs, stretches[k, :, None] * axis.time)
-        traces /= weighting.gain[:, None]
-        noisy = stack_with_noise(
-            traces, recorded, weighting.weight, axis.step, constants.NOISE_MEMORY
-        )
-        stack = whiten(axis, _with_doubt(noisy, views[k], weighting, axis))
-        amplitude = weighting.weight @ np.interp(rfs.slowness, nodes, relative[k])
-        own_error = math.hypot(phase.timing, phase.timing_per_clutter * stack.clutter)
-        ratios = pulse_ratios(
-            axis,
-            stack,
-            counts[k],
-            amplitudes=CONTRASTS * amplitude * phase.strength * views[k].strength,
-            scatter=phase.scatter,
-            smears=constants.SPREADS * reference[k],
-            timing_errors=np.hypot(own_error, phase.timing_per_spread * constants.SPREADS),
-        )
-        ratios = phase.absence + (1 - phase.absence) * ratios.reshape(-1, counts[k])
-        tables.append(np.ascontiguousarray(ratios.T))
-        levels.append(stack.clutter)
-    return tables, float(np.mean(levels))
-
-
 def moho_likelihood(
     views: Sequence[PhaseView],
     gaussian: float,
@@ -173,19 +108,17 @@ def moho_likelihood(
     axis = StackAxis(gaussian, max(2 * rho[-1] * longest, 30))
     latest = longest * np.array([rho[-1] - 1, rho[-1] + 1, 2 * rho[-1]])
     counts = [int(delay / axis.table_step) + 3 for delay in latest]
-    (ps, ppps, ppss), clutter = _phase_tables(views, weighting, vp, axis, counts)
+    phases = phase_tables(views, weighting, vp, axis, counts)
 
     # Only a wedge of the plane belongs to a ρ in range.
     rows = np.arange(counts[0])
     first = np.clip((rows - 1) * (rho[-1] + 1) / (rho[-1] - 1) - 1, 0, counts[1]).astype(int)
     last = np.clip((rows + 1) * (rho[0] + 1) / (rho[0] - 1) + 3, 0, counts[1]).astype(int)
-    priors = np.stack(
-        [np.outer(constants.SPREAD_PRIOR, p).ravel() for p in (contrast_prior, WEAK_PRIOR)]
-    )
+    priors = np.stack([np.outer(PROFILE_PRIOR, p).ravel() for p in (contrast_prior, WEAK_PRIOR)])
+    ps, ppps, ppss = phases.ratios
     plane = _combine_phases(ps, ppps, ppss, priors, first, last)
     moho, weak = _to_cells(plane, first, np.exp(log_tau) / axis.table_step, rho, CELL)
-    depth_error = min(constants.DEPTH_ERROR * clutter, constants.LARGEST_DEPTH_ERROR)
-    moho = ndimage.gaussian_filter1d(moho, depth_error / CELL, mode="nearest")
+    moho = ndimage.gaussian_filter1d(moho, phases.depth_error / CELL, mode="nearest")
     return MohoLikelihood(
         slowness=reference_slowness(views[0].rfs, weighting),
         pulse_length=constants.PULSE_LENGTH / gaussian,
@@ -193,6 +126,7 @@ def moho_likelihood(
         rho=rho,
         moho=moho.T,
         weak=weak.T,
+        phases=phases,
     )
 
 

@@ -87,6 +87,7 @@ def by_back_azimuth(
     station, rng = rfs.station, named_generator(settings.seed, rfs.station.code, "step")
     covered = "sediment_thickness" in whole.draws
     own = replace(settings, sampler="grid", sediment="on" if covered else "off", mid_crust=False)
+    own = replace(own, flat=True)  # each group is asked for the depth where its own rays cross
     if "ice_thickness" in whole.draws:
         own = replace(own, ice_thickness=float(np.median(whole.draws["ice_thickness"])))
     sectors = back_azimuth_groups(rfs.back_azimuth)

@@ -10,6 +10,7 @@ import numpy as np
 
 from rfinvert.core.arrays import Booleans, Floats, Integers
 from rfinvert.inversion.crust.columns import Columns
+from rfinvert.inversion.crust.density import MohoDensity
 from rfinvert.inversion.crust.likelihood import PhaseView
 from rfinvert.inversion.crust.waveform_fit import WaveformFit
 from rfinvert.processing.weights import Weighting
@@ -23,6 +24,7 @@ class CrustResult:
     """The parts of a Posterior, and what they rest on.
 
     `views` are the traces, as the rock under any sediment would have recorded them.
+    `density` is that rock's, on a grid.
     """
 
     draws: dict[str, Floats]
@@ -35,6 +37,7 @@ class CrustResult:
     views: list[PhaseView] = field(default_factory=list)
     weighting: Weighting | None = None
     fit: WaveformFit | None = None
+    density: MohoDensity | None = None
 
 
 def covered_draws(

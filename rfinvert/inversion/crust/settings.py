@@ -36,6 +36,7 @@ class HKSettings:
 
     The priors `h` and `kappa` apply within `h_range` and `kappa_range`, and are uniform where None.
     A `Uniform` prior takes the place of a range that was left at its default.
+    `flat` rules out dip and anisotropy.
     `water_depth` is in km. It and `h_range` follow from the station's elevation where None.
     An `ice_thickness`, in km, implies `ice`.
     """
@@ -53,6 +54,7 @@ class HKSettings:
     kappa: Prior | None = None
     ice: bool = False
     ice_thickness: float | None = None
+    flat: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "vp", as_prior(self.vp, "vp"))

@@ -112,6 +112,7 @@ def _land_crust(
     settings: HKSettings,
     sp: ReceiverFunctions | None,
     rng: np.random.Generator,
+    transverse: ReceiverFunctions | None = None,
 ) -> CrustResult:
     rfs, gaussian = with_pulse_at_most(rfs, SHARPEST_PULSE)
     weighting = weigh_traces(rfs, gaussian)
@@ -129,7 +130,7 @@ def _land_crust(
         if _explains_late_pulse(site.cover):
             weighting = weighting._replace(stray_peak=math.nan)
     else:
-        result = hard_rock_crust(rfs, weighting, settings, sp, rng)
+        result = hard_rock_crust(rfs, weighting, settings, sp, rng, transverse)
     misread = weighting.inverted or math.isfinite(weighting.stray_peak)
     if misread or weighting.sediment_score > _THICK_SEDIMENT:
         result.status = "unresolved"
@@ -159,6 +160,7 @@ def crust_at_site(
     settings: HKSettings,
     sp: ReceiverFunctions | None,
     rng: np.random.Generator,
+    transverse: ReceiverFunctions | None = None,
 ) -> CrustResult:
     """Invert with the model that suits what the station stands on."""
     if settings.ice and settings.water_depth:
@@ -166,7 +168,10 @@ def crust_at_site(
             f"{rfs.station.code}: ice over water is not modelled; for grounded ice, "
             "give --water-depth 0"
         )
-    crust = (seafloor_crust if settings.water_depth else _land_crust)(rfs, settings, sp, rng)
+    if settings.water_depth:
+        crust = seafloor_crust(rfs, settings, sp, rng)
+    else:
+        crust = _land_crust(rfs, settings, sp, rng, transverse)
     if crust.fit:
         crust.findings["waveform_fit"] = crust.fit.explained
         if crust.fit.poor:

@@ -14,9 +14,11 @@ def _log_normal(median: float, spread: float) -> Floats:
     return prior / prior.sum()
 
 
-# All three are priors. From 3.75 to 4.45 km/s, as at a typical Moho, is a step of 0.17.
+# All are priors. From 3.75 to 4.45 km/s, as at a typical Moho, is a step of 0.17.
 MOHO_PRIOR = _log_normal(median=0.17, spread=0.35)
 MID_CRUST_PRIOR = _log_normal(median=0.1, spread=0.45)
+# The top of a fast layer at the base of the crust, and the Moho under it, share that step.
+BASAL_PRIOR = _log_normal(median=0.11, spread=0.3)
 # The layering of any crust: half-normal, with this sd.
 _WEAK_STEP = 0.035
 WEAK_PRIOR = np.exp(-0.5 * (CONTRASTS / _WEAK_STEP) ** 2) * CONTRASTS * _WIDTHS

@@ -15,7 +15,7 @@ class RivalOdds(NamedTuple):
     Clutter often lines up by chance, so a rival must have a Bayes factor of about `convincing`.
     """
 
-    above: float
+    above: float | Floats  # one value, or one for each rival
     below: float
     convincing: float
 

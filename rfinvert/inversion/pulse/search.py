@@ -157,18 +157,23 @@ def pulse_ratios(
     scatter: float,
     smears: Floats,
     timing_errors: Floats,
+    shares: Floats | None = None,
 ) -> Floats:
     """Likelihood ratios as smears × amplitudes × `count` table times.
 
     A pulse is smeared by a Gaussian of each sd in `smears` (s), which keeps its area, and is
-    mistimed by the matching sd in `timing_errors` (s). Where no trace records, the ratio is 1.
+    mistimed by the matching sd in `timing_errors` (s). It has the matching one of `shares` of each
+    amplitude. Where no trace records, the ratio is 1.
     """
     match, energy = np.empty((2, len(smears), count))
-    for i, smear in enumerate(smears):
-        height = 1 / math.sqrt(1 + 2 * (smear * axis.gaussian) ** 2)
-        match[i], energy[i] = _matched_filter(axis, stack, axis.gaussian * height, count)
-        match[i] *= height
-        energy[i] *= height**2
+    for smear in np.unique(smears):
+        height, alike = 1 / math.sqrt(1 + 2 * (smear * axis.gaussian) ** 2), smears == smear
+        match[alike], energy[alike] = _matched_filter(axis, stack, axis.gaussian * height, count)
+        match[alike] *= height
+        energy[alike] *= height**2
+    if shares is not None:
+        match *= shares[:, None]
+        energy *= shares[:, None] ** 2
     exponent, prefactor = _integrate_amplitude(match, energy, amplitudes, scatter)
     # One huge pulse may be clutter, so the evidence of each peak grows only as a Student's t
     # would have it. Scaling a peak as a whole keeps the precision of its time.

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +12,10 @@ from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.imaging.harmonics import TERMS, harmonics
 from rfinvert.inversion.crust.moho_step import by_back_azimuth
 from rfinvert.inversion.crust.settings import HKSettings
+from rfinvert.inversion.oblique.constants import CLAIM
 from rfinvert.io.results.tables import Table
 from rfinvert.physics.rays import delays_per_km
-from rfinvert.stats.posterior import STATISTICS
+from rfinvert.stats.posterior import STATISTICS, Posterior, describe
 from rfinvert.stats.random import named_generator
 from rfinvert.workflows.framework.product import drawing
 from rfinvert.workflows.framework.stations import Estimate
@@ -20,14 +23,29 @@ from rfinvert.workflows.framework.stations import Estimate
 FINDINGS = (
     *("n_groups", "n_ungrouped", "p_moho_step", *("moho_step" + end for end in STATISTICS)),
     "deep_back_azimuth",
-    *(x + end for x in ("dip_direction", "fast_axis") for end in ("_status", *STATISTICS[:3])),
-    "split_time",
+    *("dip_direction_status", "fast_axis_status"),
 )
 GROUP_COLUMNS = (
     *("station", "back_azimuth", "latitude", "longitude", "n_traces", "status"),
     "log10_bayes_factor",
     *(name + end for name in ("H", "kappa", "moho_depth") for end in STATISTICS),
 )
+
+
+def _directions(posterior: Posterior, from_harmonics: Mapping[str, Any]) -> dict[str, Any]:
+    """The posterior's dip direction and fast axis. The harmonics stand in where it has none."""
+    if "p_dip" not in posterior.findings:
+        return dict(from_harmonics)
+    found: dict[str, Any] = {}
+    for name, probability in (("dip_direction", "p_dip"), ("fast_axis", "p_anisotropy")):
+        status = from_harmonics[f"{name}_status"]
+        if posterior.findings[probability] >= CLAIM:
+            found |= describe({name: posterior.draws[name]})
+            status = "resolved"
+        elif status == "resolved":
+            status = "not significant"
+        found[f"{name}_status"] = status
+    return found
 
 
 def add_azimuths(
@@ -42,7 +60,7 @@ def add_azimuths(
     h, kappa, vp = (posterior.draws[name][posterior.mode == 0] for name in ("H", "kappa", "vp"))
     delay = float(np.median(h * delays_per_km(kappa, vp, 0.06)[0]))
     waves = harmonics(rfs, transverse, delay, named_generator(settings.seed, code, "harmonics"))
-    findings |= waves.findings
+    findings |= _directions(posterior, waves.findings)
     if waves.terms is not None:
         columns = {"time": waves.time}
         for name, term in zip(TERMS, waves.terms.swapaxes(0, 1), strict=True):

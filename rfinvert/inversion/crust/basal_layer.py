@@ -1,0 +1,82 @@
+"""A fast layer at the base of the crust, whose top could be taken for the Moho.
+
+Its top and base each send their own multiples, but their Ps merge unless the layer is thick.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from rfinvert.core.arrays import Floats
+from rfinvert.core.compiled import kernel
+from rfinvert.inversion.crust import moho_constants as constants
+from rfinvert.inversion.crust.likelihood import MohoLikelihood
+from rfinvert.inversion.crust.phases import PROFILE_PRIOR, PhaseTables
+from rfinvert.inversion.pulse.contrasts import BASAL_PRIOR, MOHO_PRIOR
+
+_SHARP = PROFILE_PRIOR * [x.spread <= constants.SHARP_SPREAD for x in constants.PROFILES]
+_BROAD = [i for i, profile in enumerate(constants.PROFILES) if profile.stepped]
+
+
+@kernel
+def _pairs(
+    ps: Floats, ppps: Floats, ppss: Floats, leads: Floats, tau: Floats, rho: Floats
+) -> Floats:
+    """The likelihood of a layer with its base in each cell, averaged over its thickness.
+
+    `ps` is thickness × delay, for both sides together. The multiples are those of one side, and
+    the top's come earlier by `leads`, which is thickness × phase. Times are in table steps.
+    """
+    pairs = np.zeros((len(tau), len(rho)))
+    for i in range(len(tau)):
+        for j in range(len(rho)):
+            first, second = round(tau[i] * (rho[j] - 1)), round(tau[i] * (rho[j] + 1))
+            third = round(2 * tau[i] * rho[j])
+            base = ppps[second] * ppss[third]
+            if base > 1:
+                for k in range(len(leads)):
+                    top = ppps[max(second - leads[k, 1], 0)] * ppss[max(third - leads[k, 2], 0)]
+                    pairs[i, j] += ps[k, first] * top * base / len(leads)
+    return pairs
+
+
+def _later(table: Floats, steps: int) -> Floats:
+    return np.concatenate([np.zeros(steps), table])[: table.size]
+
+
+def _layer_likelihood(phases: PhaseTables, tau: Floats, rho: Floats) -> Floats:
+    by_profile = [table.reshape(len(table), PROFILE_PRIOR.size, -1) for table in phases.ratios]
+    ps, ppps, ppss = (table @ BASAL_PRIOR @ _SHARP / _SHARP.sum() for table in by_profile)
+    merged = by_profile[0][:, _BROAD] @ MOHO_PRIOR
+    spreads = np.array([constants.PROFILES[i].spread for i in _BROAD])
+    thickness = np.arange(*constants.BASAL_THICKNESS, constants.BASAL_STEP)
+    step = phases.axis.table_step
+    leads = np.rint(np.outer(thickness, [x.delay_per_km for x in phases.stacks]) / step).astype(int)
+    both = []
+    for km, lead in zip(thickness, leads[:, 0], strict=True):
+        if lead * step * phases.axis.gaussian > constants.DISTINCT_PS:
+            both.append(ps * _later(ps, lead))
+        else:
+            broad = merged[:, np.abs(spreads - km / 2).argmin()]
+            both.append(_later(broad, lead // 2))
+    # Either side may lack its PpSs, but without a PpPs there is no sign of two.
+    ppps = np.maximum(ppps - constants.PPPS.absence, 0)
+    return _pairs(np.array(both), ppps, ppss, leads, tau / step, rho)
+
+
+def with_basal_layer(likelihood: MohoLikelihood, prior_mass: Floats) -> Floats:
+    """Let the best interface be either side of such a layer, whose base is the Moho.
+
+    This moves probability among nearby depths, and leaves their sum as it was.
+    """
+    phases, moho = likelihood.phases, likelihood.moho
+    tau, by_depth = np.exp(likelihood.log_tau), np.einsum("ij,ij->i", moho, prior_mass)
+    km = (tau - tau[by_depth.argmax()]) * phases.km_per_tau
+    near = slice(*np.searchsorted(km, np.array([-0.5, 1]) * constants.BASAL_THICKNESS[1]))
+    layer = _layer_likelihood(phases, tau[near], likelihood.rho)
+    layer = ndimage.gaussian_filter1d(layer, phases.depth_error / constants.CELL, axis=0)
+    either = moho[near] + constants.BASAL_ODDS / constants.BASAL_CONVINCING * layer
+    moho = np.array(moho)
+    moho[near] = either * by_depth[near].sum() / (np.sum(either * prior_mass[near]) + 1e-300)
+    return moho

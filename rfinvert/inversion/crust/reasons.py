@@ -1,0 +1,49 @@
+"""Why a posterior is not what its Bayes factor, or the classical stack, leads one to expect."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rfinvert.stats.posterior import Posterior, mode_probabilities
+
+# The stack disagrees when it is this far outside the middle 98 % of the main mode: in km, and in κ.
+_SLACK = {"H": 1.0, "kappa": 0.02}
+_IGNORED = {
+    "dipping": "the stack takes the Moho as flat, and it dips",
+    "anisotropic": "the stack takes the crust as isotropic, and it is not",
+}
+
+
+def _holds(posterior: Posterior, mode: int, name: str, value: float) -> bool:
+    low, high = np.quantile(posterior.draws[name][posterior.mode == mode], [0.01, 0.99])
+    return bool(low - _SLACK[name] <= value <= high + _SLACK[name])
+
+
+def _cause(posterior: Posterior, h: float, kappa: float) -> str:
+    model, draws = posterior.findings.get("model", "flat"), posterior.draws
+    if model != "flat":
+        return _IGNORED.get(model, f"the stack ignores the delay and ringing of the {model} model")
+    for mode, probability in enumerate(mode_probabilities(posterior.mode)):
+        if _holds(posterior, mode, "H", h) and _holds(posterior, mode, "kappa", kappa):
+            return f"the stack has mode {mode}, whose probability is {probability:.2f}"
+    for name, value, key in (("H", h, "h_range"), ("kappa", kappa, "kappa_range")):
+        if np.abs(np.subtract(posterior.settings[key], value)).min() < _SLACK[name] / 2:
+            return f"the stack peaks at the edge of its range of {name}, where it is still rising"
+    if posterior.settings.get("h") or posterior.settings.get("kappa"):
+        return "the posterior has a prior on H or kappa, and the stack has none"
+    main = posterior.mode == 0
+    # Ps's delay is nearly proportional to H (κ - 1).
+    ps_ratio = h * (kappa - 1) / np.median((draws["H"] * (draws["kappa"] - 1))[main])
+    if abs(ps_ratio - 1) < 0.1:
+        return "both have the same Ps, but the stack pairs it with other multiples"
+    side = "an earlier" if ps_ratio < 1 else "a later"
+    return f"the stack takes {side} pulse as Ps; it goes by height, and does not weigh the clutter"
+
+
+def stack_warnings(posterior: Posterior, h: float, kappa: float) -> list[str]:
+    """Say why, if the classical stack's `h` km and `kappa` lie outside the main mode."""
+    agrees = _holds(posterior, 0, "H", h) and _holds(posterior, 0, "kappa", kappa)
+    if agrees or posterior.status == "unresolved" or not np.isfinite(h):
+        return []
+    cause = _cause(posterior, h, kappa)
+    return [f"the classical stack gives {h:.1f} km and {kappa:.2f} instead: {cause}"]

@@ -1,0 +1,1 @@
+"""A dipping Moho and an anisotropic crust, from how the traces change with back azimuth."""

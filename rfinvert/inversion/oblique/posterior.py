@@ -1,0 +1,316 @@
+"""Draws of the crust's shape: flat, dipping or anisotropic, each by its evidence."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, special
+
+from rfinvert.core.arrays import Floats, Integers
+from rfinvert.inversion.oblique import constants
+from rfinvert.inversion.oblique.likelihood import Fit, fit_crusts
+from rfinvert.inversion.oblique.sectors import Sectors
+from rfinvert.physics.oblique_rays import ObliqueCrust, vertical_splitting
+from rfinvert.physics.rays import vertical_slowness
+from rfinvert.stats.tempering import sample_tempered, uniform
+
+# Columns of standard normal values, which a model has as many of as it needs.
+_SLOPE, _MANTLE, _RELIEF, _FABRIC = slice(0, 2), 2, slice(3, 5), slice(5, 13)
+_AXIS, _P_PART = slice(5, 8), 9
+
+
+class _Model(NamedTuple):
+    steep: bool
+    anisotropic: bool
+
+    @property
+    def name(self) -> str:
+        return "anisotropic" if self.anisotropic else "dipping" if self.steep else "flat"
+
+    @property
+    def size(self) -> int:
+        return _FABRIC.stop if self.anisotropic else _RELIEF.start if self.steep else _RELIEF.stop
+
+
+_FLAT, _DIPPING = _Model(steep=False, anisotropic=False), _Model(steep=True, anisotropic=False)
+
+
+class FlatMoho(NamedTuple):
+    """What the posterior of a flat Moho says, at `slowness` s/km under a crust of `vp` km/s."""
+
+    slowness: float
+    vp: float
+    gaussian: float
+    delays: Floats  # rows of Ps and PpPs in s, drawn from it
+    log_ps: Floats  # an even axis of the logarithm of Ps's delay
+    mass: Floats  # the probability at each of those
+    rho_range: tuple[float, float]
+
+
+class Shapes(NamedTuple):
+    """Weighted draws of the crust's shape. Each field has a row for each draw."""
+
+    weight: Floats
+    model: Integers  # counted as in `constants.MODELS`
+    crusts: Floats  # the fields of an `ObliqueCrust`
+    delays: Floats  # the mean delays of Ps and PpPs, in s
+    fit: Fit
+
+    @property
+    def probabilities(self) -> Floats:
+        return np.bincount(self.model, self.weight, len(constants.MODELS)).astype(float)
+
+    @property
+    def decisive(self) -> bool:
+        """Whether the traces should be corrected before they are stacked."""
+        return bool(1 - self.probabilities[0] > constants.RESTACK)
+
+    @property
+    def best(self) -> int:
+        """The draw that fits best, of the most probable model."""
+        chosen = self.model == self.probabilities.argmax()
+        return int(np.where(chosen, self.fit.log_likelihood, -np.inf).argmax())
+
+    def crust(self, row: int) -> ObliqueCrust:
+        return ObliqueCrust(*self.crusts[row].tolist())
+
+
+class _Draws(NamedTuple):
+    """Of one model. The weights sum to 1."""
+
+    log_evidence: float
+    weight: Floats
+    normal: Floats
+    crusts: Floats
+    delays: Floats
+    fit: Fit
+
+    @property
+    def best(self) -> int:
+        return int(self.fit.log_likelihood.argmax())
+
+    @property
+    def few(self) -> bool:
+        return bool(1 / np.sum(self.weight**2) < constants.ENOUGH_DRAWS)
+
+    def trusted(self, log_bayes_factor: float) -> float:
+        """A first look that rests on a few lucky draws cannot speak for its model."""
+        return min(log_bayes_factor, 0) if self.few else log_bayes_factor
+
+
+def _discounted(log_bayes_factor: float, worth: float) -> float:
+    return min(log_bayes_factor, worth * log_bayes_factor)
+
+
+def _crusts(model: _Model, normal: Floats, delays: Floats, flat: FlatMoho) -> Floats:
+    """Map rows of standard normal values to crusts that have about these `delays`."""
+    (north, east), mantle = normal[:, _SLOPE].T, normal[:, _MANTLE]
+    slope = constants.STEEP_SLOPE if model.steep else constants.GENTLE_SLOPE
+    dip = np.minimum(slope * np.hypot(north, east), constants.STEEPEST)
+    ps, ppps = delays.T
+    qs = vertical_slowness(flat.vp, flat.slowness) * (ppps + ps) / (ppps - ps)
+    none = np.zeros(len(normal))
+    fields = dict.fromkeys(ObliqueCrust._fields, none) | {
+        "vp": none + flat.vp,
+        "vs": 1 / np.hypot(qs, flat.slowness),
+        "mantle_vp": flat.vp * np.exp(constants.MANTLE_STEP + constants.MANTLE_STEP_SD * mantle),
+        "dip": np.radians(dip),
+        "dip_direction": np.arctan2(east, north),
+    }
+    if model.anisotropic:
+        north, east, down, fast, p_part, off_axis, top, base = normal[:, _FABRIC].T
+        level = np.hypot(north, east)
+        strength = np.copysign(constants.ANISOTROPY * np.hypot(level, down), fast)
+        margins = constants.LAYER_MARGIN + constants.LAYER_MARGIN_SD * np.array([top, base])
+        margins = np.maximum(margins, 0)
+        margins /= np.maximum(margins.sum(axis=0) / (1 - constants.THINNEST_LAYER), 1)
+        fields |= {
+            "p_anisotropy": strength * (constants.P_OVER_S + constants.P_OVER_S_SD * p_part),
+            "s_anisotropy": strength,
+            "off_axis": constants.OFF_AXIS + constants.OFF_AXIS_SD * off_axis,
+            "trend": np.arctan2(east, north),
+            "plunge": np.arctan2(down, level),
+            "top": margins[0],
+            "base": 1 - margins[1],
+        }
+    return np.column_stack(list(fields.values()))
+
+
+@dataclass(frozen=True)
+class _Search:
+    """The models' posteriors at one station."""
+
+    flat: FlatMoho
+    sectors: Sectors
+    rng: np.random.Generator
+
+    def weigh(self, model: _Model, normal: Floats, delays: Floats) -> _Draws:
+        """Rows of standard normal values, by their likelihood. `delays` may be one row for all."""
+        flat, sectors = self.flat, self.sectors
+        delays = np.array(np.broadcast_to(delays, (len(normal), 2)), order="C")
+        crusts = _crusts(model, normal, delays, flat)
+        relief = np.ones((len(normal), sectors.share.size))
+        if not model.steep:
+            swell = np.array([np.cos(sectors.back_azimuth), np.sin(sectors.back_azimuth)])
+            swell -= (swell @ sectors.share)[:, None]
+            relief += constants.RELIEF * normal[:, _RELIEF] @ swell
+        fit = fit_crusts(crusts, delays, relief, flat.slowness, sectors, flat.gaussian)
+        peak = fit.log_likelihood.max()
+        ratio = np.exp(fit.log_likelihood - peak)
+        return _Draws(
+            peak + math.log(ratio.mean()), ratio / ratio.sum(), normal, crusts, delays, fit
+        )
+
+    def from_prior(self, model: _Model) -> Floats:
+        return self.rng.normal(size=(constants.FIRST_LOOK[model.name], model.size))
+
+    def near_the_prior(self, model: _Model, delays: Floats) -> _Draws:
+        """Importance sampling, from a normal distribution that is refitted to each round."""
+        mean, factor = np.zeros(model.size), np.eye(model.size)
+        for _ in range(constants.ROUNDS):
+            unit = self.from_prior(model)
+            draws = self.weigh(model, mean + unit @ factor.T, delays)
+            log_weight = draws.fit.log_likelihood + np.log(np.diag(factor)).sum()
+            log_weight += 0.5 * np.sum(unit**2 - draws.normal**2, axis=1)
+            # Flattened weights keep enough draws for a covariance.
+            spread = log_weight.max() - np.median(log_weight)
+            kept = np.exp((log_weight - log_weight.max()) / max(spread / 2.5, 1))
+            mean = np.average(draws.normal, axis=0, weights=kept)
+            factor = np.linalg.cholesky(1.2 * np.cov(draws.normal.T, aweights=kept))
+        ratio = np.exp(log_weight - log_weight.max())
+        log_evidence = log_weight.max() + math.log(ratio.mean())
+        return draws._replace(log_evidence=log_evidence, weight=ratio / ratio.sum())
+
+    def in_full(self, model: _Model) -> _Draws:
+        """Seek the delays too, since a flat Moho may have mistaken the multiples."""
+        flat = self.flat
+        blur = constants.GUIDE_BLUR / (flat.log_ps[1] - flat.log_ps[0])
+        guide = ndimage.gaussian_filter1d(flat.mass, blur, mode="constant") ** constants.GUIDE_POWER
+        cumulative = (np.cumsum(guide) - guide / 2) / guide.sum()
+
+        def weigh(points: Floats) -> _Draws:
+            ps = np.exp(np.interp(special.ndtr(points[:, -2]), cumulative, flat.log_ps))
+            rho = uniform(points[:, -1], *flat.rho_range)
+            return self.weigh(
+                model, points[:, :-2], np.column_stack([ps, ps * (rho + 1) / (rho - 1)])
+            )
+
+        found = sample_tempered(
+            lambda points: weigh(points).fit.log_likelihood,
+            model.size + 2,
+            self.rng,
+            count=constants.PARTICLES[model.name],
+            moves=constants.MOVES[model.name],
+        )
+        # All but the best draw take on the error of the rays, and of layers that are no planes.
+        error = np.zeros(found.points.shape)
+        tilt = np.linalg.norm(found.points[:, _SLOPE], axis=1, keepdims=True)
+        error[:, _SLOPE] = constants.SLOPE_ERROR * tilt
+        if model.anisotropic:
+            error[:, _P_PART] = constants.P_OVER_S_ERROR / constants.P_OVER_S_SD
+        error[found.log_likelihood.argmax()] = 0
+        draws = weigh(found.points + error * self.rng.normal(size=error.shape))
+        return draws._replace(
+            log_evidence=found.log_evidence,
+            weight=np.full(len(error), 1 / len(error)),
+            fit=draws.fit._replace(log_likelihood=found.log_likelihood),
+        )
+
+    def isotropic(self) -> tuple[_Draws, _Draws, bool]:
+        """Of a flat and a dipping Moho, and whether they were searched in full."""
+        level = self.weigh(_FLAT, np.zeros((len(self.flat.delays), _FLAT.size)), self.flat.delays)
+        delays = level.delays[level.best]
+        flat = self.near_the_prior(_FLAT, delays)
+        dipping = self.weigh(_DIPPING, self.from_prior(_DIPPING), delays)
+        tilt = constants.GENTLE_SLOPE * np.linalg.norm(flat.weight @ flat.normal[:, _SLOPE])
+        gain = dipping.log_evidence - flat.log_evidence
+        if dipping.few and (gain > constants.WORTH_A_SEARCH or tilt > constants.TILT_TO_SEARCH):
+            return self.in_full(_FLAT), self.in_full(_DIPPING), True
+        return flat, dipping._replace(log_evidence=flat.log_evidence + dipping.trusted(gain)), False
+
+    def anisotropic(self, model: _Model, base: _Draws, searched: bool) -> tuple[_Draws, float]:
+        """Draws with anisotropy, and the ln of their evidence over that of `base`, without."""
+        normal, delays = self.from_prior(model), base.delays[base.best]
+        normal[:, : base.normal.shape[1]] = base.normal[base.best]
+        draws = self.weigh(model, normal, delays)
+        # Few draws come near a strong anisotropy, but many weak ones lean towards it.
+        weak = normal.copy()
+        weak[:, _AXIS] *= constants.WEAKENED
+        leaning = self.weigh(model, weak, delays)
+        without = self.weigh(model._replace(anisotropic=False), normal[:1], delays).log_evidence
+        hint = max(draws.log_evidence, leaning.log_evidence) - without
+        worth = 1.0 if self.sectors.precision[..., 1].any() else constants.RADIAL_WORTH
+        if not (draws.few and worth * hint > constants.WORTH_A_SEARCH):
+            return draws, draws.trusted(_discounted(draws.log_evidence - without, worth))
+        if not searched:
+            base = self.in_full(_FLAT)
+        draws = self.in_full(model)
+        return draws, _discounted(draws.log_evidence - base.log_evidence, worth)
+
+
+def sample_shapes(flat_moho: FlatMoho, sectors: Sectors, rng: np.random.Generator) -> Shapes:
+    """Most stations need only a first look. A model that shows promise is searched in full."""
+    search, prior = _Search(flat_moho, sectors, rng), constants.MODEL_PRIOR
+    flat, dipping, searched = search.isotropic()
+    log_odds = np.log(prior)
+    log_odds[1] += dipping.log_evidence - flat.log_evidence
+    steep = bool(searched and log_odds[1] > log_odds[0])
+    model = _Model(steep=steep, anisotropic=True)
+    anisotropic, gain = search.anisotropic(model, dipping if steep else flat, searched)
+    log_odds[2] += gain - math.log(prior[0]) + log_odds[1 if steep else 0]
+    models = flat, dipping, anisotropic
+    probabilities = special.softmax(log_odds)
+    return Shapes(
+        weight=np.concatenate([p * x.weight for p, x in zip(probabilities, models, strict=True)]),
+        model=np.repeat(np.arange(len(models)), [x.weight.size for x in models]),
+        crusts=np.vstack([x.crusts for x in models]),
+        delays=np.vstack([x.delays for x in models]),
+        fit=Fit(*map(np.concatenate, zip(*(x.fit for x in models), strict=True))),
+    )
+
+
+def about_their_middle(angles: Floats, period: float) -> Floats:
+    """Angles moved by whole periods to lie round their mean, so that quantiles make sense.
+
+    The median is from 0 to `period`. The ends of an interval may lie outside that.
+    """
+    middle = np.angle(np.mean(np.exp(2j * np.pi * angles / period))) * period / (2 * np.pi)
+    angles = middle + (angles - middle + period / 2) % period - period / 2
+    return angles - np.median(angles) // period * period
+
+
+def shape_draws(
+    shapes: Shapes, rows: Integers, thickness: Floats, rng: np.random.Generator
+) -> dict[str, Floats]:
+    """The reported parameters of those `rows`, in crusts of `thickness` km."""
+    crusts = dict(zip(ObliqueCrust._fields, np.moveaxis(shapes.crusts[rows], -1, 0), strict=True))
+    per_km = np.zeros(shapes.weight.size)
+    for row in np.unique(rows[crusts["s_anisotropy"] != 0]):
+        per_km[row] = vertical_splitting(shapes.crust(row))
+    fast = np.degrees(crusts["trend"]) + np.where(per_km[rows] < 0, 90, 0)
+    fast = np.where(per_km[rows] == 0, rng.uniform(0, 180, rows.shape), fast)
+    return {
+        "moho_dip": np.degrees(crusts["dip"]),
+        "dip_direction": about_their_middle(np.degrees(crusts["dip_direction"]), 360),
+        "fast_axis": about_their_middle(fast, 180),
+        "split_time": np.abs(per_km[rows]) * thickness,
+    }
+
+
+def shape_findings(shapes: Shapes, rows: Integers) -> dict[str, str | float]:
+    """The probabilities of dip and anisotropy among those `rows`, and the model that they favour.
+
+    The Moho dips where it is steeper than its usual relief.
+    """
+    anisotropic = shapes.model[rows] == constants.MODELS.index("anisotropic")
+    dip = np.degrees(shapes.crusts[rows, ObliqueCrust._fields.index("dip")])
+    p_dip, p_anisotropy = float(np.mean(dip > constants.CLAIMED_DIP)), float(np.mean(anisotropic))
+    model = "dipping" if p_dip >= constants.CLAIM else "flat"
+    return {
+        "model": "anisotropic" if p_anisotropy >= constants.CLAIM else model,
+        "p_dip": p_dip,
+        "p_anisotropy": p_anisotropy,
+    }
