@@ -202,7 +202,7 @@ METHOD = Method(
     settings=_settings,
     run=_run,
     label=lambda given: given["phase"],
-    early_names=("summary.csv", "picks.csv", "rejected.csv"),
+    early_names=("summary.csv", "picks.csv", "rejected.csv", "orientation.csv"),
     stage=Stage(
         paragraph="{phase} waves of events from {distance} degrees, of magnitude {min_magnitude} "
         "or more, were filtered from {band} Hz, rotated ({rotation}) and deconvolved ({method}), "

@@ -80,6 +80,23 @@ def test_a_change_in_the_metadata_begins_a_period():
     assert_is_the_crust(made["XX.A"], 12)
 
 
+def test_a_table_may_state_an_azimuth_for_each_period():
+    stream, events = in_years(facing(10), facing(200))
+    change = "2021-01-01T00:00:00"
+    table = {name: 2 * values for name, values in PLACE.items()} | {"orientation": [10, 200]}
+    table |= {"starttime": ["", change], "endtime": [change, ""]}
+    made = ri.compute_rf(stream, events=events, stations=table, orient="never")
+    assert_is_the_crust(made["XX.A"], 12)
+
+
+def test_one_channel_with_a_wrong_place_is_no_move(tmp_path):
+    for trace, latitude in zip(raw.record(0), (0, 0, 5), strict=True):
+        write_sac([trace], tmp_path, 0, stla=latitude, stlo=0)
+    made = ri.compute_rf(tmp_path, events=raw.catalog())
+    assert "disagree about the station's place" in made.summary().warnings["XX.A"]
+    assert_is_the_crust(made["XX.A"], 1)
+
+
 @pytest.mark.parametrize("source", ["headers", "list"])
 def test_a_station_that_moved_becomes_two(tmp_path, source):
     for i, (origin, latitude, longitude, depth) in enumerate(raw.EVENTS):
@@ -123,8 +140,10 @@ def test_one_location_does_not_borrow_the_azimuths_of_another():
     assert_is_the_crust(made["XX.A"], 6)
 
 
-def test_a_boreholes_depth_is_said_to_be_ignored():
-    made = ri.compute_rf(raw.record(0), events=raw.catalog(), stations=only_a(depth=145))
+@pytest.mark.parametrize("table", [False, True])
+def test_a_boreholes_depth_is_said_to_be_ignored(table):
+    stations = PLACE | {"channel": ["BHZ"], "depth": [145]} if table else only_a(depth=145)
+    made = ri.compute_rf(raw.record(0), events=raw.catalog(), stations=stations)
     assert "depth of 145 m is ignored" in made.summary().warnings.item()
 
 

@@ -42,7 +42,7 @@ def test_a_station_table_without_networks_matches_by_name(tmp_path):
         tmp_path, "Station,Lat (°N),Lon (°E),Elevation (km),Orientation\nNA,1,2,-3.5,40\n"
     )
     site = metadata.site_of("XX.NA")
-    assert (site.station, site.azimuth) == (ri.Station("XX.NA", 1, 2, -3.5), 40)
+    assert (site.station, site.azimuth_at(0)) == (ri.Station("XX.NA", 1, 2, -3.5), 40)
 
 
 @pytest.mark.parametrize(

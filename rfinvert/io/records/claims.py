@@ -119,7 +119,7 @@ def claim_of(entry: Entry, code: str, header: Mapping[str, Any], settings: RFSet
     )
 
 
-def _starting_together(claims: Sequence[Claim]) -> list[list[Claim]]:
+def starting_together(claims: Sequence[Claim]) -> list[list[Claim]]:
     groups: list[list[Claim]] = []
     for claim in sorted(claims, key=lambda claim: claim.entry.start):
         if not groups or claim.entry.start - groups[-1][0].entry.start > _SAME_START:
@@ -142,7 +142,7 @@ def _records(claims: Sequence[Claim]) -> Iterator[tuple[list[Claim], bool]]:
     """The claims of each record, and whether its times are another record's too."""
     undated = [claim for claim in claims if not is_dated(claim.entry.start)]
     dated = [claim for claim in claims if is_dated(claim.entry.start)]
-    for group in filter(None, [undated, *_starting_together(dated)]):
+    for group in filter(None, [undated, *starting_together(dated)]):
         if max(Counter(claim.entry.channel for claim in group).values()) == 1:
             yield group, group is undated
             continue

@@ -168,7 +168,7 @@ def directions(
         if math.isnan(ray.back_azimuth):
             raise InputError("no back azimuth: these channels have yet to be rotated; set baz")
         sensors, letters_hold = _sensors(names, own, site, ray, notes)
-        vectors, azimuth = _sensor_vectors(letters, sensors, site.azimuth)
+        vectors, azimuth = _sensor_vectors(letters, sensors, site.azimuth_at(ray.arrival))
         if math.isnan(azimuth) and "1" not in letters and letters_hold:
             azimuth = 0.0
         mounting = Mounting(instrument, "ZNE", azimuth, epoch=max(x.start for x in sensors))

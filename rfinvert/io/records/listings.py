@@ -13,6 +13,7 @@ from rfinvert.io.readings import reported_as
 from rfinvert.io.records import packed
 from rfinvert.io.records.catalogues import catalogue_format, is_bulletin, read_catalogue
 from rfinvert.io.records.metadata import Metadata, Sensor, Site
+from rfinvert.io.tables import quantities
 from rfinvert.io.tables.columns import ELEVATION, LATITUDE, LONGITUDE, Column, Headings
 from rfinvert.io.tables.events import lists_events, read_event_table
 from rfinvert.io.tables.quantities import ANGLE
@@ -40,6 +41,7 @@ _STATION_HEADINGS: Headings = {
     "channel": ("channel",),
     "azimuth": Column(("azimuth",), ANGLE),
     "dip": Column(("dip",), ANGLE),
+    "depth": Column(("depth",), quantities.ELEVATION),  # in m, as elevations are
     "gain": ("scale",),
     "start": ("starttime",),
     "end": ("endtime",),
@@ -101,11 +103,14 @@ def _read_station_table(source: TableSource, metadata: Metadata) -> None:
         )
         span = -math.inf if math.isnan(start) else start, math.inf if math.isnan(end) else end
         site.places.append((*span, station))
-        site.azimuth = record.number("orientation", -360, 360)
+        if math.isfinite(azimuth := record.number("orientation", -360, 360)):
+            site.azimuths.append((*span, azimuth))
         if record.text("channel"):
             angles = record.number("azimuth", -360, 360), record.number("dip", -90, 90)
             channel = f"{record.text('location').strip('-')}.{record.text('channel')}"
-            site.sensors[channel].append(Sensor(*span, *angles, record.number("gain")))
+            site.sensors[channel].append(
+                Sensor(*span, *angles, record.number("gain"), record.number("depth"))
+            )
 
 
 def read_metadata_table(source: TableSource, kind: str, metadata: Metadata) -> None:

@@ -29,13 +29,17 @@ class Sensor(NamedTuple):
 
 @dataclass
 class Site:
-    """A station, its channels by LOC.CHA, and any stated azimuth of its first horizontal."""
+    """A station, and its channels by LOC.CHA."""
 
     station: Station
     sensors: dict[str, list[Sensor]] = field(default_factory=lambda: defaultdict(list))
-    azimuth: float = math.nan
+    # Each azimuth that a table states for the first horizontal, between two POSIX times.
+    azimuths: list[tuple[float, float, float]] = field(default_factory=list)
     # Each place that the station has had, between two POSIX times.
     places: list[tuple[float, float, Station]] = field(default_factory=list)
+
+    def azimuth_at(self, time: float) -> float:
+        return next((x for start, end, x in self.azimuths if start <= time <= end), math.nan)
 
     def listed_as(self, channel: str) -> str | None:
         """A channel's key in `sensors`. A blank location on either side fits a lone other."""
@@ -130,8 +134,8 @@ class Metadata:
         sites = [self.sites[key] for key in self.matching(code)]
         if not sites:
             return None
-        azimuth = next((s.azimuth for s in sites if math.isfinite(s.azimuth)), math.nan)
-        return replace(sites[0], station=replace(sites[0].station, code=code), azimuth=azimuth)
+        azimuths = [stated for site in sites for stated in site.azimuths]
+        return replace(sites[0], station=replace(sites[0].station, code=code), azimuths=azimuths)
 
 
 def _hypocentre(quake: Any) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from rfinvert.core.event import Event, iso_time
 from rfinvert.core.geodesy import distance_and_back_azimuth
 from rfinvert.core.station import Station
 from rfinvert.core.units import KM_PER_DEGREE
-from rfinvert.io.records.claims import Claim
+from rfinvert.io.records.claims import Claim, starting_together
 from rfinvert.io.records.holding import Holding
 from rfinvert.io.records.metadata import Site
 
@@ -67,10 +67,23 @@ def _listed_stays(site: Site, claims: Sequence[Claim], notes: set[str]) -> list[
     return [stay for stay in stays if stay.claims]
 
 
-def _header_stays(code: str, claims: Sequence[Claim]) -> list[_Stay]:
+def _with_one_place_a_record(claims: Sequence[Claim], notes: set[str]) -> Iterator[Claim]:
+    """Channels that start together were in one place, which is the vertical's if they disagree."""
+    for group in starting_together(claims):
+        placed = [x for x in group if math.isfinite(x.place.latitude + x.place.longitude)]
+        if not placed or len({x.entry.channel for x in group}) < len(group):
+            yield from group
+            continue
+        place = min(placed, key=lambda claim: not claim.entry.channel.endswith("Z")).place
+        if any(x.place != place and _km_between(x.place, place) >= _MOVED for x in placed):
+            notes.add("channels disagree about the station's place, and the vertical's was used")
+        yield from (claim._replace(place=place) for claim in group)
+
+
+def _header_stays(code: str, claims: Sequence[Claim], notes: set[str]) -> list[_Stay]:
     stays: list[_Stay] = []
     placeless = []
-    for claim in claims:
+    for claim in _with_one_place_a_record(claims, notes):
         if math.isnan(claim.place.latitude + claim.place.longitude):
             placeless.append(claim)
             continue
@@ -108,7 +121,7 @@ def holdings_by_place(
     The earliest keeps the code, and the others add -2, -3 and so on.
     """
     notes: set[str] = set()
-    stays = _listed_stays(site, claims, notes) if site else _header_stays(code, claims)
+    stays = _listed_stays(site, claims, notes) if site else _header_stays(code, claims, notes)
     stays.sort(key=lambda stay: min(claim.entry.start for claim in stay.claims))
     codes = [code, *(f"{code}-{number}" for number in range(2, len(stays) + 1))]
     for name, last, stay in zip(codes[1:], stays, stays[1:], strict=False):

@@ -226,7 +226,8 @@ def _orient_run(visits: list[Visit], policy: str, history: History, *, among_oth
         own, found = [visits[i] for i in period.members], period.orientation
         # One stated direction cannot hold both before and after a change.
         needed = not mounting.is_oriented or (changed and _is_off(period))
-        turned = bool(found) and (policy == "always" or (policy == "auto" and needed))
+        can_turn = bool(found) and (mounting.has_transverse or _is_off(period))
+        turned = can_turn and (policy == "always" or (policy == "auto" and needed))
         when = f" from {_date(own[0])} to {_date(own[-1])}" * (changed or among_others)
         turn = Turn() if mounting.is_oriented or policy == "never" else None
         if found and turned:
