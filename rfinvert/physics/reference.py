@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ _DISTANCES = np.arange(0, 180.01, 0.25)
 # Travel time has a kink at each discontinuity, so 20, 35, 210, 410 and 660 km are nodes.
 _DEPTHS = np.concatenate([[0, 20], np.arange(35.0, 811, 25)])
 MAX_EVENT_DEPTH = float(_DEPTHS[-1])
+# TauP copies its cache of depths while another thread may add to it.
+_TAUP_LOCK = threading.Lock()
 
 
 class Arrival(NamedTuple):
@@ -39,7 +42,8 @@ def _first_arrivals(phase: str, depth: float) -> Floats:
     """Time and slowness of the earliest branch at each of _DISTANCES."""
     from obspy.taup.seismic_phase import SeismicPhase
 
-    rays = SeismicPhase(phase, _taup_model("iasp91").depth_correct(depth))
+    with _TAUP_LOCK:
+        rays = SeismicPhase(phase, _taup_model("iasp91").depth_correct(depth))
     target = np.radians(_DISTANCES)[:, None]
     near, far = rays.dist[:-1], rays.dist[1:]
     share = (target - near) / np.where(far == near, np.nan, far - near)
