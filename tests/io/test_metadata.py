@@ -1,3 +1,4 @@
+import obspy
 import pytest
 from obspy import UTCDateTime
 
@@ -74,3 +75,11 @@ def test_a_spreadsheets_error_is_no_comment(tmp_path, cell):
 def test_plain_degrees_are_not_south(tmp_path):
     text = "time,Latitude (degrees),Longitude (degrees)\n2020-03-14T15:09:26.5,39.5,20\n"
     assert read(tmp_path, text).events[0].latitude == 39.5
+
+
+def test_a_withdrawn_event_is_left_out():
+    catalog, metadata = obspy.read_events(), Metadata()
+    catalog[1].event_type = "not existing"
+    metadata.add_catalog(catalog, "events.xml")
+    assert len(metadata.events) == len(catalog) - 1
+    assert ["withdrawn event" in case.reason for case in metadata.rejected] == [True]

@@ -85,6 +85,10 @@ class Metadata:
 
     def add_catalog(self, catalog: Any, source: str) -> None:
         for quake in catalog:
+            if quake.event_type == "not existing":
+                reason = f'withdrawn event, whose type is "not existing": {quake.resource_id}'
+                self.rejected.append(Rejection(source, reason))
+                continue
             origin = _hypocentre(quake)
             size = quake.preferred_magnitude() or next(iter(quake.magnitudes), None)
             if origin is None or any(origin[k] is None for k in ("time", "latitude", "longitude")):
