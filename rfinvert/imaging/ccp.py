@@ -21,7 +21,7 @@ from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.units import EARTH_RADIUS, KM_PER_DEGREE
 from rfinvert.core.velocity_volume import NO_VOLUME, VelocityVolume
 from rfinvert.imaging.grid import MapGrid
-from rfinvert.imaging.migration import trace_rays
+from rfinvert.imaging.migration import Crusts, trace_rays
 from rfinvert.physics.rays import delays_per_km
 from rfinvert.processing.resample import sample
 
@@ -29,20 +29,30 @@ NOISE_REPLICATES = 12
 # Sums are made for this many traces at a time, whoever makes them, so that they never differ.
 _PARTITION = 10_000
 _MANTLE = 1.8, 8.05  # Vp/Vs and Vp
+# The full width of the spline at half its height, in knot spacings.
+HALF_WEIGHT_WIDTH = 1.4447
 
 
 class Source(NamedTuple):
     """One station's traces, and its velocities.
 
-    `counts` is trace × replicate. `crusts` has a row for each replicate: H in km, κ, Vp in km/s
-    and a factor on the mantle's delay. `own_crust` says that a 3-D model must leave that crust.
+    `counts` is trace × replicate, and includes each trace's weight. `crusts` and `mantle`, a
+    factor on the mantle's delay, have a value for each replicate. `own_crust` says that a 3-D model
+    must leave that crust. Ps traces may be migrated as the `phase` PpPs or PpSs.
     """
 
     rfs: ReceiverFunctions
     model: EarthModel
     counts: Floats
-    crusts: Floats
+    crusts: Crusts
+    mantle: Floats
     own_crust: bool = False
+    phase: str = "Ps"
+
+    def alone(self) -> Source:
+        """Without the replicates."""
+        crusts = Crusts(*(values[:1] for values in self.crusts))
+        return self._replace(counts=self.counts[:, :1], crusts=crusts, mantle=self.mantle[:1])
 
 
 class Layout(NamedTuple):
@@ -65,7 +75,7 @@ class Image(NamedTuple):
 
 
 def knot_spacing(depth: Floats, wavelength: Floats) -> Floats:
-    """In km. The weight is about ½ at the edge of the quarter-wavelength Fresnel zone."""
+    """In km. The weight is all but gone at the edge of the quarter-wavelength Fresnel zone."""
     depth = np.maximum(depth, 0)
     return 0.5 * np.sqrt((wavelength / 3 + depth) ** 2 - depth**2)
 
@@ -74,6 +84,11 @@ def knot_spacing(depth: Floats, wavelength: Floats) -> Floats:
 def spline_weight(distance: float) -> float:
     """At a distance in knot spacings."""
     return 0.25 * max(2 - distance, 0.0) ** 3 - max(1 - distance, 0.0) ** 3
+
+
+def spline_weights(distance: Floats) -> Floats:
+    """`spline_weight` for an array."""
+    return 0.25 * np.maximum(2 - distance, 0) ** 3 - np.maximum(1 - distance, 0) ** 3
 
 
 @kernel
@@ -94,7 +109,11 @@ def _add_depth(
     """Add one station to one depth. A node's sums are of w, w·a for each replicate, and w·a²."""
     count = counts.shape[1]
     below = depth + place[2]
-    shifts = np.minimum(below, crusts[0]) * crusts[1] + np.maximum(below - crusts[0], 0) * crusts[2]
+    cover, moho, per_km = crusts[0], crusts[1], crusts[2:]
+    in_cover, in_crust = np.minimum(below, cover), np.minimum(below, moho)
+    shifts = (
+        in_cover * per_km[0] + (in_crust - in_cover) * per_km[1] + (below - in_crust) * per_km[2]
+    )
     shifts = (shifts - shifts[0]) / step
     values, weights = np.zeros(sums.shape[2], np.float32), np.empty(grid.columns, np.float32)
     cell = grid.spacing * KM_PER_DEGREE * (1 - depth / EARTH_RADIUS) / knot  # in knots
@@ -110,7 +129,7 @@ def _add_depth(
             n = int(position)
             value = trace[n] + (position - n) * (trace[n + 1] - trace[n])
             values[r], values[count + r] = counts[i, r], counts[i, r] * value
-        values[2 * count] = values[count] ** 2
+        values[2 * count] = values[count] ** 2 / counts[i, 0]
         cosine = math.cos(math.radians(place[0] + rays[1, i]))
         for y in range(
             max(math.ceil(row - 2 / cell), 0), min(math.floor(row + 2 / cell) + 1, grid.rows)
@@ -139,13 +158,14 @@ def lanes(replicates: int) -> int:
 
 
 def _prepare(source: Source, layout: Layout) -> tuple[Any, ...]:
-    rfs, (h, kappa, vp, mantle) = source.rfs, source.crusts.T
-    rays = trace_rays(rfs, source.model, layout.depth, layout.volume, h[0] * source.own_crust)
+    rfs, crust = source.rfs, source.crusts
+    kept = crust.thickness[0] * source.own_crust
+    rays = trace_rays(rfs, source.model, layout.depth, layout.volume, kept, source.phase)
     step = 0.12 / (rfs.gaussian or 1)
     traces = sample(rfs, np.arange(0, np.nanmax(rays[0], initial=0) + 3, step))[0]
     slowness = min(float(rfs.slowness.mean()), 0.115)
-    per_km = delays_per_km(kappa, np.minimum(vp, 8), slowness)[0]
-    crusts = np.array([h, per_km, mantle * delays_per_km(*_MANTLE, slowness)[0]])
+    mantle = source.mantle * delays_per_km(*_MANTLE, slowness)[0]
+    crusts = np.array([crust.cover, crust.thickness, *crust.per_km(slowness), mantle])
     station = rfs.station
     east = float(wrapped(station.longitude, layout.grid.middle))
     place = float(station.latitude), east, float(np.nan_to_num(station.elevation))
@@ -167,7 +187,7 @@ def partitions(sources: Iterable[Source]) -> list[list[Source]]:
 def partial_sums(sources: Sequence[Source], layout: Layout, threads: int) -> tuple[Floats, Floats]:
     """Each depth belongs to one thread, so the sums do not depend on their number."""
     shape = layout.depth.size, layout.grid.rows, layout.grid.columns
-    sums, hits = np.zeros((*shape, lanes(len(sources[0].crusts))), "f4"), np.zeros(shape, "f4")
+    sums, hits = np.zeros((*shape, lanes(len(sources[0].mantle))), "f4"), np.zeros(shape, "f4")
     with ThreadPoolExecutor(threads) as pool:
         prepared = list(pool.map(lambda source: _prepare(source, layout), sources))
 
@@ -198,4 +218,4 @@ def combine(parts: Iterable[tuple[Floats, Floats]], replicates: int) -> Image:
 
 def stack(sources: Sequence[Source], layout: Layout, threads: int = 1) -> Image:
     parts = (partial_sums(part, layout, threads) for part in partitions(sources))
-    return combine(parts, len(sources[0].crusts))
+    return combine(parts, len(sources[0].mantle))

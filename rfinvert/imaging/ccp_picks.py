@@ -13,14 +13,12 @@ WEAKEST_LAB = -0.04
 _PICKED_SPAN = 12.5  # km: the paper's 25 values, half a kilometre apart
 
 
-def poor_coverage(
-    depth: Floats, hits: Floats, limits: tuple[float, float], least: int, *, whole: bool
-) -> Any:
-    """For each row of `hits`, which rule on sampling it fails, or "". The first needs `whole`."""
+def poor_coverage(depth: Floats, hits: Floats, limits: tuple[float, float], least: int) -> Any:
+    """For each row of `hits`, which of the paper's rules on sampling a LAB it fails, or ""."""
     few, step = hits < least, depth[1] - depth[0]
     searched = (depth >= limits[0]) & (depth <= limits[1])
     return np.select(
-        [whole & (few[:, depth >= 0].mean(axis=1) > 0.3), few[:, searched].sum(axis=1) * step > 5],
+        [few[:, depth >= 0].mean(axis=1) > 0.3, few[:, searched].sum(axis=1) * step > 5],
         [
             f"over 30 % of the column has fewer than {least} traces",
             f"over 5 km of the depth range has fewer than {least} traces",

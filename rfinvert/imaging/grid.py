@@ -57,6 +57,12 @@ class MapGrid(NamedTuple):
         )
         return (total / np.where(share >= 0.5, share, np.nan)).reshape(*values.shape[:-2], -1)
 
+    def nearest(self, values: Floats, latitude: Floats, longitude: Floats) -> Floats:
+        """A map's values at the node nearest to each place. NaN beyond the grid."""
+        east = wrapped(longitude, self.middle) - self.west
+        index = np.array([latitude - self.south, east]) / self.spacing
+        return ndimage.map_coordinates(values, index, order=0, mode="grid-constant", cval=np.nan)
+
     def check_size(self, bytes_per_node: float, remedy: str) -> None:
         if (needed := bytes_per_node * self.rows * self.columns) > MAX_BYTES:
             raise SettingsError(

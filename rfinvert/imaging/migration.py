@@ -4,22 +4,75 @@ from __future__ import annotations
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.compiled import kernel
-from rfinvert.core.earth_model import EarthModel
+from rfinvert.core.earth_model import EarthModel, density_from_vp
 from rfinvert.core.geodesy import wrapped
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.units import EARTH_RADIUS, KM_PER_DEGREE
 from rfinvert.core.velocity_volume import NO_VOLUME, VelocityVolume
+from rfinvert.physics.rays import delays_per_km
 from rfinvert.physics.reference import first_arrival
 
 # Below a station's own Moho, a volume's rock that is slower than this, in km/s, is its crust.
 _MANTLE_VP = 7.4
 # A leg closer to horizontal than this sine is no plane wave's.
 _FLATTEST = 0.985
+# For each km of depth, a phase's delay has so many vertical slownesses of S and of P.
+_LEGS = {"Ps": (1.0, -1.0), "PpPs": (1.0, 1.0), "PpSs": (2.0, 0.0)}
+
+
+class Crusts(NamedTuple):
+    """Rock of one `kappa` and `vp` under a `cover`, with a value for each crust.
+
+    `thickness` includes the cover. Both are in km, and speeds in km/s.
+    """
+
+    thickness: Floats
+    kappa: Floats
+    vp: Floats
+    cover: Floats
+    cover_vp: Floats
+    cover_vs: Floats
+
+    @classmethod
+    def bare(cls, thickness: Floats, kappa: Floats, vp: Floats) -> Crusts:
+        return cls(thickness, kappa, vp, 0 * vp, np.full_like(vp, 3.6), np.full_like(vp, 2.0))
+
+    def per_km(self, slowness: float) -> tuple[Floats, Floats]:
+        """The delay of a conversion for each km of cover, and of rock, in s."""
+        cover = delays_per_km(self.cover_vp / self.cover_vs, self.cover_vp, slowness)[0]
+        return cover, delays_per_km(self.kappa, np.minimum(self.vp, 8), slowness)[0]
+
+    def delay(self, depth: Floats, slowness: float) -> Floats:
+        """Of a conversion at `depth` km in the rock, in s."""
+        cover, rock = self.per_km(slowness)
+        return self.cover * cover + (depth - self.cover) * rock
+
+    def over(self, mantle: EarthModel) -> EarthModel:
+        """The first crust, in place of the model's own."""
+        thickness, kappa, vp, cover, cover_vp, cover_vs = (float(x[0]) for x in self)
+        bare = mantle.with_crust(thickness, kappa, vp)
+        if not 0 < cover < thickness:
+            return bare
+        return EarthModel(
+            np.concatenate([[0, cover, cover], bare.depth[1:]]),
+            np.append([cover_vp] * 2, bare.vp),
+            np.append([cover_vs] * 2, bare.vs),
+            np.append(density_from_vp(np.full(2, cover_vp)), bare.density),
+        )
+
+
+def depth_of_delay(model: EarthModel, delay: Floats, slowness: float) -> Floats:
+    """The km below the station at which conversions arise, for flat layers and `delay` in s."""
+    edges = np.arange(0, 200, 0.1)
+    vp, vs = (model.at(edges[1:] - 0.05, name) for name in ("vp", "vs"))
+    per_km = delays_per_km(vp / vs, np.minimum(vp, _FLATTEST / slowness), slowness)[0]
+    return np.interp(delay, np.append(0, np.cumsum(0.1 * per_km)), edges)
 
 
 @functools.cache
@@ -55,6 +108,7 @@ def _trace_rays(
     curvature: Floats,
     azimuth: Floats,
     is_s: bool,
+    legs: tuple[float, float],
     place: tuple[float, float, float, float],
     depth: Floats,
     speeds: Floats,
@@ -83,7 +137,7 @@ def _trace_rays(
             if p * vp > _FLATTEST:
                 break
             qp, qs = math.sqrt(1 / vp**2 - p * p), math.sqrt(1 / vs**2 - p * p)
-            delay += height * (qs - qp)
+            delay += height * (legs[0] * qs + legs[1] * qp)
             p_offset, s_offset = (
                 p_offset + height * spread * p / qp,
                 s_offset + height * spread * p / qs,
@@ -92,7 +146,8 @@ def _trace_rays(
             s_rate += height * spread**2 / (vs**2 * qs**3)
             # The source is not infinitely far, so the converted ray has a slowness of its own.
             sign = 1.0 if is_s else -1.0
-            gap, bend = sign * (p_offset - s_offset), sign * (p_rate - s_rate) * curvature[i]
+            gap = -sign * (legs[0] * s_offset + legs[1] * p_offset)
+            bend = -sign * (legs[0] * s_rate + legs[1] * p_rate) * curvature[i]
             change = curvature[i] * gap / max(1 - 1.5 * bend, 0.5)
             offset = p_offset + change * p_rate if is_s else s_offset + change * s_rate
             across, along = math.sin(offset / EARTH_RADIUS), math.cos(offset / EARTH_RADIUS)
@@ -110,11 +165,13 @@ def trace_rays(
     depth: Floats,
     volume: VelocityVolume = NO_VOLUME,
     crust: float = 0.0,
+    phase: str = "Ps",
 ) -> Floats:
     """Delay in s, and the conversion point in degrees north and east of the station.
 
     Each is depth × trace, for `depth` in km below sea level, and NaN where the ray does not reach.
-    A `volume` replaces `model` below the first `crust` km.
+    A `volume` replaces `model` below the first `crust` km. For Ps traces, `phase` may be the
+    multiple PpPs or PpSs, whose last leg is that of Ps.
     """
     station = rfs.station
     top = -float(np.nan_to_num(station.elevation))
@@ -125,6 +182,7 @@ def trace_rays(
         np.interp(rfs.slowness, *_curvatures(rfs.phase)),
         np.radians(rfs.back_azimuth),
         rfs.phase == "S",
+        _LEGS[phase],
         (float(station.latitude), float(wrapped(station.longitude, centre)), top, top + crust),
         depth,
         np.array([model.at(middle, "vp"), model.at(middle, "vs")]),

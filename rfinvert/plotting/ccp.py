@@ -5,51 +5,65 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
+from rfinvert.core.arrays import Floats
 from rfinvert.core.points import Points
 from rfinvert.imaging.sections import Section
 from rfinvert.plotting.style import GREY, StyledFigure, figure_of, legend_inside, styled
 
 _NEAR = 50.0  # km
+_JUMP = 4.0  # km; the line of an interface breaks where neighbouring columns differ by more
+
+
+def _draw_amplitude(
+    axes: Axes, section: Section, values: Floats, alpha: Floats | None
+) -> AxesImage:
+    distance, depth = section.table["distance"], section.depth
+    deep = np.abs(values[depth > 15])
+    size = float(np.quantile(deep[np.isfinite(deep)], 0.99)) if np.isfinite(deep).any() else 0.1
+    box = 0, distance[-1], depth[-1], depth[0]
+    paper = np.where(np.isfinite(values), 1.0, np.nan)  # so that fading leads to white, not grey
+    axes.imshow(paper, "gray", vmin=0, vmax=1, extent=box, aspect="auto")
+    axes.set(facecolor="0.75", xlim=box[:2], ylim=box[2:])
+    return axes.imshow(
+        values, "RdBu_r", vmin=-size, vmax=size, alpha=alpha, extent=box, aspect="auto"
+    )
+
+
+def _interface(section: Section, name: str) -> list[Floats]:
+    """Distance, median and 90 % interval, with a gap wherever the median jumps."""
+    columns = ["distance", *(f"{name}_depth{end}" for end in ("", "_q05", "_q95"))]
+    jumps = np.flatnonzero(np.abs(np.diff(section.table[columns[1]])) > _JUMP) + 1
+    return [np.insert(section.table[column], jumps, np.nan) for column in columns]
 
 
 def draw_image(axes: Axes, section: Section) -> None:
     """The amplitudes, faded where they are within two sd of zero, and the interfaces."""
-    distance, depth, values = section.table["distance"], section.depth, section.amplitude
-    deep = np.abs(values[depth > 15])
-    size = float(np.quantile(deep[np.isfinite(deep)], 0.99)) if np.isfinite(deep).any() else 0.1
-    faded = np.where(np.abs(values) < 2 * section.sd, 0.3, 1.0)
-    box = 0, distance[-1], depth[-1], depth[0]
-    paper = np.where(np.isfinite(values), 1.0, np.nan)  # so that fading leads to white, not grey
-    axes.imshow(paper, "gray", vmin=0, vmax=1, extent=box, aspect="auto")
-    image = axes.imshow(
-        values, "RdBu_r", vmin=-size, vmax=size, alpha=faded, extent=box, aspect="auto"
-    )
-    axes.set_facecolor("0.75")
+    faded = np.where(np.abs(section.amplitude) < 2 * section.sd, 0.3, 1.0)
+    image = _draw_amplitude(axes, section, section.amplitude, faded)
     axes.figure.colorbar(
         image, ax=axes, label="Amplitude; a drop in velocity is negative", pad=0.01
     )
     for name, title, marker in (("moho", "Moho", "+"), ("lab", "LAB", "x")):
         if f"{name}_depth" not in section.table:
             continue
-        median, low, high = (section.table[f"{name}_depth{x}"] for x in ("", "_q05", "_q95"))
+        distance, median, low, high = _interface(section, name)
         first = name == "moho"
         axes.plot(distance, median, "k", label="median, where resolved" if first else None)
         axes.plot(distance, low, "k:", lw=0.8, label="90 %" if first else None)
         axes.plot(distance, high, "k:", lw=0.8)
         some = slice(None, None, max(distance.size // 50, 1))
-        picks = distance[some], section.table[f"{name}_pick"][some]
+        picks = section.table["distance"][some], section.table[f"{name}_pick"][some]
         axes.plot(*picks, "k" + marker, ms=3.5, mew=0.6, label=f"{title} pick")
-    axes.set(
-        xlabel="Distance (km)", ylabel="Depth below sea level (km)", xlim=box[:2], ylim=box[2:]
-    )
+    axes.set(xlabel="Distance (km)", ylabel="Depth below sea level (km)")
 
 
 @styled
 def section_figure(
     section: Section, stations: Points, title: str, ax: Axes | None = None
 ) -> Figure:
-    """The image under the stations' elevations. `ax` gets the image alone."""
+    """The image under the stations, and their elevations if known. `ax` gets the image alone."""
     if ax is not None:
         figure = figure_of(ax)
         draw_image(ax, section)
@@ -58,15 +72,33 @@ def section_figure(
             legend_inside(ax, ncols=2)
         return figure
     figure = StyledFigure(figsize=(9, 4.8), layout="constrained")
-    top, main = figure.subplots(2, sharex=True, height_ratios=[1, 6])
     along, off = section.line.project(stations.latitude, stations.longitude)
-    near = np.flatnonzero(off <= _NEAR)[np.argsort(along[off <= _NEAR])]
+    is_near = (off <= _NEAR) & (along >= 0) & (along <= section.line.length)
+    near = np.flatnonzero(is_near)[np.argsort(along[is_near])]
     ground = along[near], np.nan_to_num(stations.value[near])
-    surface = section.table["distance"], section.table.get("elevation_km")
-    top.plot(*(ground if surface[1] is None else surface), color=GREY)  # type: ignore[arg-type]
-    top.plot(*ground, "k^", ms=4, label=f"stations within {_NEAR:g} km")
-    top.set_ylabel("Elevation\n(km)")
-    top.margins(y=0.3)
+    label = f"stations within {_NEAR:g} km"
+    has_surface = np.isfinite(section.table.get("elevation_km", np.nan)).any()
+    if has_surface or np.unique(ground[1]).size > 1:
+        top, main = figure.subplots(2, sharex=True, height_ratios=[1, 6])
+        surface = (
+            (section.table["distance"], section.table["elevation_km"]) if has_surface else ground
+        )
+        top.plot(*surface, color=GREY)
+        top.plot(*ground, "k^", ms=4, label=label)
+        top.set_ylabel("Elevation\n(km)")
+        top.margins(y=0.3)
+    else:
+        top = main = figure.subplots()
+        above = np.full(near.size, 1.01)
+        main.plot(
+            ground[0],
+            above,
+            "kv",
+            ms=4,
+            label=label,
+            clip_on=False,
+            transform=main.get_xaxis_transform(),
+        )
     text = f"{title}, {section.line.describe()}. "
     text += "Faded: within two sd of zero. Grey: too few traces."
     if section.width.get("thin_width"):
@@ -74,7 +106,30 @@ def section_figure(
             "\nThin lithosphere: {thin_width:.0f} [{thin_width_q05:.0f}, {thin_width_q95:.0f}] km"
         )
         text = text.format(**section.width) + " or more" * section.width["lower_bound"]
-    top.set_title(text, loc="left")
+    top.set_title(text, loc="left", pad=9)
     draw_image(main, section)
     figure.legend(loc="outside lower center", ncols=5)
+    return figure
+
+
+@styled
+def multiples_figure(section: Section, number: int) -> Figure:
+    """Ps, its two multiples, and their mean. A true interface lies at one depth in all four."""
+    figure = StyledFigure(figsize=(9, 6), layout="constrained")
+    panels = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
+    images = {"Ps": section.amplitude} | section.multiples
+    for axes, (title, values) in zip(panels, images.items(), strict=True):
+        image = _draw_amplitude(axes, section, values, None)
+        figure.colorbar(image, ax=axes, label="Amplitude", pad=0.01)
+        if "moho_depth" in section.table:
+            label = "Moho from Ps, where resolved" if title == "Ps" else None
+            axes.plot(*_interface(section, "moho")[:2], "k", lw=0.7, label=label)
+        axes.set_title(title, loc="left")
+        axes.set(xlabel="Distance (km)", ylabel="Depth below sea level (km)")
+        axes.label_outer()
+    figure.suptitle(
+        f"Section {number}, {section.line.describe()}. A rise in velocity is red in each."
+    )
+    if "moho_depth" in section.table:
+        figure.legend(loc="outside lower center")
     return figure

@@ -14,6 +14,7 @@ from rfinvert.core.arrays import Floats
 from rfinvert.core.geodesy import GreatCircle, wrapped
 from rfinvert.core.points import Points
 from rfinvert.imaging.grid import MapGrid
+from rfinvert.imaging.sections import Line
 from rfinvert.plotting.style import (
     BLUE,
     ORANGE,
@@ -56,7 +57,7 @@ def _draw_field(
     grid: MapGrid,
     values: Floats,
     label: str,
-    lines: Sequence[GreatCircle],
+    lines: Sequence[Line],
     **style: Any,
 ) -> Any:
     half = grid.spacing / 2 * np.array([-1, 1])
@@ -66,7 +67,7 @@ def _draw_field(
     if np.isnan(values).all():
         axes.text(0.5, 0.9, "resolved nowhere", ha="center", transform=axes.transAxes)
     for n, line in enumerate(lines, 1):
-        north, east = line.at(np.linspace(0, line.length, 50))
+        north, east = line.at(np.linspace(0, line.length, 200))
         east = np.unwrap(wrapped(east, grid.middle), period=360)
         axes.plot(east, north, color=VERMILION, lw=1)
         axes.annotate(f"{n} ", (east[0], north[0]), color=VERMILION, weight="bold", ha="right")
@@ -83,7 +84,7 @@ def depth_map_figure(
     high: Floats,
     name: str,
     stations: Points,
-    lines: Sequence[GreatCircle],
+    lines: Sequence[Line],
     ax: Axes | None = None,
 ) -> Figure:
     """An interface where it is resolved, and the width of its interval. `ax` gets the first."""

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import functools
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Unpack
+from typing import Annotated, Any, Unpack
 
 import numpy as np
 
@@ -34,20 +35,25 @@ from rfinvert.workflows.framework.product import Product, refuse_empty
 from rfinvert.workflows.framework.public import public
 from rfinvert.workflows.framework.result import Result
 from rfinvert.workflows.framework.sources import TraceSource
-from rfinvert.workflows.steps.ccp_image import NAMES, CCPImage, check_region, image_stations
+from rfinvert.workflows.steps.ccp_image import NAMES, CCPImage, image_stations
+from rfinvert.workflows.steps.ccp_layout import check_region
 from rfinvert.workflows.steps.ccp_sources import placed
 
 # The options of the image, which `resolution` has too.
 IMAGING_HELP = THREADS_HELP | {
-    "max_depth": "Of the image, in km. By default 80 for Ps and 150 for Sp.",
+    "spacing": "Of the grid, in degrees. By default 0.1; for Ps 0.05 to 0.2, to suit the array.",
+    "max_depth": "Of the image, in km. By default 150 for Sp, and at least 80 for Ps.",
     "depth_step": "Of the image, in km.",
-    "period": "It sets the Fresnel zone, in s. By default 4 for Ps and 11 for Sp.",
+    "period": "It sets the Fresnel zone, in s. By default 4 for Ps and 11 for Sp, with bins "
+    "that are widened to reach from one station to the next.",
     "bootstrap": "Replicates of the image; 0 gives picks but no posterior.",
     "resample": "What the bootstrap draws whole.",
     "exact_velocities": "Leave the velocities' errors out of the replicates.",
-    "min_hits": "The traces that a node needs.",
+    "min_hits": "The traces that a node needs. By default 5 to 35, as the coverage allows.",
+    "plain_stack": "Give noisy Ps traces their full weight, and leave the ringing of basins in.",
     "lab_range": "Where to seek the LAB, in km below sea level.",
-    "moho_range": "Where to seek the Moho, in km below sea level.",
+    "moho_range": "Where to seek the Moho, in km below sea level. By default around the pulses "
+    "that the stations show.",
     "compare_model": "Stack through this model too, without the stations' own crusts.",
     "topography": "A table of elevations, for the sections.",
     "thin": "Lithosphere counts as thin down to this depth of the LAB, in km.",
@@ -63,20 +69,21 @@ def stack_ccp(
     *,
     kind: Annotated[str, one_of(KINDS)] | None = None,
     crust: Crusts | None = None,
-    model: Model = CCPSettings.model,
+    model: Model | None = None,
     compare_model: Model | None = None,
     region: Region | None = None,
     section: Lines = (),
-    spacing: float = CCPSettings.spacing,
+    spacing: float | None = None,
     max_depth: float | None = None,
     depth_step: float = CCPSettings.depth_step,
     period: float | None = None,
     bootstrap: int = CCPSettings.bootstrap,
     resample: Annotated[str, one_of(RESAMPLING)] = CCPSettings.resample,
     exact_velocities: bool = False,
-    min_hits: int = CCPSettings.min_hits,
+    plain_stack: bool = False,
+    min_hits: int | None = None,
     lab_range: Range = CCPSettings.lab_range,
-    moho_range: Range = CCPSettings.moho_range,
+    moho_range: Range | None = None,
     topography: Table | None = None,
     thin: float = CCPSettings.thin,
     leave_out: Place | None = None,
@@ -93,9 +100,10 @@ def stack_ccp(
         inputs: Sp or Ps receiver functions. In Python, files, Streams or `ReceiverFunctions`, or a
             list or dict of these.
         kind: Which traces to stack. By default Sp, if there are any.
-        model: ak135, iasp91, a model file, or a 3-D npz. In Python, also an `EarthModel`.
-        section: The ends of a section, in degrees; there may be several. By default one runs along
-            the data.
+        model: ak135, iasp91, a model file, or a 3-D npz. By default the mantle of ak135, under a
+            crust and any basins that the traces show. In Python, also an `EarthModel`.
+        section: The ends of a section, in degrees; there may be several. By default one follows
+            the stations.
 
     Returns:
         A `Result` whose `data` is the volume ccp.nc, over depth in km below sea level, latitude
@@ -114,8 +122,31 @@ def stack_ccp(
     return found if out is None else found.data
 
 
+def _choices(chosen: Mapping[str, float]) -> str:
+    return (
+        "The Moho was sought from {moho_from:g} to {moho_to:g} km, on a grid of {spacing:g}°. Bins "
+        "there are {smoothing_width:.0f} km wide at half weight, and need {min_hits:g} traces."
+    ).format_map(chosen)
+
+
+def _treatment(stations: Sequence[Mapping[str, Any]]) -> list[str]:
+    """What was done to the traces, from the rows of stations.csv as numbers or as text."""
+    sentences = []
+    if any(float(row["mean_weight"]) < 1 for row in stations):
+        sentences.append("Noisy traces have less weight.")
+    covered = sum(float(row["sediment_thickness"] or 0) > 0 for row in stations)
+    ringing = sum(str(row["ringing_removed"]).lower() == "true" for row in stations)
+    if covered or ringing:
+        sentences.append(
+            f"Of {len(stations)} stations, {covered} were migrated through sediment, and {ringing} "
+            "had a basin's ringing taken out."
+        )
+    return sentences
+
+
 def _digest(image: CCPImage, settings: CCPSettings) -> Digest:
-    lines: Digest = []
+    lines: Digest = [_choices(image.chosen)]
+    lines += _treatment(image.stations)
     for name, found in image.maps.items():
         counts = Counter(found.table["status"].tolist() if settings.bootstrap else [])
         counts["picked"] = int(np.isfinite(found.table[f"{name}_pick"]).sum())
@@ -155,7 +186,9 @@ def _run(traces: TraceSource, settings: CCPSettings, context: Context) -> Produc
 
 
 def _findings(folder: Path) -> Findings:
-    sentences = []
+    rows = read_own_table(folder / "image.csv")
+    sentences = [_choices({name: float(x) for name, x in row.items()}) for row in rows]
+    sentences += _treatment(list(read_own_table(folder / "stations.csv")))
     for name, title in NAMES.items():
         if found := Counter(row["status"] for row in read_own_table(folder / f"{name}_map.csv")):
             share = f"{found['resolved']:,} of {found.total():,}"
@@ -177,8 +210,7 @@ METHOD = Method(
     },
     stage=Stage(
         paragraph="Traces were stacked by common conversion point with the Fresnel weights of "
-        "Lekić et al. (2011), on a grid of {spacing}° by {depth_step} km, with {bootstrap} "
-        "replicates.",
+        "Lekić et al. (2011), at depth steps of {depth_step} km, with {bootstrap} replicates.",
         station_table=lambda _: "stations",
         tables={"sections": ("section", "length", "thin_width", "lower_bound")},
         findings=_findings,

@@ -5,7 +5,6 @@ import resource
 import sys
 import tempfile
 import time
-from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +13,10 @@ from timing import report, seconds
 sys.path.insert(0, str(Path(__file__).parents[2]))
 import rfinvert as ri
 from rfinvert.imaging import ccp
-from rfinvert.imaging.map_settings import CCPSettings
 from rfinvert.imaging.migration import trace_rays
 from rfinvert.processing.resample import sample
-from rfinvert.workflows.steps.ccp_image import make_layout
-from rfinvert.workflows.steps.ccp_sources import load_earth, make_sources
+from rfinvert.workflows.steps.ccp_sources import load_earth
+from tests.ps_arrays import ready_to_stack
 
 REGION = (-120, -114.1, 32, 36.9)
 EARTH = load_earth("ak135")
@@ -42,13 +40,12 @@ def stations(count, traces, phase, region):
 
 
 def stack(blocks, settings, threads=2):
-    sources = make_sources(blocks, EARTH, settings, defaultdict(list))
-    return ccp.stack(sources, make_layout(blocks, EARTH, settings), threads)
+    return ccp.stack(*ready_to_stack(blocks, **settings), threads)
 
 
 def paper_size():
     blocks = stations(200, 260, "S", (-119.3, -114.8, 32.6, 36.3))
-    plain = CCPSettings(region=REGION, max_depth=149.5, bootstrap=0)
+    plain = {"region": REGION, "max_depth": 149.5, "bootstrap": 0}
     whole, quarter = (seconds(lambda x=x: stack(x, plain), 1) for x in (blocks, blocks[:50]))
     report("52,000 Sp traces on 60 × 50 × 300 nodes", f"{whole:.1f} s", "10 s")
     report("  a quarter of the traces", f"{quarter:.1f} s, {quarter / whole:.2f} of that", "0.25")
@@ -82,7 +79,7 @@ def beside_seispy():
     start = time.perf_counter()
     peer.stack()
     theirs = time.perf_counter() - start
-    settings = CCPSettings(region=region, depth_step=1, bootstrap=0)
+    settings = {"region": region, "depth_step": 1, "bootstrap": 0, "spacing": 0.1, "period": 4}
     ours = seconds(lambda: stack(blocks, settings, 1), 5)
     report("3,000 Ps traces on 21 × 21 × 81 nodes, one core", f"{ours:.3f} s")
     report("  seispy's CCP3D.stack", f"{theirs:.1f} s, {theirs / ours:.0f} times ours", "20 times")

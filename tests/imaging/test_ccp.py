@@ -1,4 +1,3 @@
-from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -11,13 +10,11 @@ from obspy.taup.taup_create import build_taup_model
 import rfinvert as ri
 from rfinvert.core.velocity_volume import VelocityVolume
 from rfinvert.imaging import ccp, ccp_picks
-from rfinvert.imaging.map_settings import CCPSettings
 from rfinvert.imaging.migration import trace_rays
 from rfinvert.io.traces.sac_writer import write_sac
 from rfinvert.physics.reference import reference_model
-from rfinvert.workflows.steps.ccp_image import make_layout
-from rfinvert.workflows.steps.ccp_sources import load_earth, make_sources
 from tests.arrays import KM, sp_array, step_scores
+from tests.ps_arrays import ready_to_stack
 
 
 def one_trace(phase, slowness, azimuth=90, station=None):
@@ -70,21 +67,23 @@ def test_conversion_points_and_delays_are_taups(taup, phase, distance, depth):
 
 def test_weights_follow_the_papers_formula():
     rfs = one_trace("S", 0.1, 40, ri.Station("XX.A", 60, 179.9, 2.0))
-    settings, earth = CCPSettings(bootstrap=0), load_earth("ak135")
-    layout = make_layout([rfs], earth, settings)
-    image = ccp.stack(make_sources([rfs], earth, settings, defaultdict(list)), layout)
+    sources, layout = ready_to_stack([rfs], model="ak135", bootstrap=0)
+    image, model = ccp.stack(sources, layout), sources[0].model
     assert layout.depth[0] == -2
     assert image.hits[0].any()
     k = np.flatnonzero(layout.depth == 70)[0]
-    _, north, east = trace_rays(rfs, earth[0], layout.depth)[:, k, 0]
+    _, north, east = trace_rays(rfs, model, layout.depth)[:, k, 0]
     (lat, lon), here = np.radians(layout.grid.nodes()), np.radians([60 + north, 179.9 + east])
     haversine = np.sin((lat - here[0]) / 2) ** 2
     haversine += np.cos(lat) * np.cos(here[0]) * np.sin((lon - here[1]) / 2) ** 2
-    knot = 0.5 * np.sqrt((11 * earth[0].at(70, "vs") / 3 + 70) ** 2 - 70**2)
+    knot = 0.5 * np.sqrt((11 * model.at(70, "vs") / 3 + 70) ** 2 - 70**2)
     x = 2 * 6301 * np.arcsin(np.sqrt(haversine)) / knot
     expected = np.select([x <= 1, x <= 2], [0.75 * x**3 - 1.5 * x**2 + 1, 0.25 * (2 - x) ** 3])
     assert image.weight[k] == pytest.approx(expected, abs=1e-3)
     assert image.amplitude[k][expected > 0.01] == pytest.approx(1)
+    # The manual's width of the smoothing: 35 km at half weight, for Sp at 65 km.
+    assert ccp.spline_weight(ccp.HALF_WEIGHT_WIDTH / 2) == pytest.approx(0.5, abs=1e-4)
+    assert ccp.HALF_WEIGHT_WIDTH * layout.knots[layout.depth == 65] == pytest.approx(35, abs=0.5)
 
 
 def test_a_volume_gives_the_velocities_along_the_ray():
@@ -100,15 +99,12 @@ def test_a_volume_gives_the_velocities_along_the_ray():
 
 
 def test_replicates_are_stacks_of_resampled_traces_whatever_the_partition(array, monkeypatch):
-    settings = CCPSettings(bootstrap=10, exact_velocities=True, spacing=0.3, resample="events")
-    earth = load_earth("ak135")
-    layout = make_layout(array[:3], earth, settings)
-    sources = make_sources(array[:3], earth, settings, defaultdict(list))
+    options = {"model": "ak135", "exact_velocities": True, "spacing": 0.3, "resample": "events"}
+    sources, layout = ready_to_stack(array[:3], bootstrap=10, **options)
     assert np.array_equal(sources[0].counts, sources[1].counts)
     image = ccp.stack(sources, layout)
     picks = np.repeat(np.arange(80), sources[0].counts[:, 4].astype(int))
-    plain = replace(settings, bootstrap=0)
-    resampled = make_sources([x[picks] for x in array[:3]], earth, plain, defaultdict(list))
+    resampled, _ = ready_to_stack([x[picks] for x in array[:3]], bootstrap=0, **options)
     monkeypatch.setattr(ccp, "_PARTITION", 100)
     again = ccp.stack(resampled, layout, threads=2).amplitude
     np.testing.assert_allclose(image.replicates[3], again, atol=1e-4)
@@ -121,7 +117,7 @@ def test_the_three_rules_and_the_pulse_shape():
     assert [x[0] for x in found.values()] == pytest.approx([70, -0.1, 6 * 1.1774], abs=0.3)
     hits = np.full((4, depth.size), 35)
     hits[1, (depth < 28) | (depth > 130)] = hits[2, 100:111] = hits[3, 100:110] = 34
-    reasons = ccp_picks.poor_coverage(depth, hits, (30, 110), 35, whole=True)
+    reasons = ccp_picks.poor_coverage(depth, hits, (30, 110), 35)
     assert [x[:9] for x in reasons] == ["", "over 30 %", "over 5 km", ""]
 
 

@@ -12,6 +12,13 @@ from tests.release import surface
 
 API, COMMANDS, STUDY = map(surface.pinned, ("api", "commands", "study_keys"))
 BY_STATION = ("rf.P", "rf.S", "read", "hk", "lab", "layers")
+# Released defaults that gave wrong images, and now follow the data, which is None. A value that is
+# given still means what it did. The range missed a Moho below 55 km, the model put mantle above
+# it, and the grid and the least hits left the crust of most arrays blank.
+CORRECTED_DEFAULTS = {
+    "ccp": ("--moho-range", "--model", "--spacing", "--min-hits"),
+    "resolution": ("--moho-range", "--spacing", "--min-hits"),
+}
 
 
 def value_of(text):
@@ -89,7 +96,8 @@ def test_a_command_keeps_its_arguments_flags_and_defaults(name):
         check_parameter(f"argument {i + 1}", *pair)
     assert released["options"].keys() <= today["options"].keys()
     for flag, option in released["options"].items():
-        check_parameter(flag, today["options"][flag], option)
+        corrected = {"default": None} if flag in CORRECTED_DEFAULTS.get(name, ()) else {}
+        check_parameter(flag, today["options"][flag], option | corrected)
     added = [x for flag, x in today["options"].items() if flag not in released["options"]]
     assert not any(x["required"] for x in added + today["arguments"][count:])
 

@@ -38,11 +38,18 @@ _VARIANCE_PER_MEDIAN_SQUARE = 2.2  # of a normal distribution
 
 
 class Search(NamedTuple):
-    """A pulse of about `height`, signed, with an sd of `width` km, between `limits` km."""
+    """A pulse of about `height`, signed, with an sd of `width` km, between `limits` km.
+
+    Limits that were drawn around the data's own pulse must not add to the evidence for it. So
+    the evidence is that of a search over at least `least_span` km. Clutter is measured below
+    `clutter_top` km.
+    """
 
     height: float
     width: float
     limits: tuple[float, float]
+    least_span: float = 0.0
+    clutter_top: float = 0.0
 
 
 def _log_ratios(signal: Floats, sd: Floats, mean: float) -> Floats:
@@ -66,11 +73,13 @@ def column_posteriors(
     search: Search,
     moho: dict[str, Floats] | None,
     rng: np.random.Generator,
+    doubt: Floats | None = None,
 ) -> dict[str, Any]:
     """`profiles` is column × replicate × depth, in the order of `imaging.ccp`.
 
-    A LAB lies under the `moho`. Gives each column's statistics, and as `draws` one depth for each
-    replicate.
+    A LAB lies under the `moho`. `doubt` is column × depth: an sd that the replicates do not show.
+    Gives each column's statistics, the depth of its likeliest pulse as `centre`, and as `draws`
+    one depth for each replicate.
     """
     step, mean = depth[1] - depth[0], abs(search.height)
     inside = (depth >= search.limits[0]) & (depth <= search.limits[1])
@@ -87,6 +96,8 @@ def column_posteriors(
     variance = (
         noise / np.maximum(count, 1) + missed * (_UNREACHED_SD * mean) ** 2 + (_CLUTTER * mean) ** 2
     )
+    if doubt is not None:
+        variance += doubt[:, inside] ** 2
     prior = np.ones_like(variance)
     if moho:
         below = depth - np.nan_to_num(moho["pick"], nan=-1e3)[:, None]
@@ -101,7 +112,7 @@ def column_posteriors(
         np.abs(whole - best[:, None]) > _CLEARANCE * search.width
     )
     top = np.nan_to_num(moho["pick"])[:, None] if moho else 0
-    clear &= whole > top + _CLEARANCE * search.width
+    clear &= whole > np.maximum(top + _CLEARANCE * search.width, search.clutter_top)
     excess = np.ma.masked_where(~clear, smooth[:, 0] ** 2)
     usual = _VARIANCE_PER_MEDIAN_SQUARE * np.ma.median(excess, axis=1).filled(0) - np.median(
         variance, axis=1
@@ -120,6 +131,7 @@ def column_posteriors(
     tempered = np.minimum(peak[:, :1], _TAILS * np.log1p(np.maximum(peak[:, :1], 0) / _TAILS))
     ratios = np.exp(np.where(known, _log_ratios(signal, sd[:, None], mean) - peak + tempered, 0))
     evidence = np.sum(ratios[:, 0] * prior, axis=1)
+    evidence /= max(search.least_span / (search.limits[1] - search.limits[0]), 1)
     masses = (ratios[:, 1:] + _UNSEEN_ODDS) * prior[:, None]
     masses /= masses.sum(axis=2, keepdims=True)
     cells = np.sum(np.cumsum(masses, axis=2) < rng.random((*masses.shape[:2], 1)), axis=2)
@@ -137,6 +149,7 @@ def column_posteriors(
     return {
         "status": np.array([judge(*x) for x in zip(log10_bayes_factor, *shares, strict=True)]),
         "log10_bayes_factor": log10_bayes_factor,
+        "centre": centre,
         "depth": median,
         "depth_q05": low,
         "depth_q95": high,

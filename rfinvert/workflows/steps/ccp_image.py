@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,15 +12,13 @@ import numpy as np
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.errors import InputError, SettingsError
-from rfinvert.core.geodesy import GreatCircle, long_axis
-from rfinvert.core.points import Points
+from rfinvert.core.geodesy import GreatCircle
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.core.units import KM_PER_DEGREE
 from rfinvert.imaging import ccp
 from rfinvert.imaging.ccp import Image, Layout, Source
-from rfinvert.imaging.grid import MapGrid, grid_around, grid_over
+from rfinvert.imaging.grid import MapGrid
 from rfinvert.imaging.map_settings import CCPSettings
-from rfinvert.imaging.sections import Section
+from rfinvert.imaging.sections import Line, Section, line_through
 from rfinvert.inversion.spatial.column import Search
 from rfinvert.io.results.grids import Variable, grid_dataset, write_dataset
 from rfinvert.io.results.tables import Table
@@ -30,6 +27,8 @@ from rfinvert.workflows.executors.local import one_thread
 from rfinvert.workflows.framework.options import stored_form
 from rfinvert.workflows.framework.output import Context
 from rfinvert.workflows.framework.product import WARNING_SEPARATOR, Product, drawing
+from rfinvert.workflows.steps import ccp_layout, ccp_stacks
+from rfinvert.workflows.steps.ccp_crusts import StationCrust, Warnings, station_crusts
 from rfinvert.workflows.steps.ccp_maps import (
     Interface,
     cut_section,
@@ -37,65 +36,37 @@ from rfinvert.workflows.steps.ccp_maps import (
     picks,
     searches,
 )
-from rfinvert.workflows.steps.ccp_sources import load_earth, make_sources, replicates
+from rfinvert.workflows.steps.ccp_sources import Earth, load_earth, make_sources
+from rfinvert.workflows.steps.ccp_stations import Site, survey_sites
 
-# By phase: the dominant period in s, and the depth of the image in km.
-_PERIOD, _MAX_DEPTH = {"P": 4.0, "S": 11.0}, {"P": 80.0, "S": 150.0}
-_REMEDY = "raise --spacing or --depth-step, or lower --bootstrap, --max-depth or --region"
+# Sp converts far from its station. In km: how far a section may stray from them, and go beyond.
+_SP_REACH, _SP_MARGIN = 50.0, 30.0
 NAMES = {"moho": "Moho", "lab": "LAB"}
 _STALE = (
     "*_map.csv",
     "leave_one_out.csv",
     "sections/*.csv",
     "figures/section_*",
+    "figures/multiples_*",
     "figures/*_map.*",
 )
 
 
 class CCPImage(NamedTuple):
-    """`product` lacks only its digest and what was left out."""
+    """`product` lacks only its digest and what was left out. `chosen` is the row of image.csv."""
 
     product: Product
     maps: dict[str, Interface]
     sections: list[Section]
+    chosen: dict[str, float]
+    stations: list[dict[str, Any]]
 
 
-def _check_size(grid: MapGrid, levels: float, settings: CCPSettings) -> None:
-    grid.check_size(4 * levels * (2 * ccp.lanes(replicates(settings)) + 12), _REMEDY)
-
-
-def check_region(settings: CCPSettings) -> None:
-    """Refuse a grid that is too large before any trace is read."""
-    if settings.region:
-        levels = (settings.max_depth or min(_MAX_DEPTH.values())) / settings.depth_step
-        _check_size(grid_over(settings.region, settings.spacing), levels, settings)
-
-
-def station_points(blocks: Sequence[ReceiverFunctions]) -> Points:
-    """With the elevation in km as the value."""
-    rows = [(*vars(rfs.station).values(), 0.0) for rfs in blocks]
-    return Points(*map(np.array, zip(*rows, strict=True)))
-
-
-def make_layout(blocks: Sequence[ReceiverFunctions], earth: Any, settings: CCPSettings) -> Layout:
-    phase, stations, step = blocks[0].phase, station_points(blocks), settings.depth_step
-    searched = settings.lab_range if phase == "S" else settings.moho_range
-    deepest = settings.max_depth or max(_MAX_DEPTH[phase], searched[1] + 20)
-    if deepest < searched[1]:
-        name = "lab" if phase == "S" else "moho"
-        raise SettingsError(
-            f"max-depth is {deepest:g} km, but {name}-range goes to {searched[1]:g}"
-        )
-    top = math.floor(-np.nanmax(stations.value, initial=0) / step)
-    depth = step * np.arange(top, math.floor(deepest / step + 1e-6) + 1)
-    margin = (1.2 if phase == "S" else 0.4) * min(deepest, 2 * searched[1])
-    grid = grid_around(stations.latitude, stations.longitude, margin, settings.spacing)
-    grid = grid_over(settings.region, settings.spacing) if settings.region else grid
-    _check_size(grid, depth.size, settings)
-    wavelength = (settings.period or _PERIOD[phase]) * earth[0].at(np.maximum(depth, 0), "vs")
-    # Any closer, and a ray could pass between the nodes without touching one.
-    knots = np.maximum(ccp.knot_spacing(depth, wavelength), 0.4 * grid.spacing * KM_PER_DEGREE)
-    return Layout(grid, depth, knots, earth[1])
+def _sources(
+    sites: Sequence[Site], earth: Earth, settings: CCPSettings, warnings: Warnings
+) -> tuple[list[Source], list[StationCrust]]:
+    crusts = station_crusts(sites, earth[0], settings, warnings)
+    return make_sources(sites, crusts, earth, settings, warnings), crusts
 
 
 def _leave_out(
@@ -105,7 +76,7 @@ def _leave_out(
     column = layout._replace(
         grid=MapGrid(float(where[0]), float(where[1]), layout.grid.spacing, 1, 1)
     )
-    alone = [s._replace(counts=s.counts[:, :1], crusts=s.crusts[:1]) for s in sources]
+    alone = [source.alone() for source in sources]
     sums = np.array([ccp.partial_sums([s], column, 1)[0][:, 0, 0, :2] for s in alone], float)
     if not (near := np.flatnonzero(sums[..., 0].any(axis=1))).size:
         raise SettingsError(f"no trace reaches the column of leave-out, at {where}")
@@ -121,13 +92,6 @@ def _leave_out(
         found["change"] = found["pick"] - found["pick"][0]
         table |= {f"{name}_{key}": values for key, values in found.items()}
     return table
-
-
-def _stack(sources: Sequence[Source], layout: Layout, context: Context) -> Image:
-    parts = ccp.partitions(sources)
-    task = functools.partial(ccp.partial_sums, layout=layout, threads=context.threads)
-    sums = context.progress(context.spread(task, parts, threaded=True), len(parts), "Stacking")
-    return ccp.combine(sums, len(sources[0].crusts))
 
 
 def _bootstrap_statistics(image: Image) -> tuple[Floats, Floats]:
@@ -175,57 +139,91 @@ def _section_table(sections: Sequence[Section]) -> Table:
     )
 
 
+def _lines(blocks: Sequence[ReceiverFunctions], knot: float, settings: CCPSettings) -> list[Line]:
+    """`knot` is the spline's spacing at the Moho, in km."""
+    if settings.section:
+        return [GreatCircle(ends) for ends in settings.section]
+    stations = ccp_layout.station_points(blocks)
+    reach, margin = 1.2 * knot, min(knot, 30)
+    if blocks[0].phase == "S":
+        reach, margin = max(reach, _SP_REACH), _SP_MARGIN
+    return [line_through(stations.latitude, stations.longitude, reach, margin)]
+
+
+def _station_row(site: Site, crust: StationCrust, doubts: Sequence[str]) -> dict[str, Any]:
+    station = site.rfs.station
+    row = {"station": station.code, "latitude": station.latitude, "longitude": station.longitude}
+    row |= {"n_traces": len(site.rfs), "warnings": WARNING_SEPARATOR.join(doubts)}
+    row |= {"mean_weight": float(site.weights.mean()), "ringing_removed": bool(site.leftover)}
+    names = "crust_thickness", "basement_kappa", "basement_vp", "sediment_thickness"
+    used = [np.nan if crust.origin == "model" else float(x[0]) for x in crust.centre]
+    row |= {"crust_from": crust.origin, **dict(zip(names, used, strict=False))}
+    return row | {"sediment_vs": used[5] if used[3] > 0 else np.nan}
+
+
 def image_stations(
     blocks: Sequence[ReceiverFunctions],
     settings: CCPSettings,
-    warnings: dict[str, list[str]],
+    warnings: Warnings,
     context: Context,
 ) -> CCPImage:
     """For traces from `placed`. `warnings` are by station, and gain those of the migration."""
-    earth = load_earth(settings.model)
+    earth, phase = load_earth(settings.model), blocks[0].phase
     other = load_earth(settings.compare_model) if settings.compare_model is not None else None
     ground = read_elevations(settings.topography) if settings.topography else None
-    layout, stations = make_layout(blocks, earth, settings), station_points(blocks)
-    lines = [GreatCircle(ends) for ends in settings.section]
-    lines = lines or [long_axis(stations.latitude, stations.longitude)]
-    sources = make_sources(blocks, earth, settings, warnings)
-    wanted = searches(sources, settings)
+    with one_thread():
+        sites = survey_sites(blocks, settings)
+    sources, crusts = _sources(sites, earth, settings, warnings)
+    pulses = ccp_layout.pulse_depths(sites, sources)
+    limits = ccp_layout.moho_range(pulses, sources, settings)
+    layout = ccp_layout.make_layout(sites, earth, replace(settings, moho_range=limits))
+    wanted = searches(sources, limits, settings)
+    knot = float(np.interp(sum(limits) / 2, layout.depth, layout.knots))
+    lines, stations = _lines(blocks, knot, settings), ccp_layout.station_points(blocks)
     tables = {}
     if settings.leave_out:
         tables["leave_one_out"] = _leave_out(sources, layout, wanted, settings.leave_out)
-    image = _stack(sources, layout, context)
+    image = ccp_stacks.stack(sources, layout, context)
     if not image.hits.any():
         raise InputError("no trace reaches the grid; check --region")
+    coverage = ccp_stacks.coverage(sources, image, layout, settings, context)
+    doubt = ccp_stacks.ringing_doubt(sites, sources, image, layout, context)
     with one_thread():
-        maps = interface_maps(image, layout, wanted, settings, context.threads)
+        maps = interface_maps(
+            image, doubt, layout, wanted, coverage, settings.seed, context.threads
+        )
     variables = _variables(image, maps, layout)
+    if phase == "P":
+        variables |= ccp_stacks.multiples(sources, image.amplitude, layout, context)
     if other:
-        plain = replace(settings, crust=None, bootstrap=0)
-        sources = make_sources(blocks, other, plain, defaultdict(list))
-        second = _stack(sources, layout._replace(volume=other[1]), context).amplitude
+        plain = replace(settings, model=settings.compare_model, crust=None, bootstrap=0)
+        sources = _sources(sites, other, plain, defaultdict(list))[0]
+        second = ccp_stacks.stack(sources, layout._replace(volume=other[1]), context).amplitude
         variables["difference"] = second - image.amplitude, "1", "compared model less this one"
         for name, found in maps.items():
-            columns = second.reshape(layout.depth.size, -1)[:, found.nodes].T
+            seen = (
+                np.where(coverage.hits >= coverage.least, second, np.nan)
+                if name == "moho"
+                else second
+            )
+            columns = seen.reshape(layout.depth.size, -1)[:, found.nodes].T
             moved = picks(name, layout.depth, columns, wanted[name])["pick"]
             found.table[f"{name}_pick_difference"] = moved - found.table[f"{name}_pick"]
     del image
     cubes = {name: variable[0] for name, variable in variables.items()}
-    sections = [cut_section(line, layout, cubes, maps, ground, settings) for line in lines]
-    kind = "Sp" if blocks[0].phase == "S" else "Ps"
-    about = stored_form(replace(settings, kind=kind))
+    sections = [cut_section(x, layout, cubes, maps, ground, coverage, settings.thin) for x in lines]
+    kind = "Sp" if phase == "S" else "Ps"
+    chosen = {"spacing": layout.grid.spacing, "min_hits": coverage.least}
+    about = stored_form(replace(settings, kind=kind)) | chosen | {"moho_range": limits}
     volume = grid_dataset("ccp", layout.grid, variables, about, layout.depth)
+    chosen |= {"moho_from": limits[0], "moho_to": limits[1]}
+    chosen |= {"smoothing_width": ccp.HALF_WEIGHT_WIDTH * knot}
 
     tables |= {f"{name}_map": found.table for name, found in maps.items()}
     tables |= {f"sections/{n}": section.table for n, section in enumerate(sections, 1)}
     listed = [
-        {
-            "station": rfs.station.code,
-            "latitude": rfs.station.latitude,
-            "longitude": rfs.station.longitude,
-            "n_traces": len(rfs),
-            "warnings": WARNING_SEPARATOR.join(warnings[rfs.station.code]),
-        }
-        for rfs in blocks
+        _station_row(site, crust, warnings[site.rfs.station.code])
+        for site, crust in zip(sites, crusts, strict=True)
     ]
     product = Product(
         tables={name: Table(columns) for name, columns in tables.items()},
@@ -235,13 +233,19 @@ def image_stations(
         value=volume,
     )
     product.tables |= {"sections": _section_table(sections), "stations": Table.of_rows(listed)}
+    product.tables["image"] = Table.of_rows([chosen])
     product.add_doubts(listed)
+    if settings.moho_range or settings.max_depth:
+        option = "--moho-range" if settings.moho_range else "--max-depth"
+        product.notes += ccp_layout.outside_range(pulses, limits, option)
     for n, section in enumerate(sections, 1):
         title = f"{kind} section {n}"
         product.figures[f"section_{n}"] = drawing("ccp.section_figure", section, stations, title)
+        if section.multiples:
+            product.figures[f"multiples_{n}"] = drawing("ccp.multiples_figure", section, n)
     for name in maps:
         depths = (cubes[f"{name}_depth{end}"] for end in ("", "_q05", "_q95"))
         product.figures[f"{name}_map"] = drawing(
             "maps.depth_map_figure", layout.grid, *depths, NAMES[name], stations, lines
         )
-    return CCPImage(product, maps, sections)
+    return CCPImage(product, maps, sections, chosen, listed)

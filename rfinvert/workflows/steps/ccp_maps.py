@@ -11,19 +11,33 @@ import numpy as np
 from scipy import spatial
 
 from rfinvert.core.arrays import Floats
-from rfinvert.core.geodesy import GreatCircle, unit_vectors, wrapped
+from rfinvert.core.geodesy import unit_vectors, wrapped
 from rfinvert.core.points import Points
 from rfinvert.core.units import EARTH_RADIUS, KM_PER_DEGREE
 from rfinvert.imaging import ccp_picks
 from rfinvert.imaging.ccp import Image, Layout, Source
 from rfinvert.imaging.map_settings import CCPSettings
-from rfinvert.imaging.sections import Section, thin_width
+from rfinvert.imaging.sections import Line, Section, thin_width
 from rfinvert.inversion.spatial.column import Search, column_posteriors
 from rfinvert.physics.rays import delays_per_km
 from rfinvert.stats.random import named_generator
 
 _CHUNK = 128
 _STATISTICS = ("depth", "depth_q05", "depth_q95", "depth_sd")
+_MOHO_SPAN = 40.0  # km: the range that one would search without having seen the data
+# The images of Ps's multiples: the name in ccp.nc, and the title.
+MULTIPLES = {
+    "amplitude_ppps": "PpPs",
+    "amplitude_ppss": "PpSs+PsPs",
+    "amplitude_combined": "Combined",
+}
+
+
+class Coverage(NamedTuple):
+    """The `hits` that count at each node, and the `least` that one needs."""
+
+    hits: Floats
+    least: int
 
 
 class Interface(NamedTuple):
@@ -41,14 +55,18 @@ class Interface(NamedTuple):
         return result.reshape(*values.shape[1:], layout.grid.rows, layout.grid.columns)
 
 
-def searches(sources: Sequence[Source], settings: CCPSettings) -> dict[str, Search]:
+def searches(
+    sources: Sequence[Source], moho_range: tuple[float, float], settings: CCPSettings
+) -> dict[str, Search]:
     """Ps has no LAB, since the Moho's multiples arrive in its place."""
     rfs = sources[0].rfs
     slowness = min(float(np.mean([source.rfs.slowness.mean() for source in sources])), 0.115)
     gaussian = float(np.median([source.rfs.gaussian or 1 for source in sources]))
     width = 1 / (math.sqrt(2) * gaussian * float(delays_per_km(1.78, 7.2, slowness)[0]))
-    found = {"moho": Search(0.08, width, settings.moho_range)}
-    return found | ({"lab": Search(-0.04, width, settings.lab_range)} if rfs.phase == "S" else {})
+    moho = Search(0.08, width, moho_range, 0 if settings.moho_range else _MOHO_SPAN)
+    if rfs.phase == "P":  # direct P and the cover leave lobes that say nothing of deeper clutter
+        return {"moho": moho._replace(clutter_top=moho_range[0])}
+    return {"moho": moho, "lab": Search(-0.04, width, settings.lab_range)}
 
 
 def picks(name: str, depth: Floats, columns: Floats, search: Search) -> dict[str, Floats]:
@@ -57,7 +75,14 @@ def picks(name: str, depth: Floats, columns: Floats, search: Search) -> dict[str
 
 
 def _posteriors(
-    image: Image, depth: Floats, nodes: Any, search: Search, moho: Any, seed: int, threads: int
+    image: Image,
+    doubt: Floats | None,
+    depth: Floats,
+    nodes: Any,
+    search: Search,
+    moho: Any,
+    seed: int,
+    threads: int,
 ) -> dict[str, Any]:
     cubes = [cube.reshape(depth.size, -1) for cube in (image.amplitude, *image.replicates)]
 
@@ -66,63 +91,104 @@ def _posteriors(
         profiles = np.stack([cube[:, nodes[rows]].T for cube in cubes], axis=1)
         above = moho and {key: values[rows] for key, values in moho.items()}
         rng = named_generator(seed, "ccp", str(first), str(search.height))
-        return column_posteriors(depth, profiles, search, above, rng)
+        sd = None if doubt is None else doubt.reshape(depth.size, -1)[:, nodes[rows]].T
+        return column_posteriors(depth, profiles, search, above, rng, sd)
 
     with ThreadPoolExecutor(threads) as pool:
         parts = list(pool.map(some, range(0, nodes.size, _CHUNK)))
     return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
 
+def _judge_moho(
+    depth: Floats, hits: Floats, search: Search, least: int, found: dict[str, Any]
+) -> tuple[Any, Any]:
+    """Each column's status, and why it has no pick. Only the pulse's own depth needs the traces."""
+    few, status = hits < least, found["status"]
+    if "centre" in found:
+        at_pulse = np.abs(depth - found["centre"][:, None]) <= search.width
+        status = np.where(np.any(few & at_pulse, axis=1), "unresolved", status)
+    searched = (depth >= search.limits[0]) & (depth <= search.limits[1])
+    is_poor = (few[:, searched].mean(axis=1) > 0.5) & (status != "resolved")
+    return status, np.where(
+        is_poor, f"over half of the depth range has fewer than {least} traces", ""
+    )
+
+
 def interface_maps(
-    image: Image, layout: Layout, wanted: dict[str, Search], settings: CCPSettings, threads: int
+    image: Image,
+    doubt: Floats | None,
+    layout: Layout,
+    wanted: dict[str, Search],
+    coverage: Coverage,
+    seed: int,
+    threads: int,
 ) -> dict[str, Interface]:
-    """For the columns that any trace reaches within the depths searched."""
-    depth, maps = layout.depth, {}
+    """For the columns that any trace reaches within the depths searched.
+
+    `doubt` is an sd at each node that the replicates do not show.
+    """
+    depth, least, maps = layout.depth, coverage.least, {}
     for name, search in wanted.items():
         searched = (depth >= search.limits[0]) & (depth <= search.limits[1])
         if not (nodes := np.flatnonzero(image.hits[searched].any(axis=0))).size:
             continue
-        columns, hits = (
-            x.reshape(depth.size, -1)[:, nodes].T for x in (image.amplitude, image.hits)
-        )
-        classical = picks(name, depth, columns, search)
-        reason = ccp_picks.poor_coverage(
-            depth, hits, search.limits, settings.min_hits, whole=name == "lab"
-        )
-        sampled = reason == ""
-        if name == "lab":
-            weak = sampled & (classical["amplitude"] > ccp_picks.WEAKEST_LAB)
-            reason = np.where(weak, f"weaker than {ccp_picks.WEAKEST_LAB}", reason)
-        classical["pick"] = np.where(reason == "", classical["pick"], np.nan)
+        cubes = image.amplitude, image.hits, coverage.hits
+        columns, reached, hits = (x.reshape(depth.size, -1)[:, nodes].T for x in cubes)
         found: dict[str, Any] = dict.fromkeys(("log10_bayes_factor", *_STATISTICS), np.nan * nodes)
         found |= {"status": np.full(nodes.size, "failed"), "draws": np.zeros((nodes.size, 0))}
         if len(image.replicates):
             moho = picks("moho", depth, columns, wanted["moho"]) if name == "lab" else None
-            found = _posteriors(image, depth, nodes, search, moho, settings.seed, threads)
-            found["status"] = np.where(sampled, found["status"], "unresolved")
+            found = _posteriors(image, doubt, depth, nodes, search, moho, seed, threads)
+        if name == "lab":
+            classical = picks(name, depth, columns, search)
+            reason = ccp_picks.poor_coverage(depth, hits, search.limits, least)
+            if len(image.replicates):
+                found["status"] = np.where(reason == "", found["status"], "unresolved")
+            weak = (reason == "") & (classical["amplitude"] > ccp_picks.WEAKEST_LAB)
+            reason = np.where(weak, f"weaker than {ccp_picks.WEAKEST_LAB}", reason)
+        else:
+            classical = picks(name, depth, np.where(hits >= least, columns, np.nan), search)
+            found["status"], reason = _judge_moho(depth, hits, search, least, found)
+        classical["pick"] = np.where(reason == "", classical["pick"], np.nan)
         north, east = (axis.ravel()[nodes] for axis in layout.grid.nodes())
         table = {"longitude": wrapped(east), "latitude": north, "status": found["status"]}
         table |= {f"{name}_{key}": found[key] for key in _STATISTICS}
         table |= {"log10_bayes_factor": found["log10_bayes_factor"]}
-        table |= {"hits": np.median(hits[:, searched], axis=1).astype(int)}
+        table |= {"hits": np.median(reached[:, searched], axis=1).astype(int)}
         table |= {f"{name}_{key}": values for key, values in classical.items()}
         maps[name] = Interface(nodes, table | {"pick_rejected": reason}, found["draws"])
     return maps
 
 
+def _image_at(amplitude: Floats, axis: Floats, depth: Floats) -> Floats:
+    """A section's amplitude at one depth for each distance."""
+    level = np.abs(axis[:, None] - np.nan_to_num(depth)).argmin(axis=0)
+    return amplitude[level, np.arange(depth.size)]
+
+
 def cut_section(
-    line: GreatCircle,
+    line: Line,
     layout: Layout,
     cubes: dict[str, Floats],
     maps: dict[str, Interface],
     ground: Points | None,
-    settings: CCPSettings,
+    coverage: Coverage,
+    thin: float,
 ) -> Section:
+    """The image is interpolated. Depths are not, since between two modes there is no interface."""
     grid = layout.grid
     step = max(grid.spacing * KM_PER_DEGREE / 4, line.length / 2000)
     distance = np.linspace(0, line.length, math.ceil(line.length / step) + 1)
     north, east = line.at(distance)
     table = {"distance": distance, "longitude": east, "latitude": north}
+    amplitude, sd = (grid.sample(cubes[x], north, east) for x in ("amplitude", "sd"))
+    blank = ~(grid.sample(coverage.hits, north, east) >= coverage.least)
+    amplitude[blank] = np.nan
+    multiples = {
+        title: np.where(blank, np.nan, grid.sample(cubes[name], north, east))
+        for name, title in MULTIPLES.items()
+        if name in cubes
+    }
     if ground:
         tree = spatial.KDTree(unit_vectors(ground.latitude, ground.longitude))
         gap, nearest = tree.query(unit_vectors(north, east))
@@ -130,13 +196,16 @@ def cut_section(
     for name, found in maps.items():
         for key in ("depth", "depth_q05", "depth_q95", "pick"):
             values = found.on_grid(found.table[f"{name}_{key}"], layout, resolved=key != "pick")
-            table[f"{name}_{key}"] = grid.sample(values, north, east)
+            table[f"{name}_{key}"] = grid.nearest(values, north, east)
+        under = _image_at(amplitude, layout.depth, table[f"{name}_depth"])
+        for key in ("depth", "depth_q05", "depth_q95"):
+            table[f"{name}_{key}"][np.isnan(under)] = np.nan
+        under = _image_at(amplitude, layout.depth, table[f"{name}_pick"])
+        table[f"{name}_pick"][~(under < 0 if name == "lab" else under > 0)] = np.nan
     width = {}
     if (lab := maps.get("lab")) and lab.draws.size:
         sampled = np.char.find(lab.table["pick_rejected"], "fewer") < 0
         seen = sampled & (lab.table["log10_bayes_factor"] > 0)
         draws = lab.on_grid(np.where(seen[:, None], lab.draws, np.nan), layout, resolved=False)
-        width = thin_width(distance, grid.sample(draws, north, east), settings.thin)
-    amplitude, sd, hits = (grid.sample(cubes[x], north, east) for x in ("amplitude", "sd", "hits"))
-    amplitude[~(hits >= settings.min_hits)] = np.nan
-    return Section(line, layout.depth, amplitude, sd, table, width)
+        width = thin_width(distance, grid.sample(draws, north, east), thin)
+    return Section(line, layout.depth, amplitude, sd, table, width, multiples)

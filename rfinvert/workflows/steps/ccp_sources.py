@@ -20,23 +20,24 @@ from rfinvert.core.units import NOMINAL_CRUST
 from rfinvert.core.velocity_volume import NO_VOLUME, VelocityVolume
 from rfinvert.imaging.ccp import NOISE_REPLICATES, Source
 from rfinvert.imaging.map_settings import CCPSettings
+from rfinvert.imaging.migration import Crusts
 from rfinvert.inversion.lab.constants import MANTLE_SD
 from rfinvert.io.results.grids import read_volume
 from rfinvert.io.tables.models import load_model
 from rfinvert.physics.reference import REFERENCE_MODELS
 from rfinvert.processing.pulse import at_common_pulse
 from rfinvert.stats.random import bootstrap_counts, named_generator
-from rfinvert.workflows.framework.sources import crust_of
+from rfinvert.workflows.steps.ccp_crusts import StationCrust, Warnings
+from rfinvert.workflows.steps.ccp_stations import Site
 
-# The sds of H in km, κ and Vp in km/s, for a station without a crust of its own.
-_CRUST_SD = np.array([7.0, 0.06, 0.2])
 _POLAR = 87.0
 
-Warnings = dict[str, list[str]]
+Earth = tuple[EarthModel, VelocityVolume]
 
 
-def load_earth(given: Any) -> tuple[EarthModel, VelocityVolume]:
-    """From a three-dimensional model's file, or whatever `load_model` takes."""
+def load_earth(given: Any) -> Earth:
+    """From a three-dimensional model's file, or whatever `load_model` takes. None is ak135."""
+    given = "ak135" if given is None else given
     name = os.fspath(given) if isinstance(given, str | os.PathLike) else ""
     if Path(name).suffix.lower() == ".npz":
         volume = read_volume(Path(name))
@@ -89,35 +90,24 @@ def _counts(blocks: Sequence[ReceiverFunctions], settings: CCPSettings) -> list[
 
 
 def make_sources(
-    blocks: Sequence[ReceiverFunctions],
-    earth: tuple[EarthModel, VelocityVolume],
+    sites: Sequence[Site],
+    crusts: Sequence[StationCrust],
+    earth: Earth,
     settings: CCPSettings,
     warnings: Warnings,
 ) -> list[Source]:
-    """A replicate's errors of crustal Vp and of the mantle are common to all stations."""
-    (mantle, volume), count = earth, settings.bootstrap
-    common = named_generator(settings.seed, "ccp", "velocities").normal(size=(count, 4))
-    rank = np.argsort(np.argsort(common[:, 2]))
+    """A replicate's error of the mantle is common to all stations."""
+    (model, volume), total = earth, replicates(settings)
+    varied = slice(1, 1 + settings.bootstrap * (not settings.exact_velocities))
+    mantle, rng = np.ones(total), named_generator(settings.seed, "ccp", "velocities")
+    mantle[varied] = np.exp(MANTLE_SD * rng.normal(size=mantle[varied].size))
+    resampled = _counts([site.rfs for site in sites], settings)
     sources = []
-    for rfs, counts in zip(blocks, _counts(blocks, settings), strict=True):
-        station, model = rfs.station, mantle
-        rng, doubts = named_generator(settings.seed, station.code, "ccp"), warnings[station.code]
-        crust = crust_of(settings.crust, station.code) if settings.crust else None
-        if crust:
-            rows = np.column_stack([crust.draws[name].ravel() for name in ("H", "kappa", "vp")])
-            centre, drawn = np.median(rows, axis=0), rng.choice(rows, count)
-            drawn, model = drawn[np.argsort(drawn[:, 2])][rank], mantle.with_crust(*centre)
-            if crust.status != "resolved":
-                doubts.append(f"the crust from hk is {crust.status}")
-        else:
-            centre = np.array([mantle.moho or NOMINAL_CRUST[0], *NOMINAL_CRUST[1:]])
-            errors = (common[:, :3] + rng.normal(size=(count, 3))) / math.sqrt(2)
-            drawn = np.maximum(centre + _CRUST_SD * errors, 1.3)
-            if settings.crust:
-                doubts.append("--crust has no draws for it, so the model's was used")
-        crusts = np.tile([*centre, 1], (replicates(settings), 1))
+    for site, crust, counts in zip(sites, crusts, resampled, strict=True):
+        station = site.rfs.station
+        doubts, rows = warnings[station.code], np.tile(crust.centre, total)
         if not settings.exact_velocities:
-            crusts[1 : count + 1] = np.column_stack([drawn, np.exp(MANTLE_SD * common[:, 3])])
+            rows[:, varied] = crust.drawn
         if math.isnan(station.elevation):
             doubts.append("no elevation, so it was put at sea level")
         if volume.depth.size and not (
@@ -126,5 +116,9 @@ def make_sources(
             <= np.ptp(volume.longitude) / 2
         ):
             doubts.append("outside the 3-D model, whose edge was used")
-        sources.append(Source(rfs, model, counts, crusts, bool(crust)))
+        own = model if crust.origin == "model" else crust.centre.over(model)
+        weighted = counts * site.weights[:, None]
+        sources.append(
+            Source(site.rfs, own, weighted, Crusts(*rows), mantle, crust.origin == "own")
+        )
     return sources

@@ -1,0 +1,90 @@
+"""What each station's own traces say before migration: their weights, a basin, and the Moho."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rfinvert.core.arrays import Floats
+from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.core.units import NOMINAL_CRUST
+from rfinvert.imaging.basins import Basin, fit_basin, ringing_of
+from rfinvert.imaging.map_settings import CCPSettings
+from rfinvert.imaging.regional_moho import Pulses, regional_pulses, station_stack
+from rfinvert.physics.rays import delays_per_km
+from rfinvert.processing.resample import sample
+
+_CODA = np.arange(2, 15, 0.2)  # s: where the crust's conversions arrive
+
+
+class Site(NamedTuple):
+    """`rfs` are the traces to stack, each with one of `weights`.
+
+    If a basin's ringing was taken out of them, `leftover` is the part of it that is in doubt.
+    The depths of `pulses` are below the basin.
+    """
+
+    rfs: ReceiverFunctions
+    weights: Floats
+    basin: Basin | None = None
+    leftover: ReceiverFunctions | None = None
+    pulses: Pulses = Pulses(np.nan, np.nan, np.nan)
+
+
+def coda_power(rfs: ReceiverFunctions) -> Floats:
+    """Each trace's mean square after direct P."""
+    coda, recorded = sample(rfs, _CODA)
+    return np.sum(coda**2, axis=1) / np.maximum(recorded.sum(axis=1), 1)
+
+
+def _weights(blocks: Sequence[ReceiverFunctions]) -> list[Floats]:
+    """1, but less for a trace whose coda has more than the median power, in proportion.
+
+    A station that rings does so in every trace, and that never averages out. So it loses again if
+    its stack has over twice the median power.
+    """
+    powers = [coda_power(rfs) for rfs in blocks]
+    usual = np.median(np.concatenate(powers)) + 1e-30
+    weights = [usual / np.maximum(power, usual) for power in powers]
+    stacks = (
+        np.average(sample(rfs, _CODA)[0], 0, weight)
+        for rfs, weight in zip(blocks, weights, strict=True)
+    )
+    ringing = np.array([np.mean(stack**2) for stack in stacks])
+    tolerated = 2 * np.median(ringing) + 1e-30
+    return [x * tolerated / max(y, tolerated) for x, y in zip(weights, ringing, strict=True)]
+
+
+def _without_ringing(site: Site, basin: Basin) -> Site:
+    rfs = site.rfs
+    ringing = ringing_of(basin, rfs, site.weights)
+    leftover = replace(rfs, data=basin.doubt * ringing)
+    return site._replace(rfs=replace(rfs, data=rfs.data - ringing), leftover=leftover)
+
+
+def basin_lags(basin: Basin | None, slowness: float) -> Floats:
+    """The delays in s of Ps and its two multiples from the basin's floor."""
+    if basin is None:
+        return np.zeros(3)
+    return basin.thickness[0] * delays_per_km(basin.vp[0] / basin.vs[0], basin.vp[0], slowness)
+
+
+def survey_sites(blocks: Sequence[ReceiverFunctions], settings: CCPSettings) -> list[Site]:
+    """Sp is stacked as it is, as by Lekić et al. (2011)."""
+    is_ps = blocks[0].phase == "P"
+    equal = settings.plain_stack or not is_ps
+    weights = [np.ones(len(rfs)) for rfs in blocks] if equal else _weights(blocks)
+    sites, stacks = [], []
+    for rfs, weight in zip(blocks, weights, strict=True):
+        basin = fit_basin(rfs, weight) if is_ps else None
+        site = Site(rfs, weight, basin)
+        cleaned = _without_ringing(site, basin) if basin else site
+        lags = basin_lags(basin, min(float(rfs.slowness.mean()), 0.9 / NOMINAL_CRUST[2]))
+        stacks.append(station_stack(cleaned.rfs, weight, lags, cleaned.leftover))
+        sites.append(site if settings.plain_stack else cleaned)
+    places = np.array([(rfs.station.latitude, rfs.station.longitude) for rfs in blocks]).T
+    found = regional_pulses(stacks, *places)
+    return [site._replace(pulses=pulses) for site, pulses in zip(sites, found, strict=True)]
