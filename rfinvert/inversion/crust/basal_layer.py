@@ -12,7 +12,7 @@ from rfinvert.core.arrays import Floats
 from rfinvert.core.compiled import kernel
 from rfinvert.inversion.crust import moho_constants as constants
 from rfinvert.inversion.crust.likelihood import MohoLikelihood
-from rfinvert.inversion.crust.phases import PROFILE_PRIOR, PhaseTables
+from rfinvert.inversion.crust.phases import NO_MULTIPLES, PROFILE_PRIOR, PhaseTables
 from rfinvert.inversion.pulse.contrasts import BASAL_PRIOR, MOHO_PRIOR
 
 _SHARP = PROFILE_PRIOR * [x.spread <= constants.SHARP_SPREAD for x in constants.PROFILES]
@@ -61,7 +61,7 @@ def _layer_likelihood(phases: PhaseTables, tau: Floats, rho: Floats) -> Floats:
             broad = merged[:, np.abs(spreads - km / 2).argmin()]
             both.append(_later(broad, lead // 2))
     # Either side may lack its PpSs, but without a PpPs there is no sign of two.
-    ppps = np.maximum(ppps - constants.PPPS.absence, 0)
+    ppps = np.maximum(ppps - (constants.PPPS.absence - NO_MULTIPLES), 0)
     return _pairs(np.array(both), ppps, ppss, leads, tau / step, rho)
 
 

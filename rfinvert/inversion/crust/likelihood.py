@@ -19,7 +19,7 @@ from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.inversion.crust import moho_constants as constants
 from rfinvert.inversion.crust.moho_constants import CELL
 from rfinvert.inversion.crust.moho_constants import SHARPEST_PULSE as SHARPEST_PULSE
-from rfinvert.inversion.crust.phases import PROFILE_PRIOR, PhaseTables, phase_tables
+from rfinvert.inversion.crust.phases import NO_MULTIPLES, PROFILE_PRIOR, PhaseTables, phase_tables
 from rfinvert.inversion.crust.phases import PhaseView as PhaseView
 from rfinvert.inversion.crust.phases import reference_slowness as reference_slowness
 from rfinvert.inversion.pulse.contrasts import MOHO_PRIOR, WEAK_PRIOR
@@ -52,7 +52,13 @@ class MohoLikelihood:
 
 @kernel
 def _combine_phases(
-    ps: Floats, ppps: Floats, ppss: Floats, priors: Floats, first: Integers, last: Integers
+    ps: Floats,
+    ppps: Floats,
+    ppss: Floats,
+    priors: Floats,
+    first: Integers,
+    last: Integers,
+    neither: float,
 ) -> Floats:
     """Sum the product of the three tables (time × case) over the cases, under two priors.
 
@@ -65,7 +71,7 @@ def _combine_phases(
             second, third = ppps[j], ppss[min(i + j, len(ppss) - 1)]
             strong_sum = weak_sum = 0.0
             for case in range(len(strong)):
-                both = second[case] * third[case]
+                both = second[case] * third[case] + neither
                 strong_sum += strong[case] * both
                 weak_sum += weak[case] * both
             plane[i, j - first[i], 0], plane[i, j - first[i], 1] = strong_sum, weak_sum
@@ -116,7 +122,7 @@ def moho_likelihood(
     last = np.clip((rows + 1) * (rho[0] + 1) / (rho[0] - 1) + 3, 0, counts[1]).astype(int)
     priors = np.stack([np.outer(PROFILE_PRIOR, p).ravel() for p in (contrast_prior, WEAK_PRIOR)])
     ps, ppps, ppss = phases.ratios
-    plane = _combine_phases(ps, ppps, ppss, priors, first, last)
+    plane = _combine_phases(ps, ppps, ppss, priors, first, last, NO_MULTIPLES)
     moho, weak = _to_cells(plane, first, np.exp(log_tau) / axis.table_step, rho, CELL)
     moho = ndimage.gaussian_filter1d(moho, phases.depth_error / CELL, mode="nearest")
     return MohoLikelihood(

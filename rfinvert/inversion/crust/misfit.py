@@ -35,4 +35,7 @@ def widened(likelihood: MohoLikelihood, misfit: float) -> MohoLikelihood:
     """Structure as strong as the Moho's own pulses may have moved them, or stood in for one."""
     excess = min(misfit / constants.POOR_FIT, 2)
     blur = excess * np.array(constants.MISFIT_ERRORS) / constants.CELL
-    return replace(likelihood, moho=ndimage.gaussian_filter(likelihood.moho, blur, mode="nearest"))
+    # The blur allows for the first. Tempering allows for the second, and keeps the evidence.
+    tempered = likelihood.moho ** (1 / excess)
+    tempered *= likelihood.moho.sum() / tempered.sum()
+    return replace(likelihood, moho=ndimage.gaussian_filter(tempered, blur, mode="nearest"))

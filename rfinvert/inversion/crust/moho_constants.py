@@ -117,6 +117,9 @@ PPSS = Phase(
     step_offset=0.2,
 )
 PHASES = PS, PPPS, PPSS
+# What destroys PpPs is harder still on PpSs, which has two legs as S. So this share of the
+# absences of PpPs leaves no multiple at all.
+BOTH_ABSENT = 0.9
 # The sd of each phase's delay in traces of a few spikes, in units of 1/a.
 SPIKY_TIMING = 0.09
 # Beyond this lag in s, normal noise is within a tenth of its rms for 8 % of the time. From the

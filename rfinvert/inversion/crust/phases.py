@@ -23,6 +23,7 @@ from rfinvert.stats.noise import NoisyStack, stack_with_noise
 _SPREADS = np.array([profile.spread for profile in constants.PROFILES])
 _STEPPED = np.array([profile.stepped for profile in constants.PROFILES])
 PROFILE_PRIOR = np.array([profile.probability for profile in constants.PROFILES])
+NO_MULTIPLES = constants.PPPS.absence * constants.BOTH_ABSENT
 
 
 class PhaseView(NamedTuple):
@@ -49,7 +50,10 @@ class PhaseStack(NamedTuple):
 
 @dataclass(frozen=True)
 class PhaseTables:
-    """Each phase's stack, and its likelihood ratios as delay × (profile, contrast)."""
+    """Each phase's stack, and its likelihood ratios as delay × (profile, contrast).
+
+    Together they give Ps × (PpPs × PpSs + NO_MULTIPLES).
+    """
 
     axis: StackAxis
     stacks: list[PhaseStack]
@@ -99,19 +103,21 @@ class PhaseTables:
         errors = np.linspace(-2.5, 2.5, 11)
         rows = np.array(self.rows(tau[:, None] * np.exp(errors * self.depth_error), rho[:, None]))
         ps, ppps, ppss = self.ratios
-        cases = _case_sums(ps, ppps, ppss, rows, np.exp(-0.5 * errors**2))
+        cases = _case_sums(ps, ppps, ppss, rows, np.exp(-0.5 * errors**2), NO_MULTIPLES)
         return cases.reshape(tau.size, PROFILE_PRIOR.size, -1) @ contrast_prior * PROFILE_PRIOR
 
 
 @kernel
-def _case_sums(ps: Floats, ppps: Floats, ppss: Floats, rows: Integers, weights: Floats) -> Floats:
+def _case_sums(
+    ps: Floats, ppps: Floats, ppss: Floats, rows: Integers, weights: Floats, neither: float
+) -> Floats:
     """The tables' product, summed over the last axis of `rows`, which is phase × crust × error."""
     sums = np.zeros((rows.shape[1], ps.shape[1]))
     for i in range(len(sums)):
         for j, weight in enumerate(weights):
             first, second, third = ps[rows[0, i, j]], ppps[rows[1, i, j]], ppss[rows[2, i, j]]
             for case in range(len(first)):
-                sums[i, case] += weight * first[case] * second[case] * third[case]
+                sums[i, case] += weight * first[case] * (second[case] * third[case] + neither)
     return sums
 
 
@@ -195,6 +201,7 @@ def phase_tables(
         for i in np.flatnonzero(_STEPPED):
             lag = round(phase.step_offset * _SPREADS[i] * reference[k] / axis.table_step)
             ratios[i, :, : max(counts[k] - lag, 0)] = ratios[i, :, lag:]
-        ratios = phase.absence + (1 - phase.absence) * ratios.reshape(-1, counts[k])
+        alone = phase.absence - NO_MULTIPLES if phase is constants.PPPS else phase.absence
+        ratios = alone + (1 - phase.absence) * ratios.reshape(-1, counts[k])
         tables.append(np.ascontiguousarray(ratios.T))
     return PhaseTables(axis, stacks, tables)
