@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from rfinvert.study.api import run_demo as run_demo
     from rfinvert.study.api import run_study as run_study
     from rfinvert.workflows.age import compare_cooling as compare_cooling
+    from rfinvert.workflows.array import invert_array as invert_array
     from rfinvert.workflows.basics import load as load
     from rfinvert.workflows.basics import read as read
     from rfinvert.workflows.basics import read_stations as read_stations

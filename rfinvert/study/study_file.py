@@ -8,7 +8,7 @@ import os
 import types
 import typing
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -118,6 +118,20 @@ def _unknown(name: str, known: Sequence[str], what: str) -> str:
     return f"unknown {what} {name!r}" + (f" (is it {close[0]}?)" if close else "")
 
 
+def _settings(stage: str, given: Options, study: Study) -> Any:
+    """[array] starts from the keys of [hk]. If it changes none, it uses the work of that stage."""
+    table = study.tables[stage]
+    if stage == "hk":
+        return replace(table.settings(given), keeps_likelihood=True)
+    if stage != "array" or not study.settings.get("hk"):
+        return table.settings(given)
+    inherited = study.options["hk"] | {"seed": study.seed}
+    job = table.settings(inherited | given)
+    return (
+        replace(job, crust=study.output.folder / "hk") if job == table.settings(inherited) else job
+    )
+
+
 class _Reader:
     """Collects every fault, so that they can all be mended at once."""
 
@@ -157,15 +171,16 @@ class _Reader:
 
     def build(self, stage: str, label: str, given: Options, study: Study) -> Any:
         given = given | {"seed": study.seed}
+        crust = "array" if "array" in study.options else "hk"
         if "crust" in study.keys_of(stage):
-            wanted = given.get("crust", "hk" in study.options)
-            given["crust"] = study.output.folder / "hk" if wanted else None
+            wanted = given.get("crust", crust in study.options)
+            given["crust"] = study.output.folder / crust if wanted else None
         try:
-            if given.get("crust") and "hk" not in study.options:
-                raise SettingsError("crust needs an [hk] table")
+            if given.get("crust") and crust not in study.options:
+                raise SettingsError("crust needs an [hk] table, or [array]")
             if stage == READ:
                 return settings_from(ReadOptions, given)
-            return study.tables[stage].settings(given)
+            return _settings(stage, given, study)
         except RFInvertError as error:
             self.faults.append(f"{label}{error}")
             return None

@@ -138,7 +138,7 @@ METHOD = Method(
     columns=_COLUMNS | comparison.MODEL_COLUMNS,
     stage=Stage(
         paragraph="Flexure of a thin plate follows Lewis et al. (2001)." + comparison.EVIDENCE,
-        upstream=("hk", "ccp", "layers", "lab"),
+        upstream=("array", "hk", "ccp", "layers", "lab"),
         tables={"summary": ("Te", "reference_depth"), **comparison.MODELS_TABLE},
         captions=comparison.PREDICTIVE_CAPTION,
     ),

@@ -20,7 +20,8 @@ from rfinvert.inversion.crust.reasons import stack_warnings
 from rfinvert.inversion.crust.settings import SEDIMENT_CHOICES, HKSettings
 from rfinvert.inversion.oblique.sectors import partners
 from rfinvert.inversion.settings import SAMPLERS, VP_PRIOR
-from rfinvert.io.paths import PathLike
+from rfinvert.inversion.spatial.array.station import station_likelihood, tables_of
+from rfinvert.io.paths import PathLike, file_stem
 from rfinvert.io.tables.priors import StationPriors, read_priors
 from rfinvert.io.traces.survey import Survey
 from rfinvert.processing.settings import QualitySettings
@@ -65,7 +66,7 @@ _FINDINGS = (
 )
 _MID_PARAMETERS = ("mid_depth", "mid_kappa")
 _MID_FINDINGS = ("mid_status", "mid_log10_bayes_factor", "p_mid_increase")
-_NO_SEDIMENT = {"sediment_thickness" + end: 0.0 for end in STATISTICS}
+NO_SEDIMENT = {"sediment_thickness" + end: 0.0 for end in STATISTICS}
 
 
 @public()
@@ -151,6 +152,11 @@ def invert_hk(
     return invert_stations(METHOD, arguments)
 
 
+def likelihood_name(code: str) -> str:
+    """Where a study keeps a station's likelihood for `array`, within the folder of `hk`."""
+    return f"likelihoods/{file_stem(code)}.npz"
+
+
 @dataclass(frozen=True)
 class HKJob(StationJob):
     """For every station that has Ps, with any Sp. `priors` is None without such a table."""
@@ -159,6 +165,7 @@ class HKJob(StationJob):
     stacking: StackSettings
     quality: QualitySettings | None = None
     priors: Mapping[str, StationPriors] | None = None
+    keeps_likelihood: bool = False  # for `array`
 
     def plan(self, survey: Survey) -> tuple[dict[str, StationData], list[Rejection]]:
         if self.quality:
@@ -216,10 +223,13 @@ class HKJob(StationJob):
         if "sediment_vs" in posterior.draws:
             classical |= sediment_picks(rfs, stacking)
         estimate = Estimate(
-            replace(posterior, warnings=warnings, _plotter=plotter), _NO_SEDIMENT, classical
+            replace(posterior, warnings=warnings, _plotter=plotter), NO_SEDIMENT, classical
         )
         if settings.by_back_azimuth:
             azimuth.add_azimuths(estimate, rfs, data.transverse, settings)
+        if self.keeps_likelihood:
+            likelihood = station_likelihood(rfs, posterior, tables_of(crust))
+            estimate.files[likelihood_name(rfs.station.code)] = likelihood
         return estimate
 
     def layout(self, rows: Sequence[Row]) -> Layout:

@@ -277,6 +277,6 @@ METHOD = Method(
     check_folder=_check_folder,
     stage=Stage(
         paragraph="The map is a Gaussian process, beside the inverse-distance mean of Yan (2007).",
-        upstream=("hk", "lab", "layers", "ccp"),
+        upstream=("array", "hk", "lab", "layers", "ccp"),
     ),
 )

@@ -32,6 +32,7 @@ METHODS = {
     "delays": _own("delays", "compute_delays", "Station and event terms of travel times."),
     "info": _own("info", "inspect_traces", "What the input holds, and how its headers are read."),
     "hk": _own("hk", "invert_hk", "Posterior of crustal thickness and Vp/Vs."),
+    "array": _own("array", "invert_array", "The same at all stations of an array, jointly."),
     "lab": _own("lab", "invert_lab", "Posterior of the LAB's depth, drop in Vs and width."),
     "layers": _own("layers", "invert_layers", "Posterior of Vs against depth."),
     "cluster": _own("cluster", "cluster_stations", "Which stations share a kind of crust."),

@@ -8,28 +8,25 @@ linear in Vp, so each station's own Vp is integrated out; otherwise a large prov
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from rfinvert.core.arrays import Floats, Integers
 from rfinvert.core.compiled import kernel
+from rfinvert.inversion.spatial.common import NEAR_H, NEAR_KAPPA, SHARED_VP, prior_width
 from rfinvert.stats import arviz_adapter
 from rfinvert.stats.posterior import Posterior
-from rfinvert.stats.priors import Bounded, Normal, Prior, ScipyPrior
 from rfinvert.stats.samplers import CHAINS
 
 # Priors. The spreads of H and κ within a province are log-normal.
 _SPREAD_H = 2.0  # km, the median
 _SPREAD_KAPPA = 0.04  # the median
 _SPREAD_SD = 0.7  # of the ln of each
-_MOST_SHARED_VP = 0.9  # the share of the variance of Vp that a province's stations have in common
 # The chance that a sure member is unlike its province. Half of those may be anywhere in their own
-# prior, and half are within these sds: a step in the Moho is likelier than a new crust.
+# prior, and half are near it.
 _STRAY = 0.1
-_NEAR_H = 6.0  # km
-_NEAR_KAPPA = 0.08
 _LEAST_BELONGING = 0.1  # the probability that even an outlying station is a member
 
 # Sampling.
@@ -37,7 +34,6 @@ _KEPT = 1000  # states of each chain
 _THIN = 8  # sweeps between them
 _TRIES = 6  # proposals for each station in a sweep
 _DRAWS = 4000  # of each station
-_WIDEST = 20  # no draw counts as lying where its prior is thinner than a flat one by more than this
 
 # Positions in a station's draw. H (km) and κ are those at the prior's mean Vp, and their slopes are
 # with Vp's z-score. The area is the reciprocal of the station's prior density of H and κ.
@@ -80,11 +76,11 @@ def _ratio(draw: Floats, province: Floats, scales: Floats) -> float:
 @kernel
 def _unlike_ratio(draw: Floats, province: Floats) -> float:
     """As `_ratio`, for a station that is unlike its province and keeps its own Vp."""
-    h = (draw[_H] + draw[_H_SLOPE] * draw[_VP_SCORE] - province[_MEAN_H]) / _NEAR_H
+    h = (draw[_H] + draw[_H_SLOPE] * draw[_VP_SCORE] - province[_MEAN_H]) / NEAR_H
     kappa = (
         draw[_KAPPA] + draw[_KAPPA_SLOPE] * draw[_VP_SCORE] - province[_MEAN_KAPPA]
-    ) / _NEAR_KAPPA
-    near = math.exp(-0.5 * (h * h + kappa * kappa)) / (2 * math.pi * _NEAR_H * _NEAR_KAPPA)
+    ) / NEAR_KAPPA
+    near = math.exp(-0.5 * (h * h + kappa * kappa)) / (2 * math.pi * NEAR_H * NEAR_KAPPA)
     return 0.5 + 0.5 * draw[_PRIOR_AREA] * near
 
 
@@ -107,7 +103,7 @@ def _log_density(
     least_h, most_h, least_kappa, most_kappa = box
     inside = least_h < province[_MEAN_H] < most_h
     inside = inside and least_kappa < province[_MEAN_KAPPA] < most_kappa
-    if not (inside and 0 < province[_SHARED_VARIANCE] < _MOST_SHARED_VP):
+    if not (inside and 0 < province[_SHARED_VARIANCE] < SHARED_VP):
         return -np.inf
     total = (province[_LOG_SPREAD_H] - math.log(_SPREAD_H)) ** 2 + (
         province[_LOG_SPREAD_KAPPA] - math.log(_SPREAD_KAPPA)
@@ -158,21 +154,6 @@ def _sweeps(
     return unlike
 
 
-def _prior_width(settings: Mapping[str, Any], name: str, values: Floats) -> Floats:
-    """The reciprocal of a station's own prior density, which if uniform is its range's width."""
-    bounds, stored = settings[f"{name}_range"], settings.get(name)
-    width = float(np.ptp(bounds))
-    if not stored or "low" in stored:  # a uniform prior is its range
-        return np.full(values.size, width)
-    prior: Prior = Normal(stored["mean"], stored["sd"])
-    if "name" in stored:
-        prior = ScipyPrior(stored["name"], tuple(map(tuple, stored["parameters"])))
-    step = 1e-3 * prior.sd
-    share = Bounded(prior, bounds).share_between(values - step, values + step)
-    # Far in the prior's tails there are too few draws to stand for the likelihood.
-    return np.minimum(2 * step / np.maximum(share, 1e-300), _WIDEST * width)
-
-
 def _rows(posterior: Posterior, rng: np.random.Generator) -> Floats:
     """H and κ at the prior's mean Vp, their slopes with its z-score, the prior's area, and z.
 
@@ -186,7 +167,7 @@ def _rows(posterior: Posterior, rng: np.random.Generator) -> Floats:
         slopes = np.polyfit(score, np.column_stack([np.log(h), kappa]), 1)[0]
     slopes = np.column_stack([h * slopes[0], np.full(h.size, slopes[1])])
     centred = np.column_stack([h, kappa]) - slopes * score[:, None]
-    area = _prior_width(given, "h", h) * _prior_width(given, "kappa", kappa)
+    area = prior_width(given, "h", h) * prior_width(given, "kappa", kappa)
     rows = np.column_stack([centred, slopes, area, score])
     return rows[np.resize(rng.permutation(h.size), _DRAWS)]
 

@@ -97,6 +97,13 @@ def sharing(workers: Workers | None) -> Iterator[None]:
         _SHARED.reset(token)
 
 
+@contextlib.contextmanager
+def one_pool(jobs: int) -> Iterator[None]:
+    """Start workers only once for all the `ordered_map` in the block, unless it has some."""
+    with local_workers(1 if _SHARED.get() else jobs) as own, sharing(_SHARED.get() or own):
+        yield
+
+
 def _in_order(workers: Workers, function: Any, items: Iterable[Any], ahead: int) -> Iterator[Any]:
     waiting: deque[Future[Any]] = deque()
     try:

@@ -151,8 +151,8 @@ SHARED_HELP = {
     "vp": "The prior on the crust's mean P velocity, in km/s. In Python, a `Normal`, a `Uniform` "
     "or a frozen scipy.stats distribution; a number fixes it.",
     "water_depth": "In km; 0 for land. By default a station below -100 m is on the sea floor.",
-    "crust": "An output folder of hk, for each station's crust. In Python, also the posteriors "
-    "from `invert_hk`.",
+    "crust": "An output folder of hk or array, for each station's crust. In Python, also the "
+    "posteriors from `invert_hk` or `invert_array`.",
     "keep_unresolved": "Use stations of any status, and not only the resolved.",
     "min_snr": "Quality control: the least signal-to-noise ratio.",
     "min_fit": "Quality control: the least share of energy explained. By default 0.5 for P.",

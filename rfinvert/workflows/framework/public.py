@@ -90,3 +90,30 @@ def public(*more_help: Mapping[str, str]) -> Callable[[Function], Function]:
         return typing.cast("Function", checked)
 
     return complete
+
+
+def with_options_of(model: Function) -> Callable[[Callable[[dict[str, Any]], Any]], Function]:
+    """Make a public function with the parameters, types and help of the public function `model`.
+
+    What is decorated has its own docstring, without Args. It is given all arguments by name, as a
+    function's `locals()` would hold them.
+    """
+    signature = inspect.signature(model)
+
+    def complete(body: Callable[[dict[str, Any]], Any]) -> Function:
+        def function(*arguments: Any, **keywords: Any) -> Any:
+            bound = signature.bind(*arguments, **keywords)
+            bound.apply_defaults()
+            given = dict(bound.arguments)
+            reading = {name: given.pop(name) for name in READING_HELP if name in given}
+            return body(given | {"reading": reading})
+
+        functools.update_wrapper(function, body)
+        opening, heading, rest = (inspect.getdoc(body) or "").partition("Returns:")
+        described = Docstring(opening, Docstring.of(model).arguments, f"\n{heading}{rest}")
+        function.__doc__ = str(described)
+        function.__signature__ = signature  # type: ignore[attr-defined]
+        function.__annotations__ = typing.get_type_hints(model, include_extras=True)
+        return typing.cast("Function", public()(function))
+
+    return complete

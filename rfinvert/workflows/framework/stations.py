@@ -67,6 +67,7 @@ class Estimate:
         shared_rows: Its rows in other tables that all stations share, by table.
         tables: Its own tables, by the subfolder that holds them.
         figures: Its figures beside the posterior's, by their subfolder of figures/.
+        files: Anything else of its own that has a `save`, by its name within the folder.
     """
 
     posterior: Posterior
@@ -75,6 +76,7 @@ class Estimate:
     shared_rows: dict[str, list[Row]] = field(default_factory=dict)
     tables: dict[str, Table] = field(default_factory=dict)
     figures: dict[str, Drawing] = field(default_factory=dict)
+    files: dict[str, Any] = field(default_factory=dict)
 
 
 class StationJob(ABC):
@@ -124,7 +126,9 @@ def _station_product(estimate: Estimate) -> Product:
     code, stem = posterior.station.code, file_stem(posterior.station.code)
     figures = {f"{folder}/{stem}": draw for folder, draw in estimate.figures.items()}
     return Product(
-        files={posterior_name(code): posterior.save},
+        files={
+            name: x.save for name, x in {posterior_name(code): posterior, **estimate.files}.items()
+        },
         tables={f"{folder}/{stem}": table for folder, table in estimate.tables.items()},
         figures={stem: posterior.plot} | figures,
         value=posterior,

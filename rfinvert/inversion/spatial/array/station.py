@@ -1,0 +1,153 @@
+"""What one station brings to an array: its likelihood, its stack, and its own posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from rfinvert.core.arrays import Floats
+from rfinvert.core.files import atomic_path
+from rfinvert.core.receiver_functions import ReceiverFunctions
+from rfinvert.inversion.crust.likelihood import SHARPEST_PULSE
+from rfinvert.inversion.crust.moho_constants import UNSEEN_ODDS
+from rfinvert.inversion.crust.result import CrustResult, cover_thickness
+from rfinvert.inversion.crust.settings import HKSettings
+from rfinvert.inversion.spatial.array.mixture import as_mixture
+from rfinvert.inversion.spatial.common import prior_width, stored_prior
+from rfinvert.physics.rays import vertical_slowness
+from rfinvert.processing.moveout import blended_lags
+from rfinvert.processing.pulse import with_pulse_at_most
+from rfinvert.processing.resample import sample
+from rfinvert.processing.weights import weigh_traces
+from rfinvert.stats.posterior import Posterior
+
+# Stacks are at these lags in s, and this slowness in s/km.
+STACK_TIME, STACK_SLOWNESS = np.arange(-20, 400) * 0.1, 0.06
+
+_CELL = 0.004  # of a likelihood that is made from draws
+
+
+class RatioTables(NamedTuple):
+    """Likelihood ratios against no Moho, over ln τ × ρ at `slowness` s/km, as `hk` has them."""
+
+    slowness: float
+    log_tau: Floats
+    rho: Floats
+    moho: Floats
+    weak: Floats
+
+
+class Likelihood(NamedTuple):
+    """Ratios against no Moho, as mixtures over the crust at the prior's mean Vp.
+
+    Attributes:
+        moho: For an interface as strong as a Moho.
+        weak: For one within the crust.
+        stack: At STACK_TIME, as a share of direct P.
+    """
+
+    moho: Floats
+    weak: Floats
+    stack: Floats
+
+    def save(self, path: Path) -> None:
+        with atomic_path(path) as scratch, scratch.open("wb") as file:
+            np.savez(file, **self._asdict())
+
+    @classmethod
+    def load(cls, path: Path) -> Likelihood:
+        with np.load(path) as stored:
+            return cls(**stored)
+
+
+class Member(NamedTuple):
+    """A station's own posterior, the settings behind it, and its likelihood."""
+
+    own: Posterior
+    settings: HKSettings
+    likelihood: Likelihood
+
+    @classmethod
+    def of(cls, own: Posterior, likelihood: Likelihood) -> Member:
+        """With the priors that the posterior records, which may be the station's own."""
+        stored = own.settings
+        priors = {x: stored_prior(stored[x]) for x in ("vp", "h", "kappa") if stored.get(x)}
+        ranges = {x: tuple(stored[x]) for x in ("h_range", "kappa_range")}
+        given: dict[str, Any] = {**priors, **ranges, "seed": stored["seed"]}
+        return cls(own, HKSettings(**given), likelihood)
+
+
+class Basement(NamedTuple):
+    """The rock under any cover: its thickness in km, κ, and Vp in km/s."""
+
+    h: Floats
+    kappa: Floats
+    vp: Floats
+
+    @classmethod
+    def of(cls, draws: Mapping[str, Floats]) -> Basement:
+        kappa, vp = (draws.get(f"basement_{x}", draws[x]).ravel() for x in ("kappa", "vp"))
+        return cls(np.ravel(draws["H"] - cover_thickness(draws)), kappa, vp)
+
+    def at_speed(self, vp: Floats | float, slowness: float = STACK_SLOWNESS) -> Basement:
+        """The rock of another Vp that gives the same delays."""
+        old, new = vertical_slowness(self.vp, slowness), vertical_slowness(vp, slowness)
+        qs = vertical_slowness(self.vp / self.kappa, slowness) * new / old
+        return Basement(self.h * old / new, vp * np.hypot(qs, slowness), vp + 0 * self.vp)
+
+
+def usual_cover(own: Posterior) -> float:
+    return float(np.median(cover_thickness(own.draws)))
+
+
+def as_crusts(rock: Basement, cover: float) -> Floats:
+    """In the fields' terms: rows of ln H and ln(κ - 1)."""
+    return np.log(np.column_stack([rock.h + cover, np.maximum(rock.kappa - 1, 0.01)]))
+
+
+def station_stack(rfs: ReceiverFunctions) -> Floats:
+    rfs, gaussian = with_pulse_at_most(rfs, SHARPEST_PULSE)
+    weighting = weigh_traces(rfs, gaussian)
+    traces, recorded = sample(rfs, blended_lags(STACK_TIME, rfs.slowness, STACK_SLOWNESS, "P"))
+    total = np.maximum(weighting.weight @ recorded, 0.25)
+    return np.asarray((weighting.weight / weighting.gain) @ traces / total)
+
+
+def tables_of(crust: CrustResult) -> RatioTables | None:
+    """All that an array reads of the inside of `hk`. Under cover the tables are the basement's."""
+    if not (density := crust.density):
+        return None
+    table, moho = density.likelihood, np.maximum(np.exp(density.log_ratio) - UNSEEN_ODDS, 0)
+    return RatioTables(table.slowness, table.log_tau, table.rho, moho, table.weak / density.null)
+
+
+def _from_tables(tables: RatioTables, vp: float, cover: float) -> tuple[Floats, Floats]:
+    qp = vertical_slowness(vp, tables.slowness)
+    log_h = np.log(np.exp(tables.log_tau) / qp + cover)
+    log_k = np.log(np.maximum(vp * np.hypot(tables.rho * qp, tables.slowness) - 1, 0.01))
+    return as_mixture(log_h, log_k, tables.moho), as_mixture(log_h, log_k, tables.weak)
+
+
+def _from_draws(own: Posterior, vp: float) -> tuple[Floats, Floats]:
+    """Where `hk` has no table, as on the sea floor: the posterior over the prior."""
+    rock = Basement.of(own.draws)
+    crusts = as_crusts(rock.at_speed(vp), usual_cover(own))
+    area = prior_width(own.settings, "h", own.draws["H"].ravel())
+    area = area * prior_width(own.settings, "kappa", rock.kappa) / np.exp(crusts.sum(axis=1))
+    log_h, log_k = (np.arange(x.min() - 5 * _CELL, x.max() + 5 * _CELL, _CELL) for x in crusts.T)
+    table = np.histogramdd(crusts, (log_h, log_k), weights=area)[0] / (len(crusts) * _CELL**2)
+    table = ndimage.gaussian_filter(table, 1.0) * 10 ** min(own.log10_bayes_factor, 30)
+    moho = as_mixture(log_h[1:] - _CELL / 2, log_k[1:] - _CELL / 2, table)
+    return moho, moho[:1] * [0, 1, 1, 1, 1, 1]
+
+
+def station_likelihood(
+    rfs: ReceiverFunctions, own: Posterior, tables: RatioTables | None
+) -> Likelihood:
+    vp = stored_prior(own.settings["vp"]).mean
+    mixtures = _from_tables(tables, vp, usual_cover(own)) if tables else _from_draws(own, vp)
+    return Likelihood(*mixtures, station_stack(rfs))

@@ -1,0 +1,42 @@
+"""What provinces and arrays both assume of their stations, and read from their posteriors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rfinvert.core.arrays import Floats
+from rfinvert.stats.priors import Bounded, Normal, Prior, ScipyPrior, Uniform
+
+# The share of the variance of Vp that neighbours have in common. A province may have less.
+SHARED_VP = 0.9
+# A station that is unlike the others is often within these sds of them: a step in the Moho is
+# likelier than a new crust.
+NEAR_H = 6.0  # km
+NEAR_KAPPA = 0.08
+
+_WIDEST = 20  # no draw counts as lying where its prior is thinner than a flat one by more than this
+
+
+def stored_prior(stored: Mapping[str, Any]) -> Prior:
+    """From its form in a posterior's settings."""
+    if "name" in stored:
+        return ScipyPrior(stored["name"], tuple(map(tuple, stored["parameters"])))
+    if "low" in stored:
+        return Uniform(stored["low"], stored["high"])
+    return Normal(stored["mean"], stored["sd"])
+
+
+def prior_width(settings: Mapping[str, Any], name: str, values: Floats) -> Floats:
+    """The reciprocal of a station's own prior density, which if uniform is its range's width."""
+    bounds, stored = settings[f"{name}_range"], settings.get(name)
+    width = float(np.ptp(bounds))
+    if not stored or "low" in stored:  # a uniform prior is its range
+        return np.full(values.size, width)
+    prior = stored_prior(stored)
+    step = 1e-3 * prior.sd
+    share = Bounded(prior, bounds).share_between(values - step, values + step)
+    # Far in the prior's tails there are too few draws to stand for the likelihood.
+    return np.minimum(2 * step / np.maximum(share, 1e-300), _WIDEST * width)
