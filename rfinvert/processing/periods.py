@@ -21,8 +21,10 @@ from rfinvert.processing.orient import Orientation, combine, wrapped
 _AZIMUTHS = np.arange(0.0, 360, 2)
 # The share of estimates that say nothing, whatever their error.
 _OUTLIERS = 0.08
+# Events from one direction within this many seconds are a shock and its aftershocks.
+_AFTERSHOCKS = 30 * 86_400
 # Prices in log likelihood: of a change, beyond that of its date; and of mirrored horizontals.
-_CHANGE, _MIRROR = 5.5, 6.0
+_CHANGE, _MIRROR = 4.0, 6.0
 # A change is this much cheaper where the metadata start a new epoch.
 _EPOCH_DISCOUNT = 3.0
 # Structure deflects P by some degrees, so a smaller step is no sign of a change.
@@ -70,7 +72,7 @@ class Period(NamedTuple):
 
 def _odds_for_its_end(sense: Floats) -> Floats:
     """Log odds. Sediment shifts the radial's phase, so only a high correlation counts for much."""
-    return 5 * sense**4
+    return 5 * sense**3
 
 
 def _extra_scatter(azimuth: Floats, error: Floats) -> float:
@@ -81,11 +83,12 @@ def _extra_scatter(azimuth: Floats, error: Floats) -> float:
     return float(np.clip(np.median(steps) / 0.6745, 1, 2.5))
 
 
-def _weights(back_azimuth: Floats) -> Floats:
+def _weights(time: Floats, back_azimuth: Floats) -> Floats:
     """Aftershocks share a path and so a deflection, and must not outvote the other events."""
     alike = np.ones(back_azimuth.size)
     for step in range(1, 6):
         close = np.abs(wrapped(back_azimuth[step:] - back_azimuth[:-step])) < 5
+        close &= time[step:] - time[:-step] < _AFTERSHOCKS
         alike[step:] += close
         alike[:-step] += close
     return alike**-0.5
@@ -96,7 +99,9 @@ def _log_likelihoods(sightings: Sequence[Sighting]) -> Floats:
     result = np.zeros((len(sightings), 2, _AZIMUTHS.size))
     measured = [i for i, sighting in enumerate(sightings) if sighting.estimate]
     clear = np.array([sightings[i].clear for i in measured])
-    weights = _weights(np.array([sightings[i].back_azimuth for i in measured]))
+    weights = _weights(
+        *np.array([(sightings[i].time, sightings[i].back_azimuth) for i in measured]).T
+    )
     for mirrored in (False, True):
         azimuth, error, sense, _ = np.array(
             [sightings[i].seen(mirrored=mirrored) for i in measured]

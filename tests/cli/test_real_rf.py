@@ -102,3 +102,9 @@ def test_an_ocean_bottom_station_with_only_picks_and_distances(shared):
     rfs = ri.compute_rf(shared / "data" / "obs-f012", site="ocean")["F012"]
     assert len(rfs) > 30
     assert 1 < rfs.time[rfs.data.mean(axis=0).argmax()] < 3  # the sediment's conversion
+
+
+def test_short_rotated_records_give_the_thickness_of_antarctic_ice(shared):
+    rfs = ri.compute_rf(shared / "data" / "ice-st01", onset=5)["YT.ST01"]
+    ice = ri.invert_hk(rfs, ice=True).draws["ice_thickness"]
+    assert np.median(ice) == pytest.approx(2.9, abs=0.3)
