@@ -23,7 +23,7 @@ _DEPTH = np.arange(0, 100.1, 0.5)  # km
 _SOUGHT = 12.0, 88.0  # km; the thickest crust is about 80 km
 _KAPPAS = np.linspace(1.62, 1.95, 23)
 # In traces. Where one shows nothing the next is tried, and then the whole array.
-_NEIGHBOURHOODS = 80, 320
+_NEIGHBOURHOODS = 30, 90, 300
 _CLUTTER = 0.008  # what no stacking removes
 _SIGNIFICANT = 4.0  # standard errors
 _MISTIMED = 3.0  # km

@@ -15,6 +15,8 @@ from rfinvert.core.geodesy import GreatCircle, coordinates, long_axis, unit_vect
 from rfinvert.core.units import EARTH_RADIUS
 
 _BLANK_SHARE = 0.1  # of a straight section that may lie away from the stations
+_DETOUR = 1.5  # times the straight length; a longer track is winding through a grid
+_MOST_POINTS = 1500  # for the spanning tree, whose memory grows as their square
 
 
 class Track:
@@ -86,6 +88,17 @@ def _corners(chain: Floats, tolerance: float) -> Floats:
     return np.vstack([first[:-1], second])
 
 
+def _along_chain(points: Floats, tolerance: float, margin: float) -> Track:
+    """Through `points`, which are in km from the Earth's centre, from west to east."""
+    corners = _corners(_longest_chain(points[:: len(points) // _MOST_POINTS + 1]), tolerance)
+    eastward = np.array([-corners[0, 1], corners[0, 0], 0])
+    corners = corners if (corners[-1] - corners[0]) @ eastward >= 0 else corners[::-1]
+    for end, inner in ((0, 1), (-1, -2)):
+        outward = corners[end] - corners[inner]
+        corners[end] += margin * outward / np.linalg.norm(outward)
+    return Track(*coordinates(corners / np.linalg.norm(corners, axis=1, keepdims=True)))
+
+
 def line_through(latitude: Floats, longitude: Floats, reach: float, margin: float) -> Line:
     """A section that stays within `reach` km of the stations, and ends `margin` km beyond them.
 
@@ -99,25 +112,20 @@ def line_through(latitude: Floats, longitude: Floats, reach: float, margin: floa
         places = line.at(np.linspace(margin, line.length - margin, 200))
         return float(np.mean(tree.query(EARTH_RADIUS * unit_vectors(*places))[0] > reach))
 
+    def missed_share(line: Line) -> float:
+        return float(np.mean(line.project(latitude, longitude)[1] > reach / 2))
+
+    if len(points) > 2 and np.ptp(points, axis=0).max() > reach:
+        bent = _along_chain(points, reach / 2, margin)
+        is_fuller = blank_share(bent) < blank_share(straight) - _BLANK_SHARE
+        is_crooked_line = missed_share(bent) <= 0.1 and missed_share(straight) > 0.3
+        if is_fuller or (is_crooked_line and bent.length < _DETOUR * straight.length):
+            return bent
     along, off = straight.project(latitude, longitude)
-    beside = along[off <= reach]
-    ends = np.array([beside.min() - margin, beside.max() + margin]) if beside.size else None
-    trimmed = (
-        straight if ends is None else GreatCircle(np.ravel(straight.at(ends)[::-1], "F").tolist())
-    )
-    if len(points) < 3 or blank_share(straight) <= _BLANK_SHARE:
-        return trimmed
-    corners = _corners(_longest_chain(points), reach / 2)
-    corners = corners if (corners[-1] - corners[0]) @ _eastward(corners[0]) >= 0 else corners[::-1]
-    for end, inner in ((0, 1), (-1, -2)):
-        outward = corners[end] - corners[inner]
-        corners[end] += margin * outward / np.linalg.norm(outward)
-    bent = Track(*coordinates(corners / np.linalg.norm(corners, axis=1, keepdims=True)))
-    return bent if blank_share(bent) < blank_share(straight) - _BLANK_SHARE else trimmed
-
-
-def _eastward(point: Floats) -> Floats:
-    return np.array([-point[1], point[0], 0])
+    if not (beside := along[off <= reach]).size:
+        return straight
+    north, east = straight.at(np.array([beside.min() - margin, beside.max() + margin]))
+    return GreatCircle((east[0], north[0], east[1], north[1]))
 
 
 def thin_width(distance: Floats, lab: Floats, thin: float) -> dict[str, Any]:

@@ -195,6 +195,18 @@ def test_the_default_section_bends_with_a_line_of_stations(turn, middle):
     assert abs(np.sign(np.diff(along)).sum()) == 39
 
 
+def test_the_default_section_takes_a_corner_that_its_bins_would_reach():
+    north, east = np.transpose([(0, i) for i in range(8)] + [(i, 7) for i in range(1, 8)]) * 8 / KM
+    assert line_through(north, east, reach=14, margin=10).project(north, east)[1].max() < 1
+
+
+def test_the_range_reaches_the_deep_end_of_a_dipping_moho():
+    blocks = ps_array(np.random.default_rng(10), line(14, 8), np.linspace(38, 70, 14))
+    result, rows = under(blocks, bootstrap=0)
+    assert result.tables["image"].moho_to[0] > 80
+    assert rows.moho_pick.max() == pytest.approx(68, abs=3)
+
+
 def test_the_default_section_across_a_grid_is_straight():
     north, east = 0.1 * np.indices((6, 12)).reshape(2, -1)
     section = line_through(north, east, reach=12, margin=10)
