@@ -39,7 +39,7 @@ def _section_line(latitude: Floats, longitude: Floats, azimuth: float | None) ->
 def _draw_map(axes: Axes, rows: Rows, values: Floats, label: str, colours: str) -> None:
     north, east = _column(rows, "latitude"), unbroken(_column(rows, "longitude"))
     resolved = np.array([row["status"] == "resolved" for row in rows])
-    low, high = np.nanquantile(values[resolved] if resolved.any() else values, [0.02, 0.98])
+    low, high = np.nanquantile(values[resolved] if resolved.any() else values, [0.05, 0.95])
     size = float(np.clip(7000 / len(rows), 5, 60))
     style: dict[str, Any] = {"cmap": colours, "vmin": low, "vmax": high, "zorder": 3}
     style |= {"s": size, "edgecolors": GREY, "linewidths": 0.3}

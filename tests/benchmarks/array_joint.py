@@ -2,8 +2,9 @@
 
     array_joint.py SHARED FOLDER CASE...
 
-A case is smoothN, stepN, weakN, weakstepN or nomohoN for the seed N, or bayan-obo, or halves, which
-inverts every other event of that array. Data and results are kept in FOLDER, and used again.
+A case is smoothN, stepN, weakN, weakstepN or nomohoN for the seed N, or one of the real saexp,
+bayan-obo and halves, which inverts every other event of the latter.
+Data and results are kept in FOLDER, and used again.
 """
 
 import re
@@ -99,6 +100,21 @@ def halves(data):
     }
 
 
+def southern_africa(data, folder):
+    """Distances from EARS where its error is within 2 km, at its own Vp."""
+    if not (traces := folder / "saexp").exists():
+        ri.compute_rf(data / "saexp-raw/P", traces)
+    rows, arrays = inverted(traces, folder / "saexp.out")
+    ears = pd.read_csv(data / "tables/ears_southern_africa.csv")
+    ears = ears[ears.H_sd <= 2].set_index("station")
+    rows, ears = rows.align(ears, "inner", axis=0)
+    found = {"compared": len(rows), "p_step": arrays.p_step[0]}
+    for name in ("H", "own_H"):
+        gaps = (rows[name] * ears.vp / rows.vp - ears.H).abs()
+        found |= {f"{name}_median_gap": gaps.median(), f"{name}_mean_gap": gaps.mean()}
+    return found
+
+
 if __name__ == "__main__":
     shared, folder, cases = Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3:]
     sys.path.insert(0, str(shared / "tools"))
@@ -106,5 +122,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", ri.RFInvertWarning)
     nodes = shared / "data/bayan-obo"
     real = {"bayan-obo": lambda: bayan_obo(nodes, folder), "halves": lambda: halves(nodes)}
+    real["saexp"] = lambda: southern_africa(shared / "data", folder)
     results = {case: real[case]() if case in real else known(case, folder) for case in cases}
     print(pd.DataFrame(results).T.round(2).to_string())

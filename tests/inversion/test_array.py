@@ -7,12 +7,15 @@ import pytest
 from scipy import ndimage, stats
 
 import rfinvert as ri
+from rfinvert.inversion.crust.posterior import moho_posterior
+from rfinvert.inversion.crust.settings import HKSettings
 from rfinvert.inversion.spatial.array import constants
 from rfinvert.inversion.spatial.array.chain import Data, State, run_chain
 from rfinvert.inversion.spatial.array.layout import Fields, find_arrays, positions, within_limit
 from rfinvert.inversion.spatial.array.mixture import as_mixture, on_grid, ratios_at
 from rfinvert.inversion.spatial.array.regression import Measurements, Regression
-from tests.nodes import node
+from rfinvert.inversion.spatial.array.station import station_likelihood, tables_of
+from tests.nodes import line, node
 
 
 def test_a_mixture_is_its_table_once_both_are_blurred():
@@ -95,3 +98,14 @@ def test_stations_are_joined_by_their_spacing():
 def test_too_many_stations_are_refused():
     with pytest.raises(ri.InputError, match="5001 stations are more than the 5000"):
         within_limit(5001)
+
+
+def test_draws_stand_in_for_a_table_where_there_is_none():
+    """As on the sea floor. Both must give the same integral and centre."""
+    (rfs,) = line([30], noise=0.05)
+    own, crust = moho_posterior(rfs, HKSettings(sampler="grid", sediment="off"))
+    table, draws = (station_likelihood(rfs, own, x).moho for x in (tables_of(crust), None))
+    assert np.log(draws[:, 0].sum() / table[:, 0].sum()) == pytest.approx(0, abs=0.3)
+    centres = [np.average(x[:, 1:3], axis=0, weights=x[:, 0]) for x in (table, draws)]
+    assert centres[0] == pytest.approx(centres[1], abs=0.01)
+    assert centres[0] == pytest.approx(np.log([30 * 6.35 / 6.3, 0.75]), abs=0.04)

@@ -77,6 +77,7 @@ def test_a_good_station_that_differs_stays(joint):
     rows = joint.summary()
     assert rows.loc[ODD, "H"] == pytest.approx(24, abs=0.5)
     assert rows.loc[ODD, "p_unlike"] > 0.95
+    assert "unlike its neighbours" in rows.loc[ODD, "warnings"]
     assert rows.drop(ODD)["p_unlike"].median() < 0.05
 
 

@@ -42,6 +42,9 @@ _SHIFT_BLUR = np.array([0.01, 0.02]) ** 2
 # Whatever the fields do not describe comes from one of so many of the nearest own draws.
 _NEAREST_DRAWS, _NEAREST_SCALES = 16, np.array([1, 2])
 _MODE_WIDTH = 0.02  # in ln H
+_LIKELY = 0.5
+# Warnings of `hk` with these words describe the posterior that the joint one replaces.
+_ABOUT_OWN_DRAWS = ("presses on the", "the classical stack gives", "but it is unresolved")
 
 
 class Share(NamedTuple):
@@ -134,13 +137,15 @@ def joint_posterior(member: Member, share: Share) -> Posterior:
     )
     r_hat, ess = arviz_adapter.r_hat(log_h), arviz_adapter.bulk_ess(log_h)
     converged = r_hat < MAX_R_HAT and ess >= MIN_ESS
-    warnings = [text for text in own.warnings if "presses on the" not in text]
+    warnings = [text for text in own.warnings if not any(x in text for x in _ABOUT_OWN_DRAWS)]
     warnings += edge_warnings("H", draws["H"], settings.h_prior.bounds)
     warnings += edge_warnings(
         "kappa", draws.get("basement_kappa", draws["kappa"]), settings.kappa_range
     )
     warnings += ["the array's chains disagree at this station"] * (not converged)
-    unlike = np.isin(share.kinds, (NEAR, ANYWHERE))
+    unlike = float(np.isin(share.kinds, (NEAR, ANYWHERE)).mean())
+    if unlike > _LIKELY:
+        warnings.append("its crust is unlike its neighbours'; check that its traces do not mislead")
     return replace(
         own,
         draws=draws,
@@ -149,6 +154,6 @@ def joint_posterior(member: Member, share: Share) -> Posterior:
         log10_bayes_factor=evidence,
         diagnostics={"r_hat": r_hat, "ess_bulk": ess, "converged": converged},
         warnings=tuple(warnings),
-        findings={**own.findings, "p_unlike": float(unlike.mean())},
+        findings={**own.findings, "p_unlike": unlike},
         _plotter=None,
     )
