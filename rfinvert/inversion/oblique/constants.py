@@ -57,10 +57,12 @@ LEAST_CLUTTER = 0.025
 # The error of a dip, as a share of it, from weak-contrast rays and from a Moho that is no plane.
 SLOPE_ERROR = 0.06
 # The error of P anisotropy over S anisotropy, which the pulses' amplitudes cannot be trusted with.
-P_OVER_S_ERROR = 0.4
+P_OVER_S_ERROR = 0.25
 # On the radial alone, split pulses can imitate an uneven or layered Moho. The ln Bayes factor for
 # anisotropy then counts at this share.
 RADIAL_WORTH = 0.4
+# Likewise for a fast axis against a slow one.
+AMPLITUDE_WORTH = 0.15
 # The power of the flat Moho's posterior that guides the search for Ps, and its blur in ln s.
 GUIDE_POWER, GUIDE_BLUR = 0.3, 0.04
 
@@ -74,7 +76,7 @@ LONG_PERIOD = 3.0
 EARLY, LATEST = 9.0, 32.0
 # Draws of each model's prior in the first look, and particles and moves in a full search.
 FIRST_LOOK = {"flat": 64, "dipping": 192, "anisotropic": 96}
-PARTICLES = {"flat": 100, "dipping": 240, "anisotropic": 320}
+PARTICLES = {"flat": 100, "dipping": 240, "anisotropic": 200}
 MOVES = {"flat": 4, "dipping": 6, "anisotropic": 6}
 # The first look at a flat Moho takes so many rounds.
 ROUNDS = 4

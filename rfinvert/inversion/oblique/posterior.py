@@ -25,6 +25,7 @@ _AXIS, _P_PART = slice(5, 8), 9
 class _Model(NamedTuple):
     steep: bool
     anisotropic: bool
+    sign: int = 0  # 1 for a fast axis, -1 for a slow one, and 0 for either
 
     @property
     def name(self) -> str:
@@ -101,6 +102,22 @@ class _Draws(NamedTuple):
         return min(log_bayes_factor, 0) if self.few else log_bayes_factor
 
 
+def _either(fast: _Draws, slow: _Draws) -> _Draws:
+    """A fast axis splits S as a slow one across it does, but moves P the other way.
+
+    Only amplitudes tell them apart, so neither is ruled out lightly.
+    """
+    lead = constants.AMPLITUDE_WORTH * (fast.log_evidence - slow.log_evidence)
+    return _Draws(
+        log_evidence=float(np.logaddexp(fast.log_evidence, slow.log_evidence)) - math.log(2),
+        weight=np.append(special.expit(lead) * fast.weight, special.expit(-lead) * slow.weight),
+        normal=np.vstack([fast.normal, slow.normal]),
+        crusts=np.vstack([fast.crusts, slow.crusts]),
+        delays=np.vstack([fast.delays, slow.delays]),
+        fit=Fit(*map(np.concatenate, zip(fast.fit, slow.fit, strict=True))),
+    )
+
+
 def _discounted(log_bayes_factor: float, worth: float) -> float:
     return min(log_bayes_factor, worth * log_bayes_factor)
 
@@ -123,7 +140,7 @@ def _crusts(model: _Model, normal: Floats, delays: Floats, flat: FlatMoho) -> Fl
     if model.anisotropic:
         north, east, down, fast, p_part, off_axis, top, base = normal[:, _FABRIC].T
         level = np.hypot(north, east)
-        strength = np.copysign(constants.ANISOTROPY * np.hypot(level, down), fast)
+        strength = np.copysign(constants.ANISOTROPY * np.hypot(level, down), model.sign or fast)
         margins = constants.LAYER_MARGIN + constants.LAYER_MARGIN_SD * np.array([top, base])
         margins = np.maximum(margins, 0)
         margins /= np.maximum(margins.sum(axis=0) / (1 - constants.THINNEST_LAYER), 1)
@@ -247,7 +264,7 @@ class _Search:
             return draws, draws.trusted(_discounted(draws.log_evidence - without, worth))
         if not searched:
             base = self.in_full(_FLAT)
-        draws = self.in_full(model)
+        draws = _either(*(self.in_full(model._replace(sign=sign)) for sign in (1, -1)))
         return draws, _discounted(draws.log_evidence - base.log_evidence, worth)
 
 
