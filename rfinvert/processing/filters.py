@@ -25,7 +25,7 @@ def edge_ramps(before: float, after: float, phase: str) -> tuple[float, float]:
 
     They are 5 s, but less where that would eat into a short record's direct wave or conversions.
     """
-    shares = (0.4, 0.1) if phase == "P" else (0.1, 0.4)
+    shares = (0.5, 0.1) if phase == "P" else (0.1, 0.5)
     return min(max(shares[0] * before, 0.5), 5), min(max(shares[1] * after, 0.5), 5)
 
 
