@@ -170,7 +170,6 @@ def _digest(image: CCPImage, settings: CCPSettings) -> Digest:
 
 def _run(traces: TraceSource, settings: CCPSettings, context: Context) -> Product:
     check_region(settings)
-    context.prepare()
     survey = traces.survey(context)
     kind = settings.kind or ("Sp" if survey.fullest("S") else "Ps")
     stations, rejected = survey.converted(kind[0])

@@ -237,7 +237,6 @@ def _recovery(
 
 def _run(traces: TraceSource, settings: Settings, context: Context) -> Product:
     model, test, imaging = settings
-    context.prepare()
     survey = traces.survey(context)
     kind = test.kind or ("Sp" if survey.fullest("S") else "Ps")
     chosen, rejected = survey.converted(kind[0])
@@ -259,7 +258,6 @@ def _run(traces: TraceSource, settings: Settings, context: Context) -> Product:
     product.tables |= tables | {"recovery": Table(recovery), "summary": Table.of_rows(summary)}
     product.add_rejected(rejected)
     product.main, product.value = "summary", product.tables["recovery"]
-    product.stale = (*product.stale, "figures/resolution.*")
     figure = drawing("profiles.resolution_figure", image.sections[0], model, positions, kind)
     product.figures = {"resolution": figure}
     product.digest = [table_of(summary, {"interface": ""}, _SCORES)]

@@ -3,10 +3,14 @@
 It takes about ten minutes, and 2 GB of disk.
 """
 
+import sys
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks.timing import command, report
+from timing import command, report
+
+sys.path.insert(0, str(Path(__file__).parents[2]))
+
 from tests.helpers import station
 
 _NAME = slice(440, 448)  # the header kstnm

@@ -80,9 +80,6 @@ class Context:
         """The folder that the user named, where `folder` is the one to write in."""
         return self.output.home if self.output else None
 
-    def prepare(self) -> None:
-        """Nothing: the folder is made before a run starts."""
-
     def spread(
         self, function: Callable[[Any], Any], items: Sequence[Any], *, threaded: bool = False
     ) -> Iterator[Any]:

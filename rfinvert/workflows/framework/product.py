@@ -72,7 +72,6 @@ class Product:
         files: For each other file, a function that writes it at a given path.
         figures: By name under figures/, without a suffix. The first is the main one.
         overview: The main figure, if that is not one of those that are written.
-        stale: Patterns of an earlier run's files that this one might not replace.
         parts: Each station's own files, which its worker writes if it is given a folder.
         main: The table that sums the result up. If there is none, `value` does.
         value: The object that a Python caller wants, if it is not that table.
@@ -88,7 +87,6 @@ class Product:
     files: dict[str, Callable[[Path], None]] = field(default_factory=dict)
     figures: dict[str, Drawing] = field(default_factory=dict)
     overview: Drawing | None = None
-    stale: Sequence[str] = ()
     parts: list[Product] = field(default_factory=list)
     main: str = "summary"
     value: Any = None

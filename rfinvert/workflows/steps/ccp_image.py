@@ -42,14 +42,6 @@ from rfinvert.workflows.steps.ccp_stations import Site, survey_sites
 # Sp converts far from its station. In km: how far a section may stray from them, and go beyond.
 _SP_REACH, _SP_MARGIN = 50.0, 30.0
 NAMES = {"moho": "Moho", "lab": "LAB"}
-_STALE = (
-    "*_map.csv",
-    "leave_one_out.csv",
-    "sections/*.csv",
-    "figures/section_*",
-    "figures/multiples_*",
-    "figures/*_map.*",
-)
 
 
 class CCPImage(NamedTuple):
@@ -228,7 +220,6 @@ def image_stations(
     product = Product(
         tables={name: Table(columns) for name, columns in tables.items()},
         files={"ccp.nc": functools.partial(write_dataset, volume)},
-        stale=_STALE,
         main=next((f"{name}_map" for name in ("lab", "moho") if name in maps), "stations"),
         value=volume,
     )
