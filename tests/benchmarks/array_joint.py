@@ -82,14 +82,17 @@ def bayan_obo(data, folder):
 
 
 def halves(data):
-    """With Vp fixed, since an error that both halves share would hide their differences."""
+    """With Vp fixed, since an error that both halves share would hide their differences.
+
+    Sediment is left to the array, for speed.
+    """
     stations = ri.read_stations(data)
     events = np.unique(np.concatenate([rfs.event_time for rfs in stations.values()]))
     found = []
     for half in (events[::2], events[1::2]):
         kept = {code: np.isin(rfs.event_time, half) for code, rfs in stations.items()}
         traces = [stations[code][mask] for code, mask in kept.items() if mask.any()]
-        found.append(ri.invert_array(traces, vp=6.35, sampler="grid").summary())
+        found.append(ri.invert_array(traces, vp=6.35, sampler="grid", sediment="off").summary())
     first, second = found[0].align(found[1], "inner", axis=0)
     reach = np.hypot(*((x.H_q95 - x.H_q05) / 2 for x in (first, second)))
     return {

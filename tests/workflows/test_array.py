@@ -103,7 +103,8 @@ def test_a_shared_vp_does_not_average_out(traces):
 def test_copies_of_one_station_add_nothing(traces):
     """All their noise is shared, so they may not be surer than one of them is."""
     copies = [nodes.moved(traces[0], **vars(nodes.node(i, 5.0 * i))) for i in range(12)]
-    found = ri.invert_array(copies, **nodes.QUICK)
+    found = ri.invert_array(copies, **nodes.QUICK | {"vp": 6.3})
+    assert found["XX.N05"].draws["vp"] == pytest.approx(6.3)
     (array,), own = found.tables["arrays"].to_dict("records"), found.summary().iloc[0]
     assert array["shared_noise"] > 0.95
     assert array["log10_bayes_factor"] < own.own_log10_bayes_factor + 0.5

@@ -92,7 +92,8 @@ def _draws(member: Member, share: Share, rng: np.random.Generator) -> dict[str, 
     scores = math.sqrt(SHARED_VP) * share.vp_scores + math.sqrt(1 - SHARED_VP) * rng.normal(
         size=count
     )
-    vp = Bounded.likely(settings.vp, *VP_LIMITS).from_normal(scores)
+    vp_prior = Bounded.likely(settings.vp, *VP_LIMITS)
+    vp = np.full(count, mean_vp) if vp_prior.fixed else vp_prior.from_normal(scores)
 
     def rock_of(crusts: Floats) -> Basement:
         h, excess = np.exp(crusts).T
