@@ -32,8 +32,12 @@ def outside_family(shared, family, seed, options, cache):
     with tempfile.TemporaryDirectory() as out:
         data = Path(cache or out, f"{family}{seed}")
         if not (data / "truth.csv").exists():
-            outside_tool(shared, "known_earth").write_family(family, data, 100, seed)
-        job = ["lab"] if family.endswith("lab") else ["hk", "--h-range", "15", "60"]
+            maker = outside_tool(shared, "known_earth")
+            if family not in FAMILIES:
+                maker = outside_tool(shared, "rough_earth")
+            maker.write_family(family, data, 100, seed)
+        deepest = "60" if family in FAMILIES else "75"
+        job = ["lab"] if "lab" in family else ["hk", "--h-range", "15", deepest]
         command = [sys.executable, "-m", "rfinvert", *job, data, "--out", Path(out, "out")]
         start = time.perf_counter()
         subprocess.run([*command, "--no-plots", *PRIORS, *options], check=True, capture_output=True)
@@ -56,7 +60,7 @@ def outside_family(shared, family, seed, options, cache):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, epilog="Other options go to rfinvert.")
-    parser.add_argument("--shared", type=Path, help="use tools/known_earth.py in this folder")
+    parser.add_argument("--shared", type=Path, help="use the generators in this folder's tools/")
     parser.add_argument("--seeds", type=int, nargs="+", default=[0])
     parser.add_argument("--families", nargs="+")
     parser.add_argument("--cache", type=Path, help="keep the generated families in this folder")

@@ -37,7 +37,7 @@ PHASE_FIELDS = (
 CONSTANTS = {
     **{f"{x}.{field}": (moho, FLAT) for x in ("PS", "PPPS", "PPSS") for field in PHASE_FIELDS},
     **dict.fromkeys(("DEPTH_ERROR", "LARGEST_DEPTH_ERROR", "THICK_RIVAL"), (moho, FLAT)),
-    **dict.fromkeys(("BASAL_CONVINCING", "DEEPER_CONVINCING"), (moho, FLAT)),
+    **dict.fromkeys(("BASAL_CONVINCING", "DEEPER_CONVINCING", "BASAL_RHO_ERROR"), (moho, FLAT)),
     **dict.fromkeys(("CLUTTER_BIAS", "PULSE_TAILS", "MOST_EVIDENCE"), (pulse, FLAT)),
     **dict.fromkeys(("WHITE_CLUTTER", "SIDE_LOBE"), (pulse, FLAT)),
     "LEAST_CLUTTER": (oblique, ("sharp", "dipping", "anisotropic")),

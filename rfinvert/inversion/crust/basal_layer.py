@@ -75,7 +75,8 @@ def with_basal_layer(likelihood: MohoLikelihood, prior_mass: Floats) -> Floats:
     km = (tau - tau[by_depth.argmax()]) * phases.km_per_tau
     near = slice(*np.searchsorted(km, np.array([-0.5, 1]) * constants.BASAL_THICKNESS[1]))
     layer = _layer_likelihood(phases, tau[near], likelihood.rho)
-    layer = ndimage.gaussian_filter1d(layer, phases.depth_error / constants.CELL, axis=0)
+    errors = np.array([phases.depth_error, constants.BASAL_RHO_ERROR])
+    layer = ndimage.gaussian_filter(layer, errors / constants.CELL)
     either = moho[near] + constants.BASAL_ODDS / constants.BASAL_CONVINCING * layer
     moho = np.array(moho)
     moho[near] = either * by_depth[near].sum() / (np.sum(either * prior_mass[near]) + 1e-300)

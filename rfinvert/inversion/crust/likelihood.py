@@ -22,7 +22,7 @@ from rfinvert.inversion.crust.moho_constants import SHARPEST_PULSE as SHARPEST_P
 from rfinvert.inversion.crust.phases import NO_MULTIPLES, PROFILE_PRIOR, PhaseTables, phase_tables
 from rfinvert.inversion.crust.phases import PhaseView as PhaseView
 from rfinvert.inversion.crust.phases import reference_slowness as reference_slowness
-from rfinvert.inversion.pulse.contrasts import MOHO_PRIOR, WEAK_PRIOR
+from rfinvert.inversion.pulse.contrasts import MOHO_PRIOR, weak_prior
 from rfinvert.inversion.pulse.search import StackAxis
 from rfinvert.inversion.pulse.sp_moho import sp_moho
 from rfinvert.physics.rays import (
@@ -30,6 +30,11 @@ from rfinvert.physics.rays import (
     vertical_slowness,
 )
 from rfinvert.processing.weights import Weighting
+
+# A thick zone takes in several of the crust's layers, whose steps can add up to a Moho's.
+_WEAK_CASES = PROFILE_PRIOR[:, None] * np.array(
+    [weak_prior(max(x.spread / constants.LAYER_SPREAD, 1)) for x in constants.PROFILES]
+)
 
 
 @dataclass(frozen=True)
@@ -120,7 +125,7 @@ def moho_likelihood(
     rows = np.arange(counts[0])
     first = np.clip((rows - 1) * (rho[-1] + 1) / (rho[-1] - 1) - 1, 0, counts[1]).astype(int)
     last = np.clip((rows + 1) * (rho[0] + 1) / (rho[0] - 1) + 3, 0, counts[1]).astype(int)
-    priors = np.stack([np.outer(PROFILE_PRIOR, p).ravel() for p in (contrast_prior, WEAK_PRIOR)])
+    priors = np.stack([np.outer(PROFILE_PRIOR, contrast_prior).ravel(), _WEAK_CASES.ravel()])
     ps, ppps, ppss = phases.ratios
     plane = _combine_phases(ps, ppps, ppss, priors, first, last, NO_MULTIPLES)
     moho, weak = _to_cells(plane, first, np.exp(log_tau) / axis.table_step, rho, CELL)

@@ -68,6 +68,8 @@ WIDEST_MOHO = 15.0
 STEP_SPREAD, STEP_SHARE = 0.5, 0.55
 # Without a Moho, the chance that a weak interface lies in the range searched.
 WEAK_INTERFACE = 0.7
+# Each so many km of its spread take in another layer of the crust, which is about 2 km thick.
+LAYER_SPREAD = 0.6
 # Odds that the Moho leaves no trace, in which case the posterior is the prior.
 UNSEEN_ODDS = 0.1
 # Odds of another interface as strong as a Moho.
@@ -129,6 +131,8 @@ QUIET_AFTER, QUIET_SHARES = 6.0, (0.11, 0.22)
 BASAL_CONVINCING, DROP_CONVINCING = 5, 10
 # So must a deeper interface, for either to make it the Moho.
 DEEPER_CONVINCING = 1000
+# The sd of ρ under a basal layer, whose two Ps overlap and so mistime each other.
+BASAL_RHO_ERROR = 0.012
 # The evidence for a rival of more than this spread in km counts at this share.
 THIN_SPREAD, THICK_RIVAL = 1.2, 0.01
 # Beyond this `misfit` the model does not explain a station. The errors of ln τ and ρ that are then

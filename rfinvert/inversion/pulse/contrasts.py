@@ -21,5 +21,12 @@ MID_CRUST_PRIOR = _log_normal(median=0.1, spread=0.45)
 BASAL_PRIOR = _log_normal(median=0.11, spread=0.3)
 # The layering of any crust: half-normal, with this sd.
 _WEAK_STEP = 0.035
-WEAK_PRIOR = np.exp(-0.5 * (CONTRASTS / _WEAK_STEP) ** 2) * CONTRASTS * _WIDTHS
-WEAK_PRIOR /= WEAK_PRIOR.sum()
+
+
+def weak_prior(layers: float = 1.0) -> Floats:
+    """For the sum of the steps between this many layers."""
+    prior = np.exp(-0.5 * (CONTRASTS / _WEAK_STEP) ** 2 / layers) * CONTRASTS * _WIDTHS
+    return prior / prior.sum()
+
+
+WEAK_PRIOR = weak_prior()
