@@ -52,8 +52,8 @@ _DISTORTION_RANGE = 0.02, 0.4  # as a share of the predicted spectrum
 _NOTCH_DISTORTION_RANGE = 0.001, 0.1  # the same, for each unit of its power
 
 # Fitted to synthetic basins.
-POWER = 0.5  # of the likelihood; what the layers cannot fit is alike at many frequencies
-TAILS = 8.0  # each frequency's error is like Student's t with twice as many degrees of freedom
+_POWER = 0.5  # of the likelihood; what the layers cannot fit is alike at many frequencies
+_TAILS = 8.0  # each frequency's error is like Student's t with twice as many degrees of freedom
 
 # Numerical choices.
 # The stack is damped by exp(-_DAMPING t), so that ringing which outlasts the traces does no harm.
@@ -267,8 +267,8 @@ class CoverFit:
     ) -> Floats:
         """`normal` sets the nuisances. `deep` layers need the spread of slowness to be modelled."""
         misses, variances = self._misfits(models, normal, moho, deep)
-        costs = np.log(variances) + (TAILS + 1) * np.log(1 + misses / (TAILS * variances))
-        return -POWER * _INDEPENDENCE * costs.sum(axis=1).ravel()[: len(normal)].astype(float)
+        costs = np.log(variances) + (_TAILS + 1) * np.log(1 + misses / (_TAILS * variances))
+        return -_POWER * _INDEPENDENCE * costs.sum(axis=1).ravel()[: len(normal)].astype(float)
 
     def unexplained(self, models: Columns, normal: Floats, moho: Echoes) -> float:
         """The share of the damped stack's energy that a typical one of `models` misses."""

@@ -1,0 +1,124 @@
+"""Switch off each inversion's likelihood in turn, and check that a test of it then fails."""
+
+import argparse
+import importlib
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parents[2]
+sys.path.insert(0, str(ROOT))
+
+
+def giving(change):
+    """A replacement for a function, which applies `change` to what that returns."""
+    return lambda function: lambda *given, **named: change(function(*given, **named))
+
+
+def without_power(advance):
+    def step(rows, powers, *rest):
+        values, modelled = advance(rows, 0 * powers, *rest)
+        return np.zeros_like(values), modelled
+
+    return step
+
+
+ZERO, ONE = giving(np.zeros_like), giving(np.ones_like)
+FLAT_MATCH = giving(lambda found: found._replace(log_likelihood=0 * found.log_likelihood))
+PULSES = "inversion.crust.likelihood:pulse_ratios"
+WAVEFORM = "inversion.crust.waveform_fit:CoverFit.log_likelihood"
+FIELD = "tectonics.field:Field.log_likelihood"
+HARD = "inversion/test_hard_stations.py::"
+
+# What is replaced, by what, and the test that must notice.
+CASES = {
+    "Moho": (PULSES, ONE, "inversion/test_moho.py::test_a_clear_moho_is_resolved"),
+    "sediment": (WAVEFORM, ZERO, HARD + "test_the_moho_is_found_beneath_sediment"),
+    "Moho under sediment": (PULSES, ONE, HARD + "test_the_moho_is_found_beneath_sediment"),
+    "ice": (WAVEFORM, ZERO, HARD + "test_ice_of_a_given_thickness_by_the_command"),
+    "sea floor": (WAVEFORM, ZERO, HARD + "test_an_abyssal_plain"),
+    "mid-crust": (
+        "inversion.crust.mid_crust:moho_likelihood",
+        giving(lambda x: type(x)(**vars(x) | {"moho": x.moho**0, "weak": x.weak**0})),
+        HARD + "test_a_mid_crustal_interface_of_either_sign",
+    ),
+    "Moho step": (PULSES, ONE, "inversion/test_back_azimuth.py::test_a_step_like_that_at_dan"),
+    "lab": (
+        "inversion.lab.likelihood:pulse_ratios",
+        ONE,
+        "inversion/test_lab.py::test_intervals_cover_random_labs",
+    ),
+    "layers": (
+        "inversion.layered.chain:advance",
+        without_power,
+        "inversion/test_layers.py::test_the_band_covers_random_earths",
+    ),
+    "refraction": (
+        "inversion.refraction.noise:PickNoise.log_likelihood",
+        ZERO,
+        "inversion/test_refraction.py::test_flat_layers_have_no_fault",
+    ),
+    "ccp": (
+        "inversion.spatial.column:_log_ratios",
+        ZERO,
+        "imaging/test_ccp.py::test_a_step_in_the_lab_is_mapped_across_the_date_line",
+    ),
+    "pooling": (
+        "inversion.spatial.pooling:_rows",
+        giving(lambda rows: rows * [1, 1, 1, 1, 0, 1]),
+        "imaging/test_clusters.py::test_pooling_helps_poor_stations",
+    ),
+    "geometry": (
+        "workflows.geometry:match",
+        FLAT_MATCH,
+        "study/test_profiles.py::test_the_true_geometry_ranks_first",
+    ),
+    "stretch": (
+        FIELD,
+        ZERO,
+        "tectonics/test_commands.py::test_uniform_stretching_is_measured_and_not_rejected",
+    ),
+    "flexure": (
+        FIELD,
+        ZERO,
+        "tectonics/test_commands.py::test_flexure_along_a_line_of_longitude_and_latitude",
+    ),
+    "age": (
+        FIELD,
+        ZERO,
+        "tectonics/test_commands.py::"
+        "test_eight_stations_cannot_tell_cooling_from_a_constant_but_a_wide_range_can",
+    ),
+}
+
+
+class Failures(list):
+    """A pytest plugin that keeps the first line of each failure."""
+
+    def pytest_runtest_logreport(self, report):
+        if report.failed:
+            self.append(report.longrepr.reprcrash.message.splitlines()[0][:100])
+
+
+def failures(target, replacement, test):
+    module, _, path = target.partition(":")
+    *owners, name = path.split(".")
+    owner = importlib.import_module("rfinvert." + module)
+    for each in owners:
+        owner = getattr(owner, each)
+    found = Failures()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(owner, name, replacement(getattr(owner, name)))
+        pytest.main(["-n0", "-xqq", "--tb=no", "-rN", str(ROOT / "tests" / test)], plugins=[found])
+    return found
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=list(CASES))
+    results = {name: failures(*CASES[name]) for name in parser.parse_args().names}
+    for name, found in results.items():
+        print(f"{name}: {found[0] if found else 'NO TEST FAILED'}")
+    sys.exit(not all(results.values()))
