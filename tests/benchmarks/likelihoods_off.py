@@ -46,8 +46,8 @@ CASES = {
     ),
     "Moho step": (PULSES, ONE, "inversion/test_back_azimuth.py::test_a_step_like_that_at_dan"),
     "lab": (
-        "inversion.lab.likelihood:pulse_ratios",
-        ONE,
+        "inversion.lab.likelihood:LabLikelihood.log_ratio",
+        ZERO,
         "inversion/test_lab.py::test_intervals_cover_random_labs",
     ),
     "layers": (
@@ -78,7 +78,7 @@ CASES = {
     "stretch": (
         FIELD,
         ZERO,
-        "tectonics/test_commands.py::test_uniform_stretching_is_measured_and_not_rejected",
+        "tectonics/test_commands.py::test_the_stretching_example_rejects_uniform_stretching",
     ),
     "flexure": (
         FIELD,
@@ -118,7 +118,9 @@ def failures(target, replacement, test):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(CASES))
-    results = {name: failures(*CASES[name]) for name in parser.parse_args().names}
-    for name, found in results.items():
-        print(f"{name}: {found[0] if found else 'NO TEST FAILED'}")
-    sys.exit(not all(results.values()))
+    unnoticed = 0
+    for name in parser.parse_args().names:
+        found = failures(*CASES[name])
+        print(f"{name}: {found[0] if found else 'NO TEST FAILED'}", flush=True)
+        unnoticed += not found
+    sys.exit(unnoticed)
