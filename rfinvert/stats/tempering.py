@@ -35,7 +35,9 @@ def _next_rise(log_likelihood: Floats, room: float) -> float:
 
     if surplus(math.log(room)) >= 0:
         return room
-    return math.exp(optimize.brentq(surplus, -200, math.log(room), xtol=0.01))
+    rise = math.exp(optimize.brentq(surplus, -200, math.log(room), xtol=0.01))
+    # The root may be the bracket's end, and rounding would then leave no room for a last stage.
+    return room if rise > (1 - 1e-9) * room else rise
 
 
 def _differential(points: Floats, scale: float, rng: np.random.Generator) -> tuple[Floats, Floats]:

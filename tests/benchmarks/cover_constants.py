@@ -14,12 +14,13 @@ import pandas as pd
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 import rfinvert as ri
-from rfinvert.inversion.crust import sediment, waveform_fit
+from rfinvert.inversion.crust import covered, sediment, waveform_fit
 from rfinvert.physics.settings import SynthSettings
 from tests.helpers import synthetic_rfs
 from tests.random_earths import covered_earth
 
 CANDIDATES = {
+    "_SCALE_SD": (covered, [0.0, 0.1, 0.15, 0.2]),
     "_POWER": (waveform_fit, [0.35, 0.5, 0.7, 1.0]),
     "_TAILS": (waveform_fit, [3.0, 8.0, 30.0]),
     "_WAVELET_FLOOR": (sediment, [0.02, 0.05, 0.15]),

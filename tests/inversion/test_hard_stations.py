@@ -117,7 +117,7 @@ def test_intervals_cover_random_basins():
     found = coverage(12, 3, invert_covered_earth)
     assert min(found.H_coverage, found.sediment_thickness_coverage, found.resolved) >= 0.75
     assert found.H_width < 10  # the prior's is 54 km
-    assert found.sediment_thickness_width < 1.5
+    assert found.sediment_thickness_width < 2.5
     assert found.resolved_off_5 == 0
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from rfinvert.stats import tempering
 from rfinvert.stats.tempering import sample_runs
 
 
@@ -29,3 +30,11 @@ def test_narrow_modes_get_their_weights():
 
     runs = sample_runs(log_likelihood, 3, np.random.default_rng(0))
     assert np.mean(runs.chains.draws[..., 0] < 0) == pytest.approx(0.75, abs=0.05)
+
+
+def test_a_rise_to_the_very_end_takes_all_the_room():
+    values = -np.arange(100.0)
+    edge = tempering._next_rise(values, 1.0)
+    for room in edge * np.linspace(0.99, 1.01, 200):
+        rise = tempering._next_rise(values, room)
+        assert rise == room or 0 < rise < room - 1e-12

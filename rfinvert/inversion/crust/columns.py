@@ -72,6 +72,11 @@ class Columns(NamedTuple):
         """Any NumPy index, which may pick layers too."""
         return Columns(*(x[index] for x in self))
 
+    def scaled(self, factors: Floats) -> Columns:
+        """Each model's thicknesses and speeds times its factor, which keeps the travel times."""
+        factors = factors[:, None]
+        return Columns(self.thickness * factors, self.vp * factors, self.vs * factors, self.density)
+
     def means(self) -> tuple[Floats, Floats, Floats]:
         """The total thickness, and its travel-time means of Vp and Vs."""
         h = self.thickness.real

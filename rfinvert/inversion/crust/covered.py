@@ -19,6 +19,11 @@ _MANTLE_VP = 8.0  # km/s
 _MANTLE_KAPPA = 1.79
 _STEEPEST = 0.9  # the largest product of a slowness and a Vp; at 1, P no longer travels
 
+# Fitted to synthetic basins.
+# The traces fix the times through sediment. Its thickness and speeds share a factor, which rests on
+# amplitudes that uneven layering also changes. This is the sd of the ln of that factor's error.
+_SCALE_SD = 0.15
+
 # Numerical choices.
 _THINNEST_ROCK = 0.1  # km
 _CASES = 4  # the Moho is sought under this many different draws of the cover
@@ -28,6 +33,7 @@ _EXCHANGES = 12  # Metropolis steps that put other draws of the cover over each 
 def _exchange_covers(
     moho: Interface,
     cover: CoverDraws,
+    thickness: Floats,
     groups: tuple[Integers, Integers],
     settings: HKSettings,
     rng: np.random.Generator,
@@ -39,7 +45,7 @@ def _exchange_covers(
     """
     (members, typical), p = groups, cover.fit.slowness
     case, h, kappa, vp = moho.case.ravel(), moho.h.ravel(), moho.kappa.ravel(), moho.vp.ravel()
-    thickness, (cover_p, cover_s) = cover.thickness, cover.times
+    cover_p, cover_s = cover.times
     chosen, qp = typical[case], vertical_slowness(vp, p)
     total_p = h * qp + cover_p[chosen]
     total_s = h * vertical_slowness(vp / kappa, p) + cover_s[chosen]
@@ -77,7 +83,10 @@ def covered_crust(
         for each, index in zip(views, typical, strict=True)
     ]
     moho = sample_interface([case for case, _ in cases], cases[0][1], settings.sampler, rng)
-    chosen, basement = _exchange_covers(moho, cover, (members, typical), settings, rng)
+    icy = cover.kind.name == "ice"
+    stretched = cover.layers.scaled(rng.lognormal(0, 0 if icy else _SCALE_SD, members.size))
+    depths = stretched.thickness.real.sum(axis=1)
+    chosen, basement = _exchange_covers(moho, cover, depths, (members, typical), settings, rng)
     above = cover.layers.rows(chosen)
     shown = rng.integers(chosen.size, size=PREDICTIONS)
     mantle_vp = np.full(PREDICTIONS, min(_MANTLE_VP, _STEEPEST / rfs.slowness.max()))
@@ -86,12 +95,12 @@ def covered_crust(
 
     lost = lost_draws(fit, chosen.shape, rng)
     depth, kappa, vp = settings.crust_from_normal(*rng.normal(size=(3, lost.sum())))
-    unseen = rock(np.maximum(depth - cover.thickness[chosen[lost]], _THINNEST_ROCK), vp, vp / kappa)
+    unseen = rock(np.maximum(depth - depths[chosen[lost]], _THINNEST_ROCK), vp, vp / kappa)
     for values, from_prior in zip(basement, unseen, strict=True):
         values[lost] = from_prior
 
     result = interface_result(moho, views[np.bincount(moho.case.ravel()).argmax()], weighting)
-    result.draws = covered_draws(above, basement, moho.h.shape, icy=cover.kind.name == "ice")
+    result.draws = covered_draws(stretched.rows(chosen), basement, moho.h.shape, icy=icy)
     result.fit = fit
     result.findings |= {"model": cover.kind.name, "sampler": settings.sampler}
     return result
