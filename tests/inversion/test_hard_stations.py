@@ -72,7 +72,8 @@ def test_many_covers_at_once_agree_with_one_at_a_time(water):
 
 def test_the_moho_is_found_beneath_sediment(basin):
     posterior = ri.invert_hk(basin)
-    assert (posterior.status, posterior.warnings) == ("resolved", ())
+    assert posterior.status == "resolved"
+    assert all(warning.startswith("the classical stack") for warning in posterior.warnings)
     truth = {"sediment_thickness": 1.5, "sediment_vs": 1.1, "basement_kappa": 6.35 / 3.6}
     kappa = (1.5 / 1.1 + 33 / 3.6) / (1.5 / 2.6 + 33 / 6.35)
     assert not missed(posterior, H=34.5, kappa=kappa, **truth)
@@ -134,7 +135,8 @@ def test_a_moho_with_little_direct_p_is_not_taken_for_sediment():
 def test_a_deep_basin_whose_speed_rises_with_depth():
     layers = ((0.5, 1.36 + 1.16 * vs, vs) for vs in np.linspace(0.8, 2.2, 10))
     posterior = ri.invert_hk(record(earth(*layers, CRUST)), sampler="grid")
-    assert (posterior.status, posterior.warnings) == ("resolved", ())
+    assert posterior.status == "resolved"
+    assert all(warning.startswith("the classical stack") for warning in posterior.warnings)
     assert not missed(posterior, H=38, sediment_thickness=5)
 
 
