@@ -85,6 +85,8 @@ def _draw_traces(axes: Axes, crust: CrustResult, posterior: Posterior) -> None:
         )
     axes.set(ylabel="Slowness (s/km)", ylim=(slowness[0], slowness[-1] + 0.7 * pad))
     title = f"(a) {len(rfs)} traces, stacked in bins of slowness"
+    if crust.flattened:
+        title = f"(a) {len(rfs)} traces, corrected to a flat, isotropic crust"
     cover = "ice" if "ice_thickness" in draws else "sediment"
     beneath = f"(b) {len(rfs)} traces, continued down through the {cover}"
     axes.set_title(beneath if crust.fit else title, loc="left")

@@ -133,6 +133,7 @@ def hard_rock_crust(
     moho = sample_density(density, settings.sampler, rng)
 
     result = interface_result(moho, views, weighting)
+    result.flattened = bool(shapes and shapes.decisive)
     result.findings |= {"model": "flat", "stack_misfit": unexplained}
     row, column = density.cells(moho.chains.draws)
     if shapes and shifts:

@@ -38,6 +38,7 @@ class CrustResult:
     weighting: Weighting | None = None
     fit: WaveformFit | None = None
     density: MohoDensity | None = None
+    flattened: bool = False  # whether the views were corrected for dip or anisotropy
 
 
 def covered_draws(
