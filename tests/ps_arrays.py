@@ -8,10 +8,10 @@ import numpy as np
 import rfinvert as ri
 from rfinvert.core.earth_model import Layers, density_from_vp
 from rfinvert.imaging.map_settings import CCPSettings
-from rfinvert.workflows.steps.ccp_crusts import station_crusts
-from rfinvert.workflows.steps.ccp_layout import make_layout
-from rfinvert.workflows.steps.ccp_sources import load_earth, make_sources
-from rfinvert.workflows.steps.ccp_stations import survey_sites
+from rfinvert.workflows.steps.ccp.crusts import station_crusts
+from rfinvert.workflows.steps.ccp.layout import make_layout
+from rfinvert.workflows.steps.ccp.sources import load_earth, make_sources
+from rfinvert.workflows.steps.ccp.stations import survey_sites
 from tests.random_crusts import Crust, record
 
 KM = 111.195

@@ -11,7 +11,7 @@ from scipy import spatial
 from rfinvert.core.arrays import Floats
 from rfinvert.core.errors import InputError
 from rfinvert.core.geodesy import unit_vectors
-from rfinvert.core.points import Points
+from rfinvert.core.measured.points import Points
 from rfinvert.core.units import EARTH_RADIUS
 from rfinvert.stats.noise import precision
 

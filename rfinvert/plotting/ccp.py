@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from rfinvert.core.arrays import Floats
-from rfinvert.core.points import Points
+from rfinvert.core.measured.points import Points
 from rfinvert.imaging.sections import Section
 from rfinvert.plotting.style import GREY, StyledFigure, figure_of, legend_inside, styled
 

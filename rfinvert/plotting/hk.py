@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.imaging.hk_pick import HKStack
+from rfinvert.inversion.crust.cover.waveform_fit import WaveformFit
 from rfinvert.inversion.crust.result import CrustResult, cover_thickness
-from rfinvert.inversion.crust.waveform_fit import WaveformFit
 from rfinvert.physics.rays import delays_per_km
 from rfinvert.plotting import joint
 from rfinvert.plotting.section import binned, draw_wiggles

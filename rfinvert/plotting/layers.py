@@ -10,7 +10,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from rfinvert.core.arrays import Floats
-from rfinvert.core.dispersion import Dispersion
+from rfinvert.core.measured.dispersion import Dispersion
 from rfinvert.inversion.layered.posterior import Fit
 from rfinvert.inversion.layered.profile import profile_columns, vs_at
 from rfinvert.plotting import joint

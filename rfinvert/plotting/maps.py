@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.geodesy import GreatCircle, wrapped
-from rfinvert.core.points import Points
+from rfinvert.core.measured.points import Points
 from rfinvert.imaging.grid import MapGrid
 from rfinvert.imaging.sections import Line
 from rfinvert.plotting.style import (

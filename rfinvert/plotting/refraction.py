@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rfinvert.core.arrays import Floats
-from rfinvert.core.first_breaks import FirstBreaks
+from rfinvert.core.measured.first_breaks import FirstBreaks
 from rfinvert.inversion.refraction.model import Structure
 from rfinvert.plotting.style import BLUE, GREY, ORANGE, VERMILION, StyledFigure, figure_of, styled
 

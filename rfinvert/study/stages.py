@@ -30,7 +30,7 @@ from rfinvert.workflows.framework.stations import (
     station_key,
     units_of,
 )
-from rfinvert.workflows.steps.records import Sources
+from rfinvert.workflows.steps.seismograms.picking import Sources
 
 REPORT = "report.html"
 

@@ -23,7 +23,7 @@ from rfinvert.study.tables import READ, StudyTable, reading_keys, study_tables
 from rfinvert.workflows.framework.keywords import ModelName
 from rfinvert.workflows.framework.options import Options, settings_from
 from rfinvert.workflows.framework.output import Output
-from rfinvert.workflows.steps.ccp_sources import load_earth
+from rfinvert.workflows.steps.ccp.sources import load_earth
 
 # These are the same for every station.
 _COMMON = {"inputs", "events", "stations", "rate", "window", "picker"}

@@ -11,7 +11,7 @@ from scipy import spatial
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.geodesy import unit_vectors
-from rfinvert.core.observations import Observations
+from rfinvert.core.measured.observations import Observations
 from rfinvert.core.units import EARTH_RADIUS
 from rfinvert.stats import arviz_adapter
 from rfinvert.stats.random import named_generator

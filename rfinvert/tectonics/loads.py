@@ -12,7 +12,7 @@ from scipy import interpolate, ndimage
 from rfinvert.core.arrays import Floats
 from rfinvert.core.errors import InputError, SettingsError
 from rfinvert.core.geodesy import GreatCircle, long_axis, unit_vectors
-from rfinvert.core.observations import Observations
+from rfinvert.core.measured.observations import Observations
 from rfinvert.core.units import EARTH_RADIUS
 from rfinvert.physics import flexure
 from rfinvert.tectonics.settings import FlexureSettings

@@ -7,7 +7,7 @@ import functools
 import numpy as np
 
 from rfinvert.core.arrays import Floats
-from rfinvert.core.observations import DRAWS, Observations
+from rfinvert.core.measured.observations import DRAWS, Observations
 from rfinvert.physics.subsidence import ASTHENOSPHERE, subsidence_rates, thermal_subsidence
 from rfinvert.tectonics.field import Prediction
 from rfinvert.tectonics.hypotheses import Hypothesis, Prior

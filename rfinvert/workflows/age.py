@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from rfinvert.core.errors import InputError
-from rfinvert.core.observations import Observations
+from rfinvert.core.measured.observations import Observations
 from rfinvert.io.paths import PathLike
 from rfinvert.io.tables.measurements import Measurements, name_of
 from rfinvert.io.tables.observations import ObservationReader

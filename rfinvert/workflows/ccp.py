@@ -35,9 +35,9 @@ from rfinvert.workflows.framework.product import Product, refuse_empty
 from rfinvert.workflows.framework.public import public
 from rfinvert.workflows.framework.result import Result
 from rfinvert.workflows.framework.sources import TraceSource
-from rfinvert.workflows.steps.ccp_image import NAMES, CCPImage, image_stations
-from rfinvert.workflows.steps.ccp_layout import check_region
-from rfinvert.workflows.steps.ccp_sources import placed
+from rfinvert.workflows.steps.ccp.image import NAMES, CCPImage, image_stations
+from rfinvert.workflows.steps.ccp.layout import check_region
+from rfinvert.workflows.steps.ccp.sources import placed
 
 # The options of the image, which `resolution` has too.
 IMAGING_HELP = THREADS_HELP | {

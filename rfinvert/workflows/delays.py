@@ -46,10 +46,10 @@ from rfinvert.workflows.framework.output import Context
 from rfinvert.workflows.framework.product import Product, drawing
 from rfinvert.workflows.framework.public import public
 from rfinvert.workflows.framework.result import Result
-from rfinvert.workflows.steps.losses import Losses
-from rfinvert.workflows.steps.record_options import CUTTING_HELP, SELECTION_HELP
-from rfinvert.workflows.steps.records import Sources, picked_records
-from rfinvert.workflows.steps.rf_station import PICK_COLUMNS, pick_row
+from rfinvert.workflows.steps.seismograms.deconvolving import PICK_COLUMNS, pick_row
+from rfinvert.workflows.steps.seismograms.losses import Losses
+from rfinvert.workflows.steps.seismograms.options import CUTTING_HELP, SELECTION_HELP
+from rfinvert.workflows.steps.seismograms.picking import Sources, picked_records
 
 _HEADINGS: Headings = {
     "station": ("station", "sta"),

@@ -12,10 +12,10 @@ from typing import Annotated, Any, Unpack
 
 import numpy as np
 
-from rfinvert.core.dispersion import Dispersion
 from rfinvert.core.errors import InputError
 from rfinvert.core.files import atomic_path
 from rfinvert.core.fingerprint import fingerprint
+from rfinvert.core.measured.dispersion import Dispersion
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.rejections import Rejection
 from rfinvert.imaging.hk_stack import check_usable

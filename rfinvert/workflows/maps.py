@@ -11,7 +11,7 @@ import numpy as np
 
 from rfinvert.core.errors import InputError
 from rfinvert.core.geodesy import GreatCircle, displaced, long_axis, wrapped
-from rfinvert.core.points import Points
+from rfinvert.core.measured.points import Points
 from rfinvert.core.rejections import Rejection
 from rfinvert.core.units import KM_PER_DEGREE
 from rfinvert.imaging.grid import MapGrid, grid_around, grid_over

@@ -55,7 +55,7 @@ from rfinvert.workflows.framework.product import Product, drawing, refuse_empty
 from rfinvert.workflows.framework.public import public
 from rfinvert.workflows.framework.result import Result
 from rfinvert.workflows.framework.sources import TraceSource
-from rfinvert.workflows.steps.ccp_image import CCPImage, image_stations
+from rfinvert.workflows.steps.ccp.image import CCPImage, image_stations
 from rfinvert.workflows.steps.profiles import OnProfile, on_profile, waves_of
 
 _SHARPEST = {"P": 2.5, "S": 1.5}

@@ -38,11 +38,11 @@ from rfinvert.workflows.framework.output import Context
 from rfinvert.workflows.framework.product import Product
 from rfinvert.workflows.framework.public import public
 from rfinvert.workflows.framework.result import StationTraces
-from rfinvert.workflows.steps.losses import Losses
-from rfinvert.workflows.steps.orienting import PERIOD_COLUMNS
-from rfinvert.workflows.steps.record_options import CUTTING_HELP, SELECTION_HELP
-from rfinvert.workflows.steps.records import Sources, picked_records
-from rfinvert.workflows.steps.rf_station import MEASURES, PICK_COLUMNS, deconvolve_all
+from rfinvert.workflows.steps.seismograms.deconvolving import MEASURES, PICK_COLUMNS, deconvolve_all
+from rfinvert.workflows.steps.seismograms.losses import Losses
+from rfinvert.workflows.steps.seismograms.options import CUTTING_HELP, SELECTION_HELP
+from rfinvert.workflows.steps.seismograms.orienting import PERIOD_COLUMNS
+from rfinvert.workflows.steps.seismograms.picking import Sources, picked_records
 
 _SUMMARY_COLUMNS = [
     *("station", "latitude", "longitude", "elevation_km", "n_traces", "n_records", "site"),

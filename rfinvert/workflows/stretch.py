@@ -9,7 +9,7 @@ from scipy import spatial
 
 from rfinvert.core.errors import InputError
 from rfinvert.core.geodesy import unit_vectors
-from rfinvert.core.observations import Observations
+from rfinvert.core.measured.observations import Observations
 from rfinvert.core.units import EARTH_RADIUS
 from rfinvert.io.paths import PathLike
 from rfinvert.io.tables.measurements import Measurements, name_of

@@ -15,7 +15,7 @@ import rfinvert as ri
 from rfinvert.imaging import ccp
 from rfinvert.imaging.migration import trace_rays
 from rfinvert.processing.resample import sample
-from rfinvert.workflows.steps.ccp_sources import load_earth
+from rfinvert.workflows.steps.ccp.sources import load_earth
 from tests.ps_arrays import ready_to_stack
 
 REGION = (-120, -114.1, 32, 36.9)

@@ -14,7 +14,8 @@ import pandas as pd
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 import rfinvert as ri
-from rfinvert.inversion.crust import covered, sediment, waveform_fit
+from rfinvert.inversion.crust.cover import moho as covered
+from rfinvert.inversion.crust.cover import sediment, waveform_fit
 from rfinvert.physics.settings import SynthSettings
 from tests.helpers import synthetic_rfs
 from tests.random_earths import covered_earth

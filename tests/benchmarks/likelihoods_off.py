@@ -28,7 +28,7 @@ def without_power(advance):
 ZERO, ONE = giving(np.zeros_like), giving(np.ones_like)
 FLAT_MATCH = giving(lambda found: found._replace(log_likelihood=0 * found.log_likelihood))
 PULSES = "inversion.crust.likelihood:pulse_ratios"
-WAVEFORM = "inversion.crust.waveform_fit:CoverFit.log_likelihood"
+WAVEFORM = "inversion.crust.cover.waveform_fit:CoverFit.log_likelihood"
 FIELD = "tectonics.field:Field.log_likelihood"
 HARD = "inversion/test_hard_stations.py::"
 

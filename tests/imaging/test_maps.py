@@ -9,7 +9,7 @@ from scipy import optimize
 import rfinvert as ri
 from rfinvert.core.earth_model import EarthModel
 from rfinvert.core.geodesy import GreatCircle, unbroken, wrapped
-from rfinvert.core.points import Points
+from rfinvert.core.measured.points import Points
 from rfinvert.imaging.ps_depth import ErrorBudget, PsDelay, conversion_points
 from rfinvert.imaging.surface_map import inverse_distance
 from tests.helpers import delays

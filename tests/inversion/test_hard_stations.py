@@ -8,7 +8,7 @@ import rfinvert as ri
 from rfinvert.core.earth_model import Layers, density_from_vp
 from rfinvert.imaging.sediment_stack import resonance, sediment_picks
 from rfinvert.imaging.settings import StackSettings
-from rfinvert.inversion.crust.columns import SEDIMENT, basement
+from rfinvert.inversion.crust.cover.columns import SEDIMENT, basement
 from rfinvert.inversion.crust.posterior import moho_posterior
 from rfinvert.inversion.crust.settings import HKSettings
 from rfinvert.physics.continuation import cover_response

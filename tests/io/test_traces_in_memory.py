@@ -15,7 +15,7 @@ from rfinvert.io.traces.options import ReadOptions
 from rfinvert.io.traces.survey import read_survey
 from rfinvert.processing.settings import RFSettings
 from rfinvert.workflows.framework.output import Context, Output
-from rfinvert.workflows.steps.records import Sources, picked_records
+from rfinvert.workflows.steps.seismograms.picking import Sources, picked_records
 from tests import seismograms as raw
 from tests.helpers import pulse_station
 

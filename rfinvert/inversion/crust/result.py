@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from rfinvert.core.arrays import Booleans, Floats, Integers
-from rfinvert.inversion.crust.columns import Columns
+from rfinvert.inversion.crust.cover.columns import Columns
+from rfinvert.inversion.crust.cover.waveform_fit import WaveformFit
 from rfinvert.inversion.crust.density import MohoDensity
 from rfinvert.inversion.crust.likelihood import PhaseView
-from rfinvert.inversion.crust.waveform_fit import WaveformFit
 from rfinvert.processing.weights import Weighting
 
 # How many draws are turned into waveforms.

@@ -10,15 +10,15 @@ import numpy as np
 
 from rfinvert.core.errors import InputError
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.inversion.crust.columns import BARE, SEDIMENT, Cover, ice
-from rfinvert.inversion.crust.covered import covered_crust
+from rfinvert.inversion.crust.cover.columns import BARE, SEDIMENT, Cover, ice
+from rfinvert.inversion.crust.cover.moho import covered_crust
+from rfinvert.inversion.crust.cover.seafloor import seafloor_crust
+from rfinvert.inversion.crust.cover.sediment import CoverDraws, fit_cover
+from rfinvert.inversion.crust.cover.waveform_fit import LEAST_EXPLAINED, CoverFit
 from rfinvert.inversion.crust.hard_rock import hard_rock_crust
 from rfinvert.inversion.crust.likelihood import SHARPEST_PULSE
 from rfinvert.inversion.crust.result import CrustResult
-from rfinvert.inversion.crust.seafloor import seafloor_crust
-from rfinvert.inversion.crust.sediment import CoverDraws, fit_cover
 from rfinvert.inversion.crust.settings import HKSettings
-from rfinvert.inversion.crust.waveform_fit import LEAST_EXPLAINED, CoverFit
 from rfinvert.processing.pulse import with_pulse_at_most
 from rfinvert.processing.weights import Weighting, weigh_traces
 from rfinvert.stats.random import named_generator

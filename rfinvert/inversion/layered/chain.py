@@ -11,7 +11,7 @@ import numpy as np
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.compiled import kernel
-from rfinvert.core.dispersion import Dispersion
+from rfinvert.core.measured.dispersion import Dispersion
 from rfinvert.inversion.layered import dispersion
 from rfinvert.inversion.layered.boundaries import basement_vp
 from rfinvert.inversion.layered.dispersion import Linearised, linear_misfits

@@ -9,8 +9,8 @@ import numpy as np
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.compiled import kernel
-from rfinvert.core.dispersion import Dispersion
 from rfinvert.core.earth_model import density_from_vp
+from rfinvert.core.measured.dispersion import Dispersion
 from rfinvert.inversion.layered.prior import RHO, TOP, VP, VS
 from rfinvert.physics.reflectivity import WATER_DENSITY, WATER_VP
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rfinvert.core.arrays import Floats, Integers
-from rfinvert.core.dispersion import Dispersion
 from rfinvert.core.errors import InputError
+from rfinvert.core.measured.dispersion import Dispersion
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.imaging.hk_stack import check_usable
 from rfinvert.inversion.layered import dispersion

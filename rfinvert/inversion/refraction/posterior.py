@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special, stats
 
 from rfinvert.core.arrays import Booleans, Floats
-from rfinvert.core.first_breaks import FirstBreaks
+from rfinvert.core.measured.first_breaks import FirstBreaks
 from rfinvert.inversion.refraction import search
 from rfinvert.inversion.refraction.model import FaultedLayers
 from rfinvert.inversion.refraction.noise import fit_noise, white_noise

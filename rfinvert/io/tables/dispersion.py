@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rfinvert.core.dispersion import KINDS, WAVES, Dispersion
 from rfinvert.core.errors import InputError
+from rfinvert.core.measured.dispersion import KINDS, WAVES, Dispersion
 from rfinvert.io.readings import Reading
 from rfinvert.io.tables import quantities
 from rfinvert.io.tables.columns import Column, Headings, spelling_of, with_errors

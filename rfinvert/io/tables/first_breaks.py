@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rfinvert.core.errors import InputError
-from rfinvert.core.first_breaks import MAX_PICKS, MAX_PLACES, MAX_SHOTS, FirstBreaks
+from rfinvert.core.measured.first_breaks import MAX_PICKS, MAX_PLACES, MAX_SHOTS, FirstBreaks
 from rfinvert.core.rejections import Rejection
 from rfinvert.io.tables import quantities
 from rfinvert.io.tables.columns import ELEVATION, Column, with_errors

@@ -13,7 +13,7 @@ import numpy as np
 from rfinvert.core.arrays import Floats
 from rfinvert.core.errors import InputError
 from rfinvert.core.geodesy import wrapped
-from rfinvert.core.observations import DRAWS, MAX_ROWS, Observations
+from rfinvert.core.measured.observations import DRAWS, MAX_ROWS, Observations
 from rfinvert.core.rejections import Rejection
 from rfinvert.core.text import printable
 from rfinvert.io.objects import is_dataset

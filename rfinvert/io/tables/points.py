@@ -10,7 +10,7 @@ from typing import Any, overload
 import numpy as np
 
 from rfinvert.core.errors import InputError
-from rfinvert.core.points import Points
+from rfinvert.core.measured.points import Points
 from rfinvert.core.rejections import Rejection
 from rfinvert.imaging.surface_map import MAX_POINTS
 from rfinvert.io.objects import is_dataset

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rfinvert.core.errors import InputError
-from rfinvert.core.observations import Observations
+from rfinvert.core.measured.observations import Observations
 from rfinvert.core.rejections import Rejection
 from rfinvert.core.station import Station
 from rfinvert.io.paths import file_stem

@@ -13,7 +13,7 @@ from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.rejections import Rejection
 from rfinvert.inversion.section_settings import ProfileSettings
 from rfinvert.physics.waves.incident import Wave
-from rfinvert.workflows.steps.ccp_sources import placed
+from rfinvert.workflows.steps.ccp.sources import placed
 
 # Traces share a plane wave within this many s/km, as in Yan (2007) for P.
 _SLOWNESS_STEP = {"P": 0.005, "S": 0.003}

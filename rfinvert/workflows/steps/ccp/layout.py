@@ -11,7 +11,7 @@ from scipy import spatial
 from rfinvert.core.arrays import Floats
 from rfinvert.core.errors import SettingsError
 from rfinvert.core.geodesy import unit_vectors
-from rfinvert.core.points import Points
+from rfinvert.core.measured.points import Points
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.units import EARTH_RADIUS, KM_PER_DEGREE, NOMINAL_CRUST
 from rfinvert.imaging import ccp
@@ -20,8 +20,8 @@ from rfinvert.imaging.grid import MapGrid, grid_around, grid_over
 from rfinvert.imaging.map_settings import MOHO_LIMITS, CCPSettings
 from rfinvert.imaging.migration import depth_of_delay
 from rfinvert.physics.rays import delays_per_km
-from rfinvert.workflows.steps.ccp_sources import Earth, replicates
-from rfinvert.workflows.steps.ccp_stations import Site, basin_lags, coda_power
+from rfinvert.workflows.steps.ccp.sources import Earth, replicates
+from rfinvert.workflows.steps.ccp.stations import Site, basin_lags, coda_power
 
 # By phase: the dominant period in s, and the depth of the image in km.
 _PERIOD, _MAX_DEPTH = {"P": 4.0, "S": 11.0}, {"P": 80.0, "S": 150.0}

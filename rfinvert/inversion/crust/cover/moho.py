@@ -6,11 +6,11 @@ import numpy as np
 
 from rfinvert.core.arrays import Floats, Integers
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.inversion.crust.columns import Columns, rock
+from rfinvert.inversion.crust.cover.columns import Columns, rock
+from rfinvert.inversion.crust.cover.sediment import CoverDraws, beneath, weigh_beneath
 from rfinvert.inversion.crust.hard_rock import crust_likelihood, interface_result
 from rfinvert.inversion.crust.interface import Interface, sample_interface
 from rfinvert.inversion.crust.result import PREDICTIONS, CrustResult, covered_draws, lost_draws
-from rfinvert.inversion.crust.sediment import CoverDraws, beneath, weigh_beneath
 from rfinvert.inversion.crust.settings import HKSettings
 from rfinvert.physics.rays import vertical_slowness
 

@@ -34,9 +34,9 @@ from rfinvert.processing.filters import band_pass
 from rfinvert.processing.select import ASSUMED_DEPTH, Ray, select
 from rfinvert.processing.settings import RFSettings
 from rfinvert.workflows.framework.output import Context
-from rfinvert.workflows.steps.losses import Losses, StationLosses
-from rfinvert.workflows.steps.orienting import History, Visit, measure_p, orient_station
-from rfinvert.workflows.steps.rivals import settle_rivals
+from rfinvert.workflows.steps.seismograms.losses import Losses, StationLosses
+from rfinvert.workflows.steps.seismograms.orienting import History, Visit, measure_p, orient_station
+from rfinvert.workflows.steps.seismograms.rivals import settle_rivals
 
 _PICKING_BAND = (0, 1.0)  # Hz
 

@@ -15,11 +15,11 @@ from rfinvert.imaging.regional_moho import ringing_sd
 from rfinvert.io.results.grids import Variable
 from rfinvert.processing.pulse import with_pulse_at_most
 from rfinvert.workflows.framework.output import Context
-from rfinvert.workflows.steps import ccp_layout
-from rfinvert.workflows.steps.ccp_maps import (
+from rfinvert.workflows.steps.ccp import layout as ccp_layout
+from rfinvert.workflows.steps.ccp.maps import (
     Coverage,
 )
-from rfinvert.workflows.steps.ccp_stations import Site
+from rfinvert.workflows.steps.ccp.stations import Site
 
 # A multiple is three or four times as sharp in depth as Ps. With a pulse this much wider it still
 # overlaps Ps where Vp/Vs is a little wrong.

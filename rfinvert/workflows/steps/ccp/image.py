@@ -27,17 +27,18 @@ from rfinvert.workflows.executors.local import one_thread
 from rfinvert.workflows.framework.options import stored_form
 from rfinvert.workflows.framework.output import Context
 from rfinvert.workflows.framework.product import WARNING_SEPARATOR, Product, drawing
-from rfinvert.workflows.steps import ccp_layout, ccp_stacks
-from rfinvert.workflows.steps.ccp_crusts import StationCrust, Warnings, station_crusts
-from rfinvert.workflows.steps.ccp_maps import (
+from rfinvert.workflows.steps.ccp import layout as ccp_layout
+from rfinvert.workflows.steps.ccp import stacks as ccp_stacks
+from rfinvert.workflows.steps.ccp.crusts import StationCrust, Warnings, station_crusts
+from rfinvert.workflows.steps.ccp.maps import (
     Interface,
     cut_section,
     interface_maps,
     picks,
     searches,
 )
-from rfinvert.workflows.steps.ccp_sources import Earth, load_earth, make_sources
-from rfinvert.workflows.steps.ccp_stations import Site, survey_sites
+from rfinvert.workflows.steps.ccp.sources import Earth, load_earth, make_sources
+from rfinvert.workflows.steps.ccp.stations import Site, survey_sites
 
 # Sp converts far from its station. In km: how far a section may stray from them, and go beyond.
 _SP_REACH, _SP_MARGIN = 50.0, 30.0

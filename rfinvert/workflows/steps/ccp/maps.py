@@ -12,7 +12,7 @@ from scipy import spatial
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.geodesy import unit_vectors, wrapped
-from rfinvert.core.points import Points
+from rfinvert.core.measured.points import Points
 from rfinvert.core.units import EARTH_RADIUS, KM_PER_DEGREE
 from rfinvert.imaging import ccp_picks
 from rfinvert.imaging.ccp import Image, Layout, Source

@@ -27,8 +27,8 @@ from rfinvert.io.tables.models import load_model
 from rfinvert.physics.reference import REFERENCE_MODELS
 from rfinvert.processing.pulse import at_common_pulse
 from rfinvert.stats.random import bootstrap_counts, named_generator
-from rfinvert.workflows.steps.ccp_crusts import StationCrust, Warnings
-from rfinvert.workflows.steps.ccp_stations import Site
+from rfinvert.workflows.steps.ccp.crusts import StationCrust, Warnings
+from rfinvert.workflows.steps.ccp.stations import Site
 
 _POLAR = 87.0
 

@@ -10,9 +10,9 @@ from scipy import fft, ndimage
 
 from rfinvert.core.arrays import Complexes, Floats, Integers
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.inversion.crust.columns import FARTHEST, Columns, Cover, basement
+from rfinvert.inversion.crust.cover.columns import FARTHEST, Columns, Cover, basement
+from rfinvert.inversion.crust.cover.waveform_fit import NUISANCES, CoverFit, Echoes, Nuisances
 from rfinvert.inversion.crust.likelihood import PhaseView
-from rfinvert.inversion.crust.waveform_fit import NUISANCES, CoverFit, Echoes, Nuisances
 from rfinvert.physics.continuation import cover_response
 from rfinvert.physics.rays import (
     conversion_amplitudes,

@@ -12,7 +12,7 @@ from scipy import fft, ndimage, special
 from rfinvert.core.arrays import Floats
 from rfinvert.core.compiled import kernel
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.inversion.crust.columns import Columns, rock
+from rfinvert.inversion.crust.cover.columns import Columns, rock
 from rfinvert.physics.continuation import cover_response
 from rfinvert.physics.many_covers import (
     BLOCK,

@@ -12,10 +12,10 @@ import numpy as np
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.inversion.crust.columns import BARE, FARTHEST, MARINE_SEDIMENT, Columns, rock
+from rfinvert.inversion.crust.cover.columns import BARE, FARTHEST, MARINE_SEDIMENT, Columns, rock
+from rfinvert.inversion.crust.cover.waveform_fit import NUISANCES, CoverFit
 from rfinvert.inversion.crust.result import PREDICTIONS, CrustResult, covered_draws, lost_draws
 from rfinvert.inversion.crust.settings import HKSettings
-from rfinvert.inversion.crust.waveform_fit import NUISANCES, CoverFit
 from rfinvert.inversion.pulse.sp_moho import sp_moho
 from rfinvert.inversion.status import status_of
 from rfinvert.physics.rays import delays_per_km

@@ -29,7 +29,7 @@ from rfinvert.processing.waves_to_rfs import Waves, deconvolved, grouped, tapere
 from rfinvert.workflows.framework.digest import Row
 from rfinvert.workflows.framework.output import Context, Output
 from rfinvert.workflows.framework.product import WARNING_SEPARATOR, Product, drawing
-from rfinvert.workflows.steps.records import Record, StationRecords
+from rfinvert.workflows.steps.seismograms.picking import Record, StationRecords
 
 PICK_COLUMNS = [
     *("station", "event", "phase", "origin_time", "distance", "back_azimuth", "slowness"),

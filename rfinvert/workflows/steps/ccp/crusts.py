@@ -19,7 +19,7 @@ from rfinvert.physics.rays import delays_per_km
 from rfinvert.stats.posterior import Posterior
 from rfinvert.stats.random import named_generator
 from rfinvert.workflows.framework.sources import crust_of
-from rfinvert.workflows.steps.ccp_stations import Site
+from rfinvert.workflows.steps.ccp.stations import Site
 
 # The sds for a station without a crust of its own.
 _KAPPA_SD, _VP_SD = 0.06, 0.2

@@ -17,7 +17,7 @@ from rfinvert.processing.settings import PHASES, RFSettings
 from rfinvert.workflows.framework.digest import Row, TextTable, first_rows, number, some
 from rfinvert.workflows.framework.output import Context
 from rfinvert.workflows.framework.product import Product
-from rfinvert.workflows.steps import clock
+from rfinvert.workflows.steps.seismograms import clock
 
 _HEADINGS = (
     *("station", "latitude", "longitude", "channels", "rate (Hz)", "pieces", "length (s)"),

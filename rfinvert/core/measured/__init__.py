@@ -1,0 +1,1 @@
+"""Measurements other than waveforms, as tables give them."""

@@ -1,0 +1,1 @@
+"""What lies over the crust: sediment, ice or water."""

@@ -1,0 +1,1 @@
+"""The steps from raw seismograms to receiver functions."""
