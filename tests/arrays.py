@@ -110,7 +110,7 @@ def azimuth_station(rng, depths=(22, 32, 32), count=12, roughness=0.015):
 
 def step_probability(rfs):
     settings = HKSettings(sampler="grid")
-    return by_back_azimuth(rfs, settings, ri.invert_hk(rfs, sampler="grid"))[1]
+    return by_back_azimuth(rfs, settings, ri.invert_hk(rfs, sampler="grid", flat=True))[1]
 
 
 def pooling_errors(rng, extra_noise=0.08, **options):

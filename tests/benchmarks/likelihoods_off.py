@@ -45,6 +45,16 @@ CASES = {
         HARD + "test_a_mid_crustal_interface_of_either_sign",
     ),
     "Moho step": (PULSES, ONE, "inversion/test_back_azimuth.py::test_a_step_like_that_at_dan"),
+    "dip": (
+        "inversion.oblique.posterior:fit_crusts",
+        FLAT_MATCH,
+        "inversion/test_rough_moho.py::test_a_dip_is_found_and_corrected_for",
+    ),
+    "array": (
+        "workflows.hk:tables_of",
+        giving(lambda tables: tables._replace(moho=tables.moho**0, weak=tables.weak**0)),
+        "workflows/test_array.py::test_weak_stations_are_resolved_together",
+    ),
     "lab": (
         "inversion.lab.likelihood:LabLikelihood.log_ratio",
         ZERO,

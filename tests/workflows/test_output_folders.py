@@ -235,7 +235,13 @@ def test_ctrl_c_while_workers_start_prints_no_traceback(here):
     command = [sys.executable, "-m", "rfinvert", "hk", "rfs", "--out", "hk", "--jobs", "2"]
     environment = {**psutil.Process().environ(), "PYTHONPATH": ri.__path__[0] + "/.."}
     run = subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, start_new_session=True, env=environment
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        env=environment,
+        # A test run in the background ignores Ctrl-C, and would hand that on.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     while len(psutil.Process(run.pid).children()) < 2:  # the first only tracks semaphores
         assert run.poll() is None
