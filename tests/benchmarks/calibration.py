@@ -28,7 +28,7 @@ PRIORS = ["--vp", "6.3", "--vp-sd", "0.15"]
 FAMILIES = ["simple", "layered", "sparse", "nomoho", "sediment", "lab", "nolab"]
 
 
-def outside_family(shared, family, seed, options, cache):
+def outside_family(shared, family, seed, options, cache, own_priors=True):
     with tempfile.TemporaryDirectory() as out:
         data = Path(cache or out, f"{family}{seed}")
         if not (data / "truth.csv").exists():
@@ -37,10 +37,12 @@ def outside_family(shared, family, seed, options, cache):
                 maker = outside_tool(shared, "rough_earth")
             maker.write_family(family, data, 100, seed)
         deepest = "60" if family in FAMILIES else "75"
-        job = ["lab"] if "lab" in family else ["hk", "--h-range", "15", deepest]
+        job = ["lab"] if "lab" in family else ["hk"]
+        if own_priors:
+            job += PRIORS if "lab" in family else [*PRIORS, "--h-range", "15", deepest]
         command = [sys.executable, "-m", "rfinvert", *job, data, "--out", Path(out, "out")]
         start = time.perf_counter()
-        subprocess.run([*command, "--no-plots", *PRIORS, *options], check=True, capture_output=True)
+        subprocess.run([*command, "--no-plots", *options], check=True, capture_output=True)
         row = {"s a station": (time.perf_counter() - start) / 100}
         truth, summary = data / "truth.csv", Path(out, "out", "summary.csv")
         scores = outside_tool(shared, "score").score(truth, summary)
@@ -64,10 +66,13 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, nargs="+", default=[0])
     parser.add_argument("--families", nargs="+")
     parser.add_argument("--cache", type=Path, help="keep the generated families in this folder")
+    parser.add_argument("--default-priors", action="store_true", help="and not the generator's own")
     given, others = parser.parse_known_args()
     if given.shared:
         rows = {
-            (family, seed): outside_family(given.shared, family, seed, others, given.cache)
+            (family, seed): outside_family(
+                given.shared, family, seed, others, given.cache, not given.default_priors
+            )
             for seed in given.seeds
             for family in given.families or FAMILIES
         }

@@ -14,7 +14,8 @@ from rfinvert.workflows.executors.dask import dask_workers
 from rfinvert.workflows.executors.local import ordered_map, sharing
 from tests.studies import QUICK, make_study, tables
 
-STAGES = QUICK.replace('"grid"', '"emcee"') + "[cluster]\nbootstrap = 30\n[ccp]\nbootstrap = 10\n"
+STAGES = QUICK.replace('"grid"', '"emcee"') + "[array]\n"
+STAGES += "[cluster]\nbootstrap = 30\n[ccp]\nbootstrap = 10\n"
 WAITING = f"hk/{PENDING}/stations/*/posteriors/*.nc"
 
 
