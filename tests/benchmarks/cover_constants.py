@@ -22,7 +22,7 @@ from tests.random_earths import covered_earth
 
 CANDIDATES = {
     "_SCALE_SD": (covered, [0.0, 0.1, 0.15, 0.2]),
-    "_POWER": (waveform_fit, [0.35, 0.5, 0.7, 1.0]),
+    "_POWER_ON_LAND": (waveform_fit, [0.35, 0.5, 0.7, 1.0]),
     "_TAILS": (waveform_fit, [3.0, 8.0, 30.0]),
     "_WAVELET_FLOOR": (sediment, [0.02, 0.05, 0.15]),
     "_LEFT_BEHIND": (sediment, [0.5, 1.0, 2.0]),

@@ -52,7 +52,9 @@ _DISTORTION_RANGE = 0.02, 0.4  # as a share of the predicted spectrum
 _NOTCH_DISTORTION_RANGE = 0.001, 0.1  # the same, for each unit of its power
 
 # Fitted to synthetic basins.
-_POWER = 0.5  # of the likelihood; what the layers cannot fit is alike at many frequencies
+# The likelihood's power on land, where what the layers cannot fit is alike at many frequencies. At
+# sea the layers are the whole crust, and the intervals cover at a power of 1.
+_POWER_ON_LAND = 0.5
 _TAILS = 8.0  # each frequency's error is like Student's t with twice as many degrees of freedom
 
 # Numerical choices.
@@ -268,7 +270,8 @@ class CoverFit:
         """`normal` sets the nuisances. `deep` layers need the spread of slowness to be modelled."""
         misses, variances = self._misfits(models, normal, moho, deep)
         costs = np.log(variances) + (_TAILS + 1) * np.log(1 + misses / (_TAILS * variances))
-        return -_POWER * _INDEPENDENCE * costs.sum(axis=1).ravel()[: len(normal)].astype(float)
+        weight = _INDEPENDENCE if self.water else _POWER_ON_LAND * _INDEPENDENCE
+        return -weight * costs.sum(axis=1).ravel()[: len(normal)].astype(float)
 
     def unexplained(self, models: Columns, normal: Floats, moho: Echoes) -> float:
         """The share of the damped stack's energy that a typical one of `models` misses."""
