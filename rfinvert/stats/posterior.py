@@ -41,6 +41,8 @@ UNITS |= {"diffusivity": "mm2/s", "velocity": "km/s", "fault_dip": "degree"}
 UNITS |= dict.fromkeys(("fault_x", "surface_x", "throw", "thickness", "base_depth"), "km")
 UNITS |= dict.fromkeys(("moho_dip", "dip_direction", "fast_axis"), "degree")
 UNITS |= {"moho_width": "km", "split_time": "s"}
+# The half width of a normal 90 % interval, in standard deviations.
+Z90 = 1.645
 STATISTICS = ("", "_q05", "_q95", "_sd")
 _AXES = ("chain", "draw", "layer")
 

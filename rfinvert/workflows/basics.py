@@ -18,7 +18,7 @@ from rfinvert.stats.posterior import Posterior, read_posterior
 from rfinvert.workflows.framework.digest import some
 from rfinvert.workflows.framework.keywords import Range, Reading, Traces
 from rfinvert.workflows.framework.output import Context, as_path
-from rfinvert.workflows.framework.product import drawing, warn, warn_of
+from rfinvert.workflows.framework.product import drawing, other_station, warn, warn_of
 from rfinvert.workflows.framework.public import public
 from rfinvert.workflows.framework.sources import GivenTraces
 from rfinvert.workflows.registry import METHODS, method_named
@@ -134,7 +134,7 @@ def stack_hk(
     if not (sp is None or isinstance(sp, ReceiverFunctions)):
         sp = _one_station(sp, "Sp", {})
     if sp is not None and sp.station.code != ps.station.code:
-        warn(f"sp is from {sp.station.code}, not from {ps.station.code}, and was used all the same")
+        warn(other_station("sp", sp.station.code, ps.station.code))
     return replace(pick_hk(ps, settings, sp), _plotter=drawing("hk.stack_figure"))
 
 

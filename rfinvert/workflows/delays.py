@@ -24,6 +24,7 @@ from rfinvert.physics.rays import vertical_slowness
 from rfinvert.processing.delays import delay_terms
 from rfinvert.processing.rotate import USUAL_SURFACE
 from rfinvert.processing.settings import ORIENTING, PHASES, PICKERS, SITES, RFSettings
+from rfinvert.stats.posterior import Z90
 from rfinvert.stats.random import named_generator
 from rfinvert.workflows.framework.digest import (
     Row,
@@ -61,7 +62,6 @@ _HEADINGS: Headings = {
     "pick": ("pick",),
 }
 _NEEDED = ("station", "event", "residual")
-_Z90 = 1.645
 
 
 @public(SELECTION_HELP, CUTTING_HELP)
@@ -246,8 +246,8 @@ def _run(sources: Sources, given: tuple[RFSettings, int], context: Context) -> P
         "overview.intervals_figure",
         names,
         delay,
-        delay - _Z90 * sd,
-        delay + _Z90 * sd,
+        delay - Z90 * sd,
+        delay + Z90 * sd,
         sure,
         "Delay (s)",
     )

@@ -27,7 +27,7 @@ from rfinvert.io.tables.columns import Column
 from rfinvert.io.tables.measurements import Measurements
 from rfinvert.io.tables.models import load_model
 from rfinvert.io.tables.reader import SMALL_TABLE_ROWS, TableSource, naming, read_table
-from rfinvert.stats.posterior import UNITS
+from rfinvert.stats.posterior import UNITS, Z90
 from rfinvert.stats.random import named_generator
 from rfinvert.workflows.executors.local import one_thread
 from rfinvert.workflows.framework import keywords
@@ -56,7 +56,6 @@ _DELAY_EXTRAS = {
     "model": Column(("model",)),
 }
 _PICKING_ERROR = 0.1  # s
-_Z90 = 1.645
 _CHECK = (
     "{value} at {n_points} points. With each station left out in turn, its points are missed by "
     "{left_out_rms:.3g} rms, and the 90 % intervals hold {left_out_coverage:.2f} of them."
@@ -183,8 +182,8 @@ def _estimates(process: ProcessMap, value: str, north: Any, east: Any, radius: f
     mean, sd = process.predict(north, east, radius)
     return {
         value: mean,
-        f"{value}_q05": mean - _Z90 * sd,
-        f"{value}_q95": mean + _Z90 * sd,
+        f"{value}_q05": mean - Z90 * sd,
+        f"{value}_q95": mean + Z90 * sd,
         f"{value}_sd": sd,
         f"{value}_inverse_distance": inverse_distance(process.points, north, east, radius),
     }
@@ -229,7 +228,7 @@ def _run(table: Measurements, settings: MapSettings, context: Context) -> Produc
     dataset.attrs |= {
         "value": value,
         "n_points": points.value.size,
-        "left_out_coverage": float(np.mean(np.abs(points.value - predicted) <= _Z90 * spread)),
+        "left_out_coverage": float(np.mean(np.abs(points.value - predicted) <= Z90 * spread)),
         "left_out_rms": float(np.sqrt(np.mean((points.value - predicted) ** 2))),
         "field_sd": process.field_sd,
         "length_km": process.length,

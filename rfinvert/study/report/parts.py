@@ -19,6 +19,7 @@ from rfinvert.plotting.report.page import Cell, Picture
 from rfinvert.study.holdings import relative
 from rfinvert.study.report.cells import Row, Table, cell, column, heading, number, table_of
 from rfinvert.study.study_file import Study
+from rfinvert.workflows.framework.product import WARNING_SEPARATOR
 
 _CONCERN = {"failed": 3, "unresolved": 2, "multimodal": 2}
 
@@ -52,7 +53,9 @@ class Results:
         said = Counter(
             text
             for rows in found.values()
-            for text in {x for row in rows.values() for x in row.get("warnings", "").split(" | ")}
+            for text in {
+                x for row in rows.values() for x in row.get("warnings", "").split(WARNING_SEPARATOR)
+            }
         )
         # Said of most of an array, a warning singles out no station.
         self._common = {x: n for x, n in said.items() if x and n > max(len(found) / 2, 5)}
@@ -89,7 +92,7 @@ class Results:
         concern, reasons = 0, dict[object, str]()
         for stage, row in self.stations[code].items():
             status = row.get("status", "failed" if row.get("n_traces") == "0" else "")
-            warnings = row.get("warnings", "").split(" | ")
+            warnings = row.get("warnings", "").split(WARNING_SEPARATOR)
             if "wrong phase" in warnings[0]:  # which is all that is left of the station
                 warnings = ["it has no traces of this phase"]
             said = [status] * (status in _CONCERN) + [x for x in warnings if x not in self._common]

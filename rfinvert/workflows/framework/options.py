@@ -17,6 +17,7 @@ from rfinvert.core.checks import check_number
 from rfinvert.stats.priors import Normal
 from rfinvert.workflows.framework.keywords import Reading, Text
 from rfinvert.workflows.framework.public import Docstring
+from rfinvert.workflows.framework.saving import IN_MEMORY
 
 Settings = TypeVar("Settings")
 Options = dict[str, Any]
@@ -114,4 +115,4 @@ def stored_form(settings: Any) -> dict[str, Any]:
 
 def name_of(value: Any) -> str:
     """A path as text, and for an object in its place, words that say so."""
-    return os.fspath(value) if isinstance(value, str | os.PathLike) else "given in memory"
+    return os.fspath(value) if isinstance(value, str | os.PathLike) else IN_MEMORY

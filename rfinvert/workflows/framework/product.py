@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import importlib
+import inspect
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -21,7 +22,7 @@ from rfinvert.io.results.tables import (
     Table,
     table_writer,
 )
-from rfinvert.workflows.framework.digest import MOST_ROWS, Digest, Row, some
+from rfinvert.workflows.framework.digest import MOST_ROWS, Digest, some
 from rfinvert.workflows.framework.output import Context, Output
 
 if TYPE_CHECKING:
@@ -48,12 +49,14 @@ def drawing(name: str, *arguments: Any, **keywords: Any) -> Drawing:
 
 def warn(text: str) -> None:
     """Warn in the name of the first line outside this package."""
-    import inspect
-
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
     warnings.warn(text, RFInvertWarning, stacklevel=level)
+
+
+def other_station(what: str, theirs: str, ours: str) -> str:
+    return f"{what} is from {theirs}, not from {ours}, and was used all the same"
 
 
 def warn_of(left_out: Tally, doubts: Iterable[str]) -> None:
@@ -61,6 +64,10 @@ def warn_of(left_out: Tally, doubts: Iterable[str]) -> None:
         warn(f"{count} left out, like {case.source or case.station}: {case.reason}")
     for doubt in doubts:
         warn(doubt)
+
+
+def _rejected_table(rejected: Sequence[Rejection]) -> Table:
+    return Table.of_rows(list(map(vars, rejected)), REJECTED_COLUMNS)
 
 
 @dataclass
@@ -100,7 +107,7 @@ class Product:
 
     def add_rejected(self, rejected: Sequence[Rejection]) -> None:
         self.left_out = Tally(rejected)
-        self.tables["rejected"] = Table.of_rows(list(map(vars, rejected)), REJECTED_COLUMNS)
+        self.tables["rejected"] = _rejected_table(rejected)
 
     def add_doubts(self, rows: Iterable[Mapping[str, Any]]) -> None:
         """From the column `warnings` of stations' rows."""
@@ -171,6 +178,5 @@ class Product:
 def refuse_empty(rejected: list[Rejection], wanted: str, context: Context) -> InputError:
     """The error for input with nothing usable. The reasons are left in the folder."""
     if folder := context.folder:
-        rows: list[Row] = list(map(vars, rejected))
-        Table.of_rows(rows, REJECTED_COLUMNS).write(folder / "rejected.csv")
+        _rejected_table(rejected).write(folder / "rejected.csv")
     return Tally(rejected).nothing_usable(wanted)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import html
 import io
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from rfinvert.core.errors import RFInvertError, SettingsError
+from rfinvert.core.notebook import bare_table, html_block, tagged
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.text import printable
 from rfinvert.io.paths import PathLike
@@ -40,20 +40,9 @@ def _as_text(digest: Digest) -> str:
 
 
 def _as_html(part: str | TextTable) -> str:
-    def tagged(tag: str, text: object) -> str:
-        return f"<{tag}>{html.escape(printable(str(text)))}</{tag}>"
-
     if isinstance(part, str):
-        return tagged("p", part) if part else ""
-    rows = ["".join(tagged("th", heading) for heading in part.headings)]
-    rows += ["".join(tagged("td", cell) for cell in row) for row in part.rows]
-    return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
-
-
-def main_frame(product: Product) -> pd.DataFrame:
-    """The main table, indexed by station if it has a row for each."""
-    frame = product.tables.get(product.main, product.value).frame()
-    return frame.set_index("station") if frame.columns[0] == "station" else frame
+        return tagged("p", [part]) if part else ""
+    return bare_table(part.headings, part.rows)
 
 
 class Result:
@@ -97,7 +86,9 @@ class Result:
 
     def summary(self) -> pd.DataFrame:
         """The main table. Its columns and their units are those of the command's."""
-        return main_frame(self._product)
+        product = self._product
+        frame = product.tables.get(product.main, product.value).frame()
+        return frame.set_index("station") if frame.columns[0] == "station" else frame
 
     def plot(self, ax: Axes | None = None, *, name: str | None = None) -> Figure:
         """Draw the main figure, or its main panel into `ax`.
@@ -138,8 +129,7 @@ class Result:
         return _as_text([f"<{type(self).__name__}: {self._title}>", *self._digest()])
 
     def _repr_html_(self) -> str:
-        parts = "".join(map(_as_html, self._digest()))
-        return f"<div><strong>{html.escape(self._title)}</strong>{parts}</div>"
+        return html_block(self._title, "".join(map(_as_html, self._digest())))
 
 
 class _ByStation(Result, Mapping[str, Item], Generic[Item]):

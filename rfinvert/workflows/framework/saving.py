@@ -21,7 +21,8 @@ from rfinvert.stats.priors import Prior
 from rfinvert.workflows.framework.output import Context, Output
 from rfinvert.workflows.framework.product import Product
 
-_IN_MEMORY = "given in memory"
+# What a file of results says of an object that stood for a path.
+IN_MEMORY = "given in memory"
 # A larger input file is named, but not read a second time for its digest.
 _LARGEST_DIGESTED = 2**26
 
@@ -36,7 +37,7 @@ def plain(value: Any) -> Any:
         return plain(value.tolist())
     if isinstance(value, Prior) or (isinstance(value, float) and not math.isfinite(value)):
         return str(value)
-    return value if value is None or isinstance(value, int | float) else _IN_MEMORY
+    return value if value is None or isinstance(value, int | float) else IN_MEMORY
 
 
 def described_input(value: Any) -> Any:
@@ -44,7 +45,7 @@ def described_input(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return list(map(described_input, value))
     if not isinstance(value, str | os.PathLike):
-        return _IN_MEMORY
+        return IN_MEMORY
     described = {"path": os.fspath(value)}
     try:
         for file in (Path(value), Path(value, MANIFEST), Path(value).parent / MANIFEST):

@@ -22,12 +22,12 @@ from rfinvert.io.results.tables import Table
 from rfinvert.io.traces.options import ReadOptions
 from rfinvert.io.traces.survey import Survey
 from rfinvert.stats.posterior import Posterior
-from rfinvert.workflows.executors.local import local_workers, sharing
+from rfinvert.workflows.executors.local import one_pool
 from rfinvert.workflows.framework.digest import Column, Row
 from rfinvert.workflows.framework.method import Method, Stage, Takes, call
 from rfinvert.workflows.framework.options import Options, settings_from
 from rfinvert.workflows.framework.output import Context, Output
-from rfinvert.workflows.framework.product import Drawing, Product, refuse_empty, warn
+from rfinvert.workflows.framework.product import Drawing, Product, other_station, refuse_empty, warn
 from rfinvert.workflows.framework.result import StationPosteriors
 from rfinvert.workflows.framework.sources import GivenTraces, Part, crust_digest, posterior_name
 from rfinvert.workflows.framework.station_tables import (
@@ -290,8 +290,7 @@ def _in_memory(
 
 def _run(method: Method, traces: GivenTraces, job: StationJob, context: Context) -> Product:
     with (
-        local_workers(context.jobs) as workers,
-        sharing(workers),
+        one_pool(context.jobs),
         traces.stations(context) as (parts, rejected),
     ):
         if parts:
@@ -345,10 +344,6 @@ def station_method(
     return method
 
 
-def _other_station(what: str, theirs: str, ours: str) -> str:
-    return f"{what} is from {theirs}, not from {ours}, and was used all the same"
-
-
 def _with_companions(arguments: Mapping[str, Any], name: str) -> Options:
     """Join `sp` to the traces, and give one station's `sp` and `crust` that station's name."""
     given, doubts = dict(arguments), []
@@ -358,10 +353,10 @@ def _with_companions(arguments: Mapping[str, Any], name: str) -> Options:
     if isinstance(rfs, ReceiverFunctions):
         code = rfs.station.code
         if isinstance(sp, ReceiverFunctions) and sp.station.code != code:
-            doubts.append(_other_station("sp", sp.station.code, code))
+            doubts.append(other_station("sp", sp.station.code, code))
             sp = replace(sp, station=rfs.station)
         if isinstance(crust, Posterior) and crust.station.code != code:
-            doubts.append(_other_station("crust", crust.station.code, code))
+            doubts.append(other_station("crust", crust.station.code, code))
             given["crust"] = {code: crust}
     for doubt in doubts:
         warn(doubt)
