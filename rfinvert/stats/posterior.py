@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -23,6 +24,8 @@ from rfinvert.core.text import printable
 from rfinvert.core.version import __version__
 from rfinvert.stats import arviz_adapter
 from rfinvert.stats.modes import mode_probabilities
+from rfinvert.stats.netcdf import Groups, Variable, netcdf_bytes, read_netcdf
+from rfinvert.stats.predictive import Predictive
 from rfinvert.stats.status import unless_barred
 
 if TYPE_CHECKING:
@@ -54,6 +57,8 @@ DEPENDS_ON |= dict.fromkeys(("fast_axis", "split_time"), "p_anisotropy")
 OWN_STATUS = dict.fromkeys(("lab_depth", "vs_drop"), "lab_status")
 OWN_STATUS |= dict.fromkeys(("mid_depth", "mid_kappa"), "mid_status")
 OWN_STATUS |= {name: f"{name}_status" for name in ("H", "dip_direction", "fast_axis")}
+# Moving a normal prior by half an sd, or narrowing it to 0.4 of its width, changes it by this much.
+_UNMOVED = 0.2
 _AXES = ("chain", "draw", "layer")
 
 
@@ -70,6 +75,13 @@ def describe(draws: Mapping[str, Floats]) -> dict[str, float]:
         numbers = (*np.quantile(values, [0.5, 0.05, 0.95]), spread)
         row |= {name + end: float(x) for end, x in zip(STATISTICS, numbers, strict=True)}
     return row
+
+
+def _is_unmoved(draws: Floats, prior: Floats) -> bool:
+    """Whether their cumulative distributions are everywhere close (Kolmogorov's distance)."""
+    own, before = np.sort(draws, axis=None), np.sort(prior, axis=None)
+    shares = (np.searchsorted(x, before, side="right") / x.size for x in (own, before))
+    return bool(np.abs(np.subtract(*shares)).max() < _UNMOVED)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -91,6 +103,9 @@ class Posterior:
         layers: From `invert_layers`: `layer_top` in km below the station, and `layer_vs` and
             `layer_vp` in km/s, each as chains × draws × layers. Absent layers are NaN.
         units: Of any parameters beyond the usual. `summary()` gives the units of all.
+        prior: For each parameter, draws from its prior.
+        log_density: For each draw, the `log_posterior` of its `Model`, or None.
+        predictive: By name, such as "stack": data, and what the posterior predicts for them.
 
     Example:
         >>> model = ri.EarthModel.from_layers([35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
@@ -113,6 +128,9 @@ class Posterior:
     findings: Mapping[str, Any] = field(default_factory=dict)
     layers: Mapping[str, Floats] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    prior: Mapping[str, Floats] = field(default_factory=dict)
+    log_density: Floats | None = None
+    predictive: Mapping[str, Predictive] = field(default_factory=dict)
     # Figures belong to a later layer, which hands its function in here. It takes `ax`.
     _plotter: Callable[..., Figure] | None = field(default=None)
     _methods: str = ""
@@ -126,6 +144,12 @@ class Posterior:
     def warnings(self) -> tuple[str, ...]:
         """The sentences of its `flags`."""
         return tuple(map(str, self.flags))
+
+    @property
+    def unmeasured(self) -> tuple[str, ...]:
+        """The parameters that the data have hardly moved from their priors."""
+        known = (name for name in self.draws if name in self.prior)
+        return tuple(name for name in known if _is_unmoved(self.draws[name], self.prior[name]))
 
     def _unit(self, name: str) -> str:
         unit = self.units.get(name) or unit_of(name)
@@ -149,6 +173,8 @@ class Posterior:
             f"log₁₀ Bayes factor {self.log10_bayes_factor:.1f}, {self.n_traces} traces"
         )
         notes = [f"Note: {warning}" for warning in self.warnings]
+        if unmeasured := self.unmeasured:
+            notes.append(f"Not measured, but as in the prior: {', '.join(unmeasured)}.")
         headings = ["", "median", "5 %", "95 %", "sd", "unit"]
         odds = {name: x for name, x in DEPENDS_ON.items() if x in self.findings}
         if odds.keys() & self.draws.keys():
@@ -168,7 +194,7 @@ class Posterior:
 
         Returns:
             A table with a row for each parameter: `median`, the 5 % and 95 % quantiles `q05` and
-            `q95`, the standard deviation `sd`, and their `unit`.
+            `q95`, the standard deviation `sd`, their `unit`, and whether it is `unmeasured`.
 
         Example:
             >>> model = ri.EarthModel.from_layers([35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
@@ -185,7 +211,7 @@ class Posterior:
             [[*(row[name + end] for end in STATISTICS), self._unit(name)] for name in self.draws],
             index=list(self.draws),
             columns=["median", "q05", "q95", "sd", "unit"],
-        )
+        ).assign(unmeasured=np.isin(list(self.draws), self.unmeasured))
 
     def modes(self) -> pd.DataFrame:
         """Describe each separate solution that the data allow.
@@ -218,7 +244,7 @@ class Posterior:
         """
         if not self._methods:
             raise InputError(
-                "a stored posterior holds only its `settings`; the paragraph is in methods.txt in "
+                "this posterior holds only its `settings`; the paragraph is in methods.txt in "
                 "the command's folder, or in the study's report"
             )
         return self._methods
@@ -244,7 +270,7 @@ class Posterior:
         return plotter(self) if ax is None else plotter(self, ax=ax)
 
     def to_arviz(self) -> Any:
-        """Convert the draws for ArviZ (Kumar et al. 2019).
+        """Convert it for ArviZ (Kumar et al. 2019), with its prior, data and predictions.
 
         Returns:
             InferenceData under ArviZ 0.x, or a DataTree under ArviZ 1.x.
@@ -310,6 +336,7 @@ def summary_row(posterior: Posterior) -> dict[str, Any]:
         "log10_bayes_factor": posterior.log10_bayes_factor,
         "n_modes": mode_probabilities(posterior.mode).size,
         **flag_columns(posterior.flags),
+        "unmeasured": " ".join(posterior.unmeasured),
     }
 
 
@@ -321,13 +348,42 @@ def mode_rows(posterior: Posterior) -> list[dict[str, float]]:
     ]
 
 
+def _groups(posterior: Posterior) -> Groups:
+    def variables(draws: Mapping[str, Floats]) -> dict[str, Variable]:
+        return {
+            x: Variable(y, _AXES[: y.ndim], posterior._unit(x) or "1") for x, y in draws.items()
+        }
+
+    statistics: dict[str, Any] = {"mode": posterior.mode.astype("i1")}
+    if posterior.log_density is not None:
+        statistics["lp"] = posterior.log_density.astype("f4")
+    observed, replicated = {}, {}
+    for name, (axis, values, replicates, dimension, unit) in posterior.predictive.items():
+        observed[dimension] = replicated[dimension] = Variable(axis, (dimension,), unit)
+        observed[name] = Variable(values, (dimension,))
+        chains = math.gcd(len(posterior.mode), len(replicates))
+        replicates = replicates.reshape(chains, -1, axis.size).astype("f4")
+        replicated[name] = Variable(replicates, (*_AXES[:2], dimension))
+    return {
+        "posterior": variables({**posterior.draws, **posterior.layers}),
+        "sample_stats": variables(statistics),
+        "prior": variables({x: y.reshape(1, -1).astype("f4") for x, y in posterior.prior.items()}),
+        "observed_data": observed,
+        "posterior_predictive": replicated,
+    }
+
+
+def _predictive_in(groups: Groups) -> dict[str, Predictive]:
+    observed, found = groups.get("observed_data", {}), {}
+    for name, (values, (dimension,), _) in observed.items():
+        if name != dimension:
+            axis, _, unit = observed[dimension]
+            replicates = groups["posterior_predictive"][name].values.reshape(-1, axis.size)
+            found[name] = Predictive(axis, values, replicates.astype(float), dimension, unit)
+    return found
+
+
 def _to_netcdf(posterior: Posterior) -> bytes:
-    """netCDF-4 is HDF5 with dimension scales. h5netcdf and xarray take 5 and 9 times as long.
-
-    It is built in memory, because HDF5 can crash the process when a write to disk fails.
-    """
-    import h5py
-
     station = posterior.station
     attributes = {
         "format_version": FORMAT_VERSION,
@@ -346,25 +402,9 @@ def _to_netcdf(posterior: Posterior) -> bytes:
         "findings": json.dumps(dict(posterior.findings), default=np.generic.item),
         "warnings": json.dumps(posterior.warnings),
         "flags": json.dumps(posterior.flags),
+        "methods": posterior._methods,
     }
-    groups = {
-        "posterior": {**posterior.draws, **posterior.layers},
-        "sample_stats": {"mode": posterior.mode.astype("i1")},
-    }
-    with h5py.File(content := io.BytesIO(), "w", track_order=True) as file:
-        for title, variables in groups.items():
-            group = file.create_group(title, track_order=True)
-            shape = max((values.shape for values in variables.values()), key=len)
-            for axis, size in zip(_AXES, shape, strict=False):
-                group.create_dataset(axis, data=np.arange(size)).make_scale(axis)
-            for name, values in variables.items():
-                variable = group.create_dataset(name, data=values)
-                variable.attrs["units"] = posterior._unit(name) or "1"
-                for dimension, axis in zip(variable.dims, _AXES, strict=False):
-                    dimension.attach_scale(group[axis])
-        for node in (file, file["posterior"]):
-            node.attrs.update(attributes)
-    return content.getvalue()
+    return netcdf_bytes(_groups(posterior), attributes)
 
 
 def _flags_in(saved: Mapping[str, str]) -> tuple[Flag, ...]:
@@ -375,8 +415,6 @@ def _flags_in(saved: Mapping[str, str]) -> tuple[Flag, ...]:
 
 
 def read_posterior(path: str | os.PathLike[str]) -> Posterior:
-    import h5py
-
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file")
     try:
@@ -385,13 +423,11 @@ def read_posterior(path: str | os.PathLike[str]) -> Posterior:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
     try:
         # Given a name, HDF5 refuses a file that this process holds open with other options.
-        with stream, h5py.File(stream, "r") as file:
-            draws = {name: values[()] for name, values in file["posterior"].items()}
-            units = {name: x.attrs.get("units", "1") for name, x in file["posterior"].items()}
-            mode, saved = file["sample_stats/mode"][()].astype(int), dict(file["posterior"].attrs)
-        # netCDF's own libraries store a number as an array of one, and text as bytes.
-        saved = {name: np.asarray(x).item() for name, x in saved.items() if np.size(x) == 1}
-        saved = {name: x.decode() if isinstance(x, bytes) else x for name, x in saved.items()}
+        with stream:
+            groups, saved = read_netcdf(stream, "posterior")
+        draws = {name: x.values for name, x in groups["posterior"].items()}
+        statistics = {name: x.values for name, x in groups["sample_stats"].items()}
+        mode, predictive = statistics["mode"].astype(int), _predictive_in(groups)
         version = int(saved["format_version"])
     except (OSError, KeyError, ValueError, OverflowError) as error:
         raise InputError(f"{path}: not a posterior written by rfinvert") from error
@@ -403,7 +439,15 @@ def read_posterior(path: str | os.PathLike[str]) -> Posterior:
         station=Station(saved["station"], *position),
         draws={name: values for name, values in draws.items() if values.ndim == 2},
         layers={name: values for name, values in draws.items() if values.ndim == 3},
-        units={name: x for name, x in units.items() if isinstance(x, str) and x != "1"},
+        units={name: x.unit for name, x in groups["posterior"].items() if x.unit not in ("", "1")},
+        prior={
+            name: x.values.ravel().astype(float)
+            for name, x in groups.get("prior", {}).items()
+            if name in draws and name not in _AXES
+        },
+        log_density=statistics.get("lp"),
+        predictive=predictive,
+        _methods=saved.get("methods", ""),
         mode=mode,
         status=saved["status"],
         log10_bayes_factor=float(saved["log10_bayes_factor"]),

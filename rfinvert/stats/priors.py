@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass, field
 from numbers import Real
@@ -271,6 +272,18 @@ class Bounded:
             return np.zeros_like(values)
         inside = (values >= self.bounds[0]) & (values <= self.bounds[1])
         return np.where(inside, self.prior._log_density(values - self.shift), -np.inf)
+
+    def log_pdf(self, values: Floats) -> Floats:
+        """The ln of a density that integrates to 1. It is 0 where the parameter is fixed."""
+        return self.log_density(values) + self._log_scale
+
+    @functools.cached_property
+    def _log_scale(self) -> float:
+        if self.fixed:
+            return 0.0
+        median, step = self.from_normal(np.zeros(1)), 1e-4 * min(self.prior.sd, np.ptp(self.bounds))
+        density = self.share_between(median - step, median + step) / (2 * step)
+        return float(np.log(density[0]) - self.log_density(median)[0])
 
     def share_between(self, low: Floats, high: Floats) -> Floats:
         """The probability of each interval from `low` to `high`."""

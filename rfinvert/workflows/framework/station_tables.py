@@ -34,6 +34,7 @@ _LAST = (
     "converged",
     "warnings",
     "flags",
+    "unmeasured",
 )
 
 
