@@ -16,6 +16,7 @@ from rfinvert.workflows.registry import METHODS as _METHODS
 
 if TYPE_CHECKING:
     from rfinvert.core.earth_model import EarthModel as EarthModel
+    from rfinvert.core.figure_options import figure_style as figure_style
     from rfinvert.core.receiver_functions import ReceiverFunctions as ReceiverFunctions
     from rfinvert.imaging.hk_pick import HKStack as HKStack
     from rfinvert.processing.waves_to_rfs import deconvolve as deconvolve
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
 # The public names that are no method's function, by the module that holds them.
 _BUILDING_BLOCKS = {
     "core.earth_model": ("EarthModel",),
+    "core.figure_options": ("figure_style",),
     "core.receiver_functions": ("ReceiverFunctions",),
     "imaging.hk_pick": ("HKStack",),
     "processing.waves_to_rfs": ("deconvolve",),

@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -15,9 +16,18 @@ settings.load_profile("quick")
 os.environ["RFINVERT_CORES"] = "1"
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--narrow", metavar="DIR", help="Draw each figure at 85 mm, check it, and save it in DIR."
+    )
+
+
 @pytest.fixture(autouse=True)
-def no_legend_hides_anything():
-    with watching_legends() as faults:
+def no_legend_hides_anything(request):
+    if folder := request.config.getoption("--narrow"):
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    narrow = folder and Path(folder, re.sub(r"\W", "_", request.node.name)[:80]).resolve()
+    with watching_legends(narrow) as faults, ri.figure_style(85 if narrow else None):
         yield
     assert faults == []
 

@@ -1,11 +1,13 @@
 """Checks of a drawn figure. conftest.py applies them to every figure that a test makes."""
 
 import contextlib
+import itertools
 from unittest import mock
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.legend import Legend
+from matplotlib.text import Text
 from PIL import Image
 
 from rfinvert.plotting.style import StyledFigure
@@ -56,9 +58,52 @@ def legend_faults(figure, *, laid_out=False):
     return faults
 
 
+def _drawn_words(figure):
+    """Each text that a drawing of the figure shows, with its box."""
+    shown, draw = {}, Text.draw
+
+    def noted(text, renderer):
+        draw(text, renderer)
+        if text.get_visible() and text.get_text().strip():
+            shown[text] = Text.get_window_extent(text, renderer)
+
+    canvas = FigureCanvasAgg(figure)
+    with mock.patch.object(Text, "draw", noted):
+        canvas.draw()
+    return shown
+
+
+def legibility_faults(figure):
+    """Words that collide, are cut off or are too small to print, and panels that are squeezed."""
+    words, point = _drawn_words(figure), figure.dpi / 72
+    faults = legend_faults(figure, laid_out=True)
+    for text, box in words.items():
+        if not all(figure.bbox.padded(point).contains(*corner) for corner in box.corners()):
+            faults.append(f"{text.get_text()!r} is cut off")
+        if text.get_fontsize() < 0.68 * _usual_size(figure):
+            faults.append(f"{text.get_text()!r} is too small")
+    upright = [
+        (x, box.padded(-0.7 * point)) for x, box in words.items() if x.get_rotation() % 90 == 0
+    ]
+    for (one, first), (other, second) in itertools.combinations(upright, 2):
+        if first.overlaps(second):
+            faults.append(f"{one.get_text()!r} collides with {other.get_text()!r}")
+    for axes in (x for x in figure.axes if x.get_visible() and x.get_xlabel() and x.get_ylabel()):
+        if min(axes.bbox.size) < 40 * point:
+            faults.append(f"the panel of {axes.get_ylabel()!r} is under 14 mm")
+    return faults
+
+
+def _usual_size(figure):
+    return figure.axes[0].xaxis.label.get_fontsize()
+
+
 @contextlib.contextmanager
-def watching_legends():
-    """Yields a list, which at the end holds the faults of the figures that the package made."""
+def watching_legends(narrow=None):
+    """Yields a list, which at the end holds the faults of the figures that the package made.
+
+    With `narrow`, the start of a path, they are also checked for legibility and saved there.
+    """
     made, faults = {}, []
 
     def noting(name):
@@ -74,9 +119,12 @@ def watching_legends():
         StyledFigure, **{x: noting(x) for x in ("__init__", "savefig", "draw")}
     ):
         yield faults
-    for figure, calls in made.items():
+    for number, (figure, calls) in enumerate(made.items()):
+        if narrow and number < 12:
+            faults += [f"figure {number}: {fault}" for fault in legibility_faults(figure)]
+            figure.savefig(f"{narrow}-{number}.png", dpi=170)
         # A test that saves blank images in place of figures does so to spare the drawing.
-        if "draw" in calls or "savefig" not in calls:
+        elif "draw" in calls or "savefig" not in calls:
             faults += legend_faults(figure, laid_out="draw" in calls)
 
 

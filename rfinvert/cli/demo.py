@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from rfinvert.cli.flags import JOBS_HELP, figure_flags, figure_format_in
+from rfinvert.cli.flags import JOBS_HELP, figure_flags, figures_in
 from rfinvert.cli.progress import progress
 
 
@@ -28,7 +28,7 @@ def demo(out: Path, seed: int, jobs: int, **figures: Any) -> None:
     from rfinvert.study.demo import run_demo, truth_beside_estimates
     from rfinvert.workflows.framework.output import Context, Output
 
-    context = Context(Output(out, figure_format_in(figures)), jobs, progress, tell=display.note)
+    context = Context(Output(out, figures_in(figures)), jobs, progress, tell=display.note)
     display.say(
         "Nine stations over a synthetic rift. A first run also compiles, for a minute or so."
     )

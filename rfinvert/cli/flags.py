@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from rfinvert.core.files import FIGURE_FORMATS
+from rfinvert.core.figure_options import FIGURE_FORMATS, FigureOptions, figure_options
 
 JOBS_HELP = "Worker processes; 0 uses the allowed cores, once there is enough work."
 
@@ -24,8 +24,15 @@ def figure_flags(default: str | None = "png") -> list[click.Option]:
             show_default=True,
             help="The format of the figures.",
         ),
+        click.Option(
+            ["--figure-width"], type=float, metavar="MM", help="Such as 85 for a journal's column."
+        ),
+        click.Option(["--font-size"], type=float, metavar="POINTS", help="By default 8."),
+        click.Option(
+            ["--main-panel"], is_flag=True, default=None, help="Draw only each figure's main panel."
+        ),
     ]
 
 
-def figure_format_in(written: Mapping[str, Any]) -> str | None:
-    return None if written.get("no_plots") else written.get("figure_format")
+def figures_in(written: Mapping[str, Any]) -> FigureOptions | None:
+    return figure_options(written.get("figure_format"), written)

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from rfinvert.cli.flags import figure_flags, figure_format_in
+from rfinvert.cli.flags import figure_flags, figures_in
 from rfinvert.cli.progress import progress
 from rfinvert.workflows.framework.keywords import CrustFolder, ModelName
 from rfinvert.workflows.framework.method import Method
@@ -93,7 +93,7 @@ def command_for(method: Method, short_help: str) -> click.Command:
     def run(**written: Any) -> None:
         from rfinvert.cli import display
 
-        output = Output(written["out"], figure_format_in(written)) if "out" in written else None
+        output = Output(written["out"], figures_in(written)) if "out" in written else None
         context = Context(output, written.get("jobs", 1), progress, tell=display.note)
         try:
             result = method.execute(method.arguments_from(written), context)

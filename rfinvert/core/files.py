@@ -11,8 +11,6 @@ from pathlib import Path
 
 from rfinvert.core.errors import RFInvertError
 
-FIGURE_FORMATS = ("png", "pdf", "svg")
-
 
 class OutputError(RFInvertError, OSError):
     """A result could not be written."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from rfinvert.core.figure_options import figure_options
 from rfinvert.io.paths import PathLike
 from rfinvert.study import demo, run
 from rfinvert.workflows.executors.dask import PATIENCE
@@ -81,4 +82,6 @@ def run_demo(
 
         >>> report = ri.run_demo("demo")  # doctest: +SKIP
     """
-    return demo.run_demo(seed, Context(Output(as_path(out, "out"), figure_format), jobs))
+    return demo.run_demo(
+        seed, Context(Output(as_path(out, "out"), figure_options(figure_format)), jobs)
+    )

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from rfinvert.core.errors import SettingsError
+from rfinvert.core.figure_options import FigureOptions
 from rfinvert.core.files import files_under
 from rfinvert.io.results.kept import keeping
 from rfinvert.io.results.tables import read_own_table
@@ -29,12 +30,12 @@ def run_demo(seed: int, context: Context, say: Callable[[str], None] = lambda _:
     check_study_folder(output.folder)
     make_folder(output.folder)
     given = {"out": output.folder, "seed": seed, "jobs": context.jobs}
-    given |= {"no_plots": not output.figures, "figure_format": output.figures}
+    given |= {"figure_format": output.figures.format} if output.figures else {"no_plots": True}
     folder, tell = output.folder, context.tell or warn
     made = [folder / x for x in ("truth.csv", "basement.csv", "heat_flow.csv")]
     made += files_under(folder / "records")
     names = [path.relative_to(folder).as_posix() for path in made if path.is_file()]
-    with one_pool(context.jobs):
+    with one_pool(context.jobs), (output.figures or FigureOptions()).applied():
         on_the_side(precompile)
         with keeping(folder, names, "not as this demo makes them", tell):
             study = write_demo(folder, seed, context.progress, context.spread)

@@ -168,13 +168,15 @@ def run_study(
         ]
         notes += readings.doubts
         said = failures, notes, readings.lines
-        key = fingerprint(stages.keys, *said, study.text, study.title, study.reference)
+        key = fingerprint(
+            stages.keys, *said, study.text, study.title, study.reference, study.output.figures
+        )
         if (headlines := stages.ledger.recall("stages", "report", key)) is None:
             changed = edited(folder, (REPORT, *OVERVIEWS.values()), read_manifest(folder))
             keep(folder, changed, EDITED, tell)
             for name in OVERVIEWS.values():
                 (folder / name).unlink(missing_ok=True)
-            figure = folder / OVERVIEWS[form] if (form := study.output.figures) else None
+            figure = folder / OVERVIEWS[drawn.format] if (drawn := study.output.figures) else None
             headlines = write_report(study, done, *said, folder / REPORT, figure)
             stages.ledger.keep("stages", "report", key, headlines, _report_files(folder))
         _record(study, done)

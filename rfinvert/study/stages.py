@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from rfinvert.core.errors import InputError
-from rfinvert.core.files import FIGURE_FORMATS, digest, files_under
+from rfinvert.core.figure_options import FIGURE_FORMATS
+from rfinvert.core.files import digest, files_under
 from rfinvert.core.fingerprint import fingerprint
 from rfinvert.core.rejections import Rejection
 from rfinvert.io.inputs import FileList, find_files

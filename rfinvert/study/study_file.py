@@ -15,6 +15,7 @@ from typing import Any
 
 from rfinvert.core.checks import check_integer
 from rfinvert.core.errors import InputError, RFInvertError, SettingsError
+from rfinvert.core.figure_options import figure_options
 from rfinvert.io.earth import load_earth
 from rfinvert.io.readings import Readings, gathering_readings
 from rfinvert.io.results.origin import paths_in
@@ -32,7 +33,7 @@ from rfinvert.workflows.framework.output import Output
 _COMMON = {"inputs", "events", "stations", "rate", "window", "picker"}
 _COMMON |= {"allow_pickle", "slowness_table", "selection"}
 _TOP = {"title": str, "out": str, "seed": int, "jobs": int, "figure_format": str, "no_plots": bool}
-_TOP |= {"reference": Path}
+_TOP |= {"figure_width": float, "font_size": float, "main_panel": bool, "reference": Path}
 _NOUNS = {float: "a number", int: "a whole number", bool: "true or false", str: "text in quotes"}
 
 
@@ -258,8 +259,7 @@ def _read_study(path: Path, given: Mapping[str, Any]) -> Study:
     folder = Path(given.get("out") or root / Path(top.get("out", "results")).expanduser()).resolve()
     output, reference = Output(folder), {}
     try:
-        figures = None if top.get("no_plots") else top.get("figure_format", "png")
-        output = Output(folder, figures)
+        output = Output(folder, figure_options(top.get("figure_format", "png"), top))
         check_integer("jobs", top.get("jobs", 0), 0, 1024)
         reference = read_reference(top["reference"]) if "reference" in top else {}
     except RFInvertError as error:

@@ -28,7 +28,7 @@ def test_a_table_has_the_options_of_its_command(stage):
         "seed",
         "jobs",
         "no_plots",
-        "figure_format",
+        *("figure_format", "figure_width", "font_size", "main_panel"),
         "table",
         "moho",
         "rfs",

@@ -32,6 +32,7 @@ def test_every_keyword_is_typed_and_described(name):
 def test_python_can_do_whatever_a_command_can(command):
     function = getattr(ri, METHODS[command].function)
     flags = {option.name for option in commands.get_command(None, command).params}
+    flags -= {"figure_width", "font_size", "main_panel"}  # these are for `figure_style`
     assert flags - {"no_plots", "vp_sd"} <= set(inspect.signature(function).parameters)
     assert "return" in typing.get_type_hints(function)
 

@@ -170,7 +170,10 @@ class Results:
 
     def station(self, code: str) -> Part:
         own, part = self.stations[code], Part(self.anchors[code], printable(code))
-        part.notes, form = self._concerns(code)[1], self.study.output.figures
+        part.notes, form = (
+            self._concerns(code)[1],
+            self.study.output.figures and self.study.output.figures.format,
+        )
         names = ["stage", "status", "log10_bayes_factor", "n_traces"]
         names += [name for stage in self.inversions for name in self._station_columns(stage)]
         rows = ({**own[x], "stage": self.title(x)} for x in self.inversions if x in own)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from rfinvert.core.figure_options import figure_options
 from rfinvert.io.readings import gathering_readings
 from rfinvert.io.results.origin import Origin, paths_in
 from rfinvert.io.roots import Roots, naming_from
@@ -171,7 +172,8 @@ class Method:
         """Run for a caller in Python, who gets a `result` whether or not files are written."""
         output = None
         if arguments.get("out") is not None:
-            output = Output(as_path(arguments["out"], "out"), arguments.get("figure_format"))
+            figures = figure_options(arguments.get("figure_format"))
+            output = Output(as_path(arguments["out"], "out"), figures)
         result = self.execute(arguments, Context(output, arguments.get("jobs", 1), for_python=True))
         if self.warns:
             result._product.warn()

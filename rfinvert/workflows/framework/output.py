@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from rfinvert.core.checks import check_choice, check_integer
+from rfinvert.core.checks import check_integer
 from rfinvert.core.cores import allowed_cores
 from rfinvert.core.errors import InputError
-from rfinvert.core.files import FIGURE_FORMATS
+from rfinvert.core.figure_options import FigureOptions
 from rfinvert.io.results.kept import Tell
 from rfinvert.io.results.ledger import StationReceipts
 from rfinvert.io.results.transaction import Transaction
@@ -27,18 +27,14 @@ def as_path(value: Any, name: str) -> Path:
 
 @dataclass(frozen=True)
 class Output:
-    """A folder for results, and the format of its figures, or None for no figures.
+    """A folder for results, and how its figures are drawn, or None for no figures.
 
     While a run lasts, `folder` is where its files wait, and `destination` is the user's folder.
     """
 
     folder: Path
-    figures: str | None = "png"
+    figures: FigureOptions | None = field(default_factory=FigureOptions)
     destination: Path | None = None
-
-    def __post_init__(self) -> None:
-        if self.figures is not None:
-            check_choice("figure-format", self.figures, FIGURE_FORMATS)
 
     @property
     def home(self) -> Path:

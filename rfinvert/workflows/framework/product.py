@@ -149,8 +149,10 @@ class Product:
         if output.figures and figures:
             from rfinvert.plotting.style import save_figure
 
-            for name, draw in figures.items():
-                save_figure(draw(), output.folder / "figures" / f"{name}.{output.figures}")
+            with output.figures.applied():
+                for name, draw in figures.items():
+                    path = output.folder / "figures" / f"{name}.{output.figures.format}"
+                    save_figure(draw(), path)
         for name, table in self.tables.items():
             table.write(output.folder / f"{name}.csv")
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from rfinvert.core.errors import RFInvertError, SettingsError
+from rfinvert.core.figure_options import figure_options
 from rfinvert.core.notebook import bare_table, html_block, tagged
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.text import printable
@@ -137,7 +138,9 @@ class Result:
                 replaced, and the results of other input are not.
             figure_format: "png", "pdf" or "svg". Without one, no figures are written.
         """
-        self._saver.save(self._product, Output(as_path(folder, "folder"), figure_format))
+        self._saver.save(
+            self._product, Output(as_path(folder, "folder"), figure_options(figure_format))
+        )
 
     def _digest(self) -> Digest:
         product = self._product

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
 from rfinvert.core.errors import RFInvertError
+from rfinvert.core.figure_options import FigureOptions
 from rfinvert.core.files import OutputError
 from rfinvert.core.fingerprint import fingerprint
 from rfinvert.core.flags import Flag
@@ -215,14 +216,17 @@ def _is_path(name: str, value: Any) -> bool:
     return isinstance(value, Path) or is_model_file
 
 
-def station_key(job: StationJob, code: str, figures: str | None, traces: Any) -> str:
+def station_key(job: StationJob, code: str, figures: FigureOptions | None, traces: Any) -> str:
     return fingerprint(
         portable(job), figures, traces, crust_digest(getattr(job, "crust", None), code)
     )
 
 
 def invert_or_recall(
-    work: StationWork, units: Mapping[str, str], figures: str | None, receipts: StationReceipts
+    work: StationWork,
+    units: Mapping[str, str],
+    figures: FigureOptions | None,
+    receipts: StationReceipts,
 ) -> Receipt:
     """Invert a station into its workspace, unless a stopped run has. See `collected`."""
     code, job, part, key = work

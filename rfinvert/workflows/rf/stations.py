@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
+from rfinvert.core.figure_options import FigureOptions
 from rfinvert.core.fingerprint import fingerprint
 from rfinvert.core.flags import flag_columns, passed_on
 from rfinvert.core.receiver_functions import ReceiverFunctions
@@ -130,7 +131,7 @@ def deconvolve_station(station: StationRecords, output: Output | None) -> Statio
 
 
 def _resume_or_deconvolve(
-    station: StationRecords, figures: str | None, receipts: StationReceipts
+    station: StationRecords, figures: FigureOptions | None, receipts: StationReceipts
 ) -> Receipt:
     """Deconvolve a station into its workspace, unless these very windows and picks have been."""
     station = replace(station, windows=list(station.windows))
