@@ -47,6 +47,8 @@ if TYPE_CHECKING:
     from rfinvert.workflows.lab import invert_lab as invert_lab
     from rfinvert.workflows.layers import invert_layers as invert_layers
     from rfinvert.workflows.maps import make_map as make_map
+    from rfinvert.workflows.plot import Plot as Plot
+    from rfinvert.workflows.plot import plot as plot
     from rfinvert.workflows.refraction import invert_refraction as invert_refraction
     from rfinvert.workflows.resolution import recover_model as recover_model
     from rfinvert.workflows.review import review_traces as review_traces
@@ -66,6 +68,7 @@ _BUILDING_BLOCKS = {
     "study.api": ("run_demo", "run_study"),
     "tectonics.hypotheses": ("Hypothesis",),
     "workflows.basics": ("load", "read", "read_stations", "stack_hk"),
+    "workflows.plot": ("Plot",),
     "workflows.framework.result": ("Result", "StationPosteriors", "StationTraces", "Verdict"),
 }
 

@@ -49,7 +49,7 @@ def _argument(option: Option) -> click.Argument:
     settings = _value_settings(option)
     if settings.get("multiple"):
         return click.Argument([option.name], nargs=-1, required=True, metavar=option.text.metavar)
-    return click.Argument([option.name], type=settings["type"])
+    return click.Argument([option.name], type=settings["type"], metavar=option.name.upper())
 
 
 def _flag(option: Option) -> click.Option:

@@ -49,8 +49,10 @@ class SurveyDepths(NamedTuple):
         return np.flatnonzero(np.isfinite(self.latitude + self.longitude))
 
     def _has_elevations(self, stations: Integers) -> bool:
-        has_depth = np.any([np.isfinite(x.depths[0, stations]) for x in self.interfaces], axis=0)
-        return bool(np.isfinite(self.elevation[stations][has_depth]).all())
+        if self.interfaces:
+            has_depth = [np.isfinite(x.depths[0, stations]) for x in self.interfaces]
+            stations = stations[np.any(has_depth, axis=0)]
+        return bool(np.isfinite(self.elevation[stations]).all())
 
     def datum(self, stations: Integers) -> str:
         """Sea level, unless one of these stations has a depth and no elevation."""
@@ -90,12 +92,8 @@ def _rounded_up(length: float) -> float:
     return math.ceil(length / step) * step
 
 
-def swath_through(survey: SurveyDepths) -> Swath | None:
-    """Along the stations' long axis. None if most have no place, or no line suits their places."""
-    placed = survey.placed
-    if 2 * placed.size <= len(survey.codes):
-        return None
-    north, east = survey.latitude[placed], survey.longitude[placed]
+def _line_through(north: Floats, east: Floats) -> GreatCircle | None:
+    """The places' long axis, if one line suits them."""
     points = unit_vectors(north, east)
     middle = points.mean(axis=0)
     is_one_place = EARTH_RADIUS * np.linalg.norm(points - middle, axis=1).max() < _SHORTEST
@@ -105,8 +103,20 @@ def swath_through(survey: SurveyDepths) -> Swath | None:
     axis = long_axis(north, east, margin=0)
     along = axis.project(north, east)[0]
     ends = np.array([along.min(), along.max()]) + _MARGIN * np.ptp(along) * np.array([-1, 1])
-    line = GreatCircle(np.column_stack(axis.at(ends)[::-1]).ravel().tolist())
+    return GreatCircle(np.column_stack(axis.at(ends)[::-1]).ravel().tolist())
+
+
+def swath_through(
+    survey: SurveyDepths, line: GreatCircle | None = None, half_width: float | None = None
+) -> Swath | None:
+    """By default along the stations' long axis. None if most have no place, or no line suits."""
+    placed = survey.placed
+    north, east = survey.latitude[placed], survey.longitude[placed]
+    if 2 * placed.size <= len(survey.codes) or not (line := line or _line_through(north, east)):
+        return None
     along, away = line.project(north, east)
-    half_width = _rounded_up(max(_HALF_WIDTH * line.length, np.sort(away)[:_FEWEST][-1]))
-    near, is_line = away <= half_width, bool(away.max() <= _HALF_WIDTH * line.length)
+    usual = _rounded_up(max(_HALF_WIDTH * line.length, np.sort(away)[:_FEWEST][-1]))
+    half_width = half_width or usual
+    near = (away <= half_width) & (along >= 0) & (along <= line.length)
+    is_line = bool(away.max() <= _HALF_WIDTH * line.length)
     return Swath(line, half_width, placed[near], along[near], is_line)

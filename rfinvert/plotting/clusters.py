@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,7 +19,7 @@ from rfinvert.clustering.portraits import Portrait, stretches
 from rfinvert.core.arrays import Floats
 from rfinvert.core.geodesy import unbroken
 from rfinvert.core.text import printable
-from rfinvert.plotting.map_frame import map_axes, name_places
+from rfinvert.plotting.map_frame import frame_map, name_stations
 from rfinvert.plotting.section import draw_wiggles
 from rfinvert.plotting.style import (
     BLUE,
@@ -32,7 +31,9 @@ from rfinvert.plotting.style import (
     SKY,
     VERMILION,
     StyledFigure,
+    is_narrow,
     legend_above,
+    legend_below,
     one_panel,
     styled,
 )
@@ -65,7 +66,7 @@ def _height(count: int) -> float:
 def tree_figure(
     found: Clusters, names: Sequence[str], metric: str | None, ax: Axes | None = None
 ) -> Figure:
-    figure, axes = one_panel(ax, (6.5, _height(len(names))))
+    figure, axes = one_panel(ax, (6.5, _height(len(names))), keep_height=True)
     order = hierarchy.leaves_list(found.tree)
     rows, heights = np.argsort(order).tolist(), [0.0] * len(names)
     shares = list(np.eye(found.labels.max() + 1)[found.labels])
@@ -85,9 +86,9 @@ def tree_figure(
         )
         colours.append(_look(members.argmax() + 1 if pure else 0)["color"])
         if support >= 0.5 and len(names) / _MOST_NAMES * 2 <= size < len(names):
-            axes.text(height, rows[-1], f" {100 * support:.0f}", size=6, va="bottom")
+            axes.text(height, rows[-1], f" {100 * support:.0f}", size="x-small", va="bottom")
     axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.9))
-    axes.set_yticks(*_ticks([f"{names[i]} ({found.labels[i]})" for i in order]), size=6)
+    axes.set_yticks(*_ticks([f"{names[i]} ({found.labels[i]})" for i in order]), size="x-small")
     distance = "1 \u2212 correlation" if metric == "correlation" else f"{metric} distance"
     if not metric:
         distance = "Distance, in units of the scatter within clusters"
@@ -114,12 +115,14 @@ def number_figure(found: Clusters) -> Figure:
 @styled
 def together_figure(found: Clusters, names: Sequence[str]) -> Figure:
     side = max(_height(len(names)), 5)
-    figure = StyledFigure(figsize=(side + 0.8, side), layout="constrained")
+    figure = StyledFigure((side + 0.8, 0.75 * side if is_narrow() else side), layout="compressed")
     axes, order = figure.subplots(), hierarchy.leaves_list(found.tree)
     image = axes.imshow(found.together[np.ix_(order, order)], "Blues", vmin=0, vmax=1)
-    figure.colorbar(image, label="Probability of sharing a cluster", shrink=0.7)
-    axes.set_xticks(*_ticks([names[i] for i in order]), size=6, rotation=90)
-    axes.set_yticks(*_ticks([names[i] for i in order]), size=6)
+    figure.colorbar(image, label="Probability of sharing a cluster")
+    # Each name needs a line's height.
+    named = [] if is_narrow(1.6 + 0.09 * len(names)) else [names[i] for i in order]
+    axes.set_xticks(*_ticks(named), size="x-small", rotation=90)
+    axes.set_yticks(*_ticks(named), size="x-small")
     axes.set_xlabel("In the order of the dendrogram")
     return figure
 
@@ -133,28 +136,22 @@ def map_figure(found: Clusters, items: Sequence[Item], ax: Axes | None = None) -
     sure = (found.probability[known] >= 0.8) | (labels == 0)
     for label in np.unique(labels).tolist():
         own, look = labels == label, _look(label)
-        axes.plot(east[own & sure], north[own & sure], ls="", label=_name(label), **look)
-        axes.plot(east[own & ~sure], north[own & ~sure], ls="", mfc="none", **look)
-    map_axes(axes, float(north.mean()))
-    axes.margins(0.1)
-    axes.set_adjustable("datalim")
-    if len(items) <= 50:
-        codes = [printable(item.station.code) for item, x in zip(items, known, strict=True) if x]
-        names, first = np.unique(codes, return_index=True)
-        name_places(axes, names.tolist(), east[first], north[first])
+        axes.plot(east[own & sure], north[own & sure], ls="", ms=4.5, label=_name(label), **look)
+        axes.plot(east[own & ~sure], north[own & ~sure], ls="", ms=4.5, mfc="none", **look)
+    frame_map(axes, east, north)
+    codes = [item.station.code for item, x in zip(items, known, strict=True) if x]
+    names, first = np.unique(codes, return_index=True)
+    name_stations(axes, names.tolist(), east[first], north[first])
     axes.set_title("Open symbols have a probability under 0.8", loc="left")
-    if ax is None:
-        figure.legend(loc="outside right upper")
-    else:
-        legend_above(ax)
+    legend_above(axes)
     return figure
 
 
 @styled
 def traces_figure(found: Clusters, items: Sequence[Item], label: int, time: Floats) -> Figure:
     members = [items[i] for i in hierarchy.leaves_list(found.tree) if found.labels[i] == label]
-    figure = StyledFigure(figsize=(6.5, _height(len(members) * 2)), layout="constrained")
-    axes, stacks = figure.subplots(), np.nan_to_num([item.stack for item in members])
+    figure, axes = one_panel(None, (6.5, _height(round(1.3 * len(members)) + 4)), keep_height=True)
+    stacks = np.nan_to_num([item.stack for item in members])
     stacks = stacks / np.abs(stacks).max(axis=1, keepdims=True)
     if len(members) > _MOST_NAMES:
         box = time[0], time[-1], len(members), 0
@@ -165,17 +162,17 @@ def traces_figure(found: Clusters, items: Sequence[Item], label: int, time: Floa
         rows = np.vstack([stacks, stacks.mean(axis=0)])
         draw_wiggles(axes, time, rows, np.arange(len(rows), dtype=float), -0.8)
         axes.axhline(len(stacks) - 0.5, color=GREY, lw=0.5, ls=":")
-        axes.set_yticks(*_ticks([item.name for item in members] + ["mean"]), size=6)
+        axes.set_yticks(*_ticks([item.name for item in members] + ["mean"]), size="x-small")
         axes.set(ylim=(len(members) + 1, -1), xlim=time[[0, -1]])
     axes.set_xlabel("Lag (s)")
     title = f"{_name(label).capitalize()}: at one slowness and unit peak, without the direct wave"
-    axes.set_title(textwrap.fill(title, 90), loc="left")
+    axes.set_title(title, loc="left")
     return figure
 
 
 @styled
 def stacks_figure(portraits: Sequence[Portrait], time: Floats) -> Figure:
-    figure = StyledFigure(figsize=(6.5, 1.3 + 1.2 * len(portraits)), layout="constrained")
+    figure = StyledFigure((6.5, 1.3 + 1.2 * len(portraits)), keep_height=True, layout="constrained")
     panels = figure.subplots(len(portraits), sharex=True, sharey=True, squeeze=False)[:, 0]
     for label, (axes, portrait) in enumerate(zip(panels, portraits, strict=True), 1):
         colour, stack, band = _look(label)["color"], portrait.stack, portrait.band
@@ -192,7 +189,7 @@ def stacks_figure(portraits: Sequence[Portrait], time: Floats) -> Figure:
     figure.supylabel("Amplitude / rms", size="medium")
     keys = [Patch(color=BLUE, alpha=0.35, lw=0, label="90 % band of the mean")]
     keys += [Patch(color="0.88", label="differs from the rest")] * (len(portraits) > 1)
-    figure.legend(handles=keys, loc="outside upper right", ncols=2)
+    legend_below(figure, keys)
     return figure
 
 
@@ -206,8 +203,8 @@ def crusts_figure(found: Clusters, items: Sequence[Item]) -> Figure:
         look = _look(label)
         axes.hlines(kappa, h_low, h_high, colors=look["color"], lw=0.6, alpha=0.5)
         axes.vlines(h, low, high, colors=look["color"], lw=0.6, alpha=0.5)
-        axes.plot(h, kappa, ls="", label=_name(label), **look)
-    axes.set(xlabel="H (km)", ylabel="Vp/Vs")
+        axes.plot(h, kappa, ls="", ms=4, label=_name(label), **look)
+    axes.set(xlabel="Crustal thickness H (km)", ylabel="Vp/Vs")
     axes.set_title("Each by itself: medians and quartiles, at one Vp", loc="left")
-    figure.legend(loc="outside right upper")
+    legend_above(axes)
     return figure

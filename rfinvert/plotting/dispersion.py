@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from rfinvert.inversion.crust.result import DispersionFit
-from rfinvert.plotting.style import BLUE, GREEN, ORANGE, PURPLE, one_panel, styled
+from rfinvert.plotting.style import BLUE, GREEN, ORANGE, PURPLE, legend_above, one_panel, styled
 
 # The colour and marker of each curve.
 LOOKS = {
@@ -27,8 +27,8 @@ def label_periods(axes: Axes) -> None:
 
 
 @styled
-def dispersion_figure(code: str, fit: DispersionFit) -> Figure:
-    figure, axes = one_panel(None, (5.0, 3.4))
+def dispersion_figure(code: str, fit: DispersionFit, ax: Axes | None = None) -> Figure:
+    figure, axes = one_panel(ax, (5.0, 3.4))
     curves = fit.curves
     for (wave, kind), (colour, marker) in LOOKS.items():
         chosen = np.flatnonzero((curves.wave == wave) & (curves.kind == kind))
@@ -50,6 +50,6 @@ def dispersion_figure(code: str, fit: DispersionFit) -> Figure:
     speeds = np.append(curves.velocity, fit.fitted)
     axes.set_ylim(np.nanmin(speeds) - 0.15, np.nanmax(speeds) + 0.15)
     label_periods(axes)
-    axes.set_title(f"{code}: measured speeds, and in black those of the median crust")
-    figure.legend(loc="outside lower center", ncols=4)
+    axes.set_title(f"{code}: measured speeds, and in black those of the median crust", loc="left")
+    legend_above(axes)
     return figure

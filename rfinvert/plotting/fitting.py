@@ -42,7 +42,7 @@ def wrapped_text(text: str, font: FontProperties, room: float) -> str:
     for line in text.split("\n"):
         broken, letters = line, len(line)
         while (width := width_of(broken, font)) > room and letters > 4:
-            letters = min(letters - 1, int(1.1 * letters * room / width))
+            letters = max(min(letters - 1, int(1.1 * letters * room / width)), 4)
             broken = textwrap.fill(line, letters, break_long_words=False, break_on_hyphens=False)
         lines.append(broken)
     return "\n".join(lines)

@@ -1,7 +1,7 @@
 """What every map has: true shapes, land and water, and a scale bar.
 
-Shores and scale are worked out when the map is drawn, since its limits are not known until then,
-and a user may change them.
+Shores, scale and names are worked out when the map is drawn, since its limits are not known
+until then, and a user may change them.
 """
 
 from __future__ import annotations
@@ -23,12 +23,15 @@ from matplotlib.transforms import Bbox
 from rfinvert.core.arrays import Floats
 from rfinvert.core.geodesy import wrapped
 from rfinvert.core.shorelines import outlines, shore_of
+from rfinvert.core.text import printable
 from rfinvert.core.units import KM_PER_DEGREE
+from rfinvert.plotting.fitting import width_of
 from rfinvert.plotting.style import HALO
 
 LAND, WATER, SHORE = "#F6F4EE", "#DCEAF3", "#5B7083"
 
-_NAME_SIZE = 6  # points
+_SMALLEST_MAP, _LONE_MAP = 0.005, 4.0  # degrees from south to north; the second is for one place
+_MOST_NAMES = 60
 _LONGEST_BAR = 0.28  # of the map's width
 _SCALE_CHANGE = 1.1  # where the scale changes more than this across a map, the bar names its place
 
@@ -83,7 +86,7 @@ class ScaleBar(Artist):
         super().__init__()
         self._map, self._middle = axes, float(np.clip(round(latitude), -87, 87))
         self.bar = Line2D([], [], color="k", lw=1, marker="|", ms=4, path_effects=HALO)
-        self.text = Annotation("", (0, 0), (0, 3), textcoords="offset points", size=7)
+        self.text = Annotation("", (0, 0), (0, 3), textcoords="offset points", size="small")
         self.text.set(path_effects=HALO, annotation_clip=False)
         self.bar.set_transform(axes.transData)
         for part in (self.bar, self.text):
@@ -105,7 +108,11 @@ class ScaleBar(Artist):
         west, east, south, north = _limits(self._map)
         on_right, at_top = self._corner()
         point = (north - south) / self._map.bbox.height * self._map.figure.dpi / 72  # in degrees
-        latitude = north - 16 * point if at_top else south + 8 * point
+        latitude = (
+            north - (9 + self.text.get_fontproperties().get_size_in_points()) * point
+            if at_top
+            else south + 8 * point
+        )
         sizes = [_squeeze(x) for x in np.linspace(south, north, 5)]
         changes = max(sizes) > _SCALE_CHANGE * min(sizes)
         # Across a wide map, the bar is that of the parallel on which shapes are true.
@@ -140,24 +147,66 @@ def map_axes(axes: Axes, latitude: float) -> None:
     axes.add_artist(ScaleBar(axes, latitude))
 
 
-def name_places(axes: Axes, names: Sequence[str], east: Floats, north: Floats) -> None:
+def frame_map(axes: Axes, east: Floats, north: Floats) -> None:
+    """Make `axes` a map that holds these places with a margin, and fills its panel."""
+    middle = np.array([east.min() + east.max(), north.min() + north.max()]) / 2
+    map_axes(axes, float(middle[1]))
+    extent = np.array([np.ptp(east), np.ptp(north)])
+    half = np.maximum(0.58 * extent, (_SMALLEST_MAP if extent.any() else _LONE_MAP) / 2)
+    axes.update_datalim([middle - half, middle + half])
+    axes.margins(0)
+    axes.set_adjustable("datalim")
+
+
+class _Names(Artist):
+    zorder = ScaleBar.zorder + 1  # so that the bar has been placed
+
+    def __init__(self, axes: Axes, names: Sequence[str], places: Floats) -> None:
+        super().__init__()
+        self._map, self._places = axes, places
+        style: dict[str, Any] = {"size": "x-small", "path_effects": HALO}
+        self._texts = [
+            Annotation(name, (x, y), (0, 0), textcoords="offset points", **style)
+            for name, (x, y) in zip(names, places, strict=True)
+        ]
+        for text in self._texts:
+            text.set_figure(axes.figure)
+            text.axes = axes
+        self.set_in_layout(False)
+
+    def draw(self, renderer: RendererBase) -> None:
+        point = 72 / self._map.figure.dpi
+        places, marks = (
+            self._map.transData.transform(x) * point for x in (self._places, _marks(self._map))
+        )
+        room, gap = Bbox(self._map.bbox.get_points() * point), 4.0
+        taken = [Bbox([place - 3, place + 3]) for place in places]
+        words = [*self._map.texts, *(x.text for x in self._map.artists if isinstance(x, ScaleBar))]
+        taken += [Bbox(x.get_window_extent(renderer).get_points() * point) for x in words]
+        for text, (x, y) in zip(self._texts, places, strict=True):
+            font = text.get_fontproperties()
+            width, height = width_of(text.get_text(), font), font.get_size_in_points()
+            corners = [(-width / 2, gap), (-width / 2, -gap - height)]
+            corners += [(gap, -height / 2), (-gap - width, -height / 2)]
+            boxes = (Bbox.from_bounds(x + dx, y + dy, width, height) for dx, dy in corners)
+            inside = (box for box in boxes if room.count_contains(box.corners()) == 4)
+            if free := [box for box in inside if not box.count_overlaps(taken)]:
+                taken.append(box := min(free, key=lambda box: box.count_contains(marks) > 0))
+                text.xyann = box.x0 - x, box.y0 - y + 0.15 * height
+                text.draw(renderer)
+
+
+def name_stations(axes: Axes, codes: Sequence[str], east: Floats, north: Floats) -> None:
     """Write each name beside its place, unless it would cover a place or another name.
 
-    It keeps clear of lines where it can. The map's limits must have been set.
+    It keeps clear of lines where it can. Of many stations, none is named.
     """
-    axes.apply_aspect()
+    if len(codes) <= _MOST_NAMES:
+        axes.add_artist(_Names(axes, short_names(codes), np.column_stack([east, north])))
 
-    def in_points(degrees: Floats) -> Floats:
-        return axes.transData.transform(degrees) * 72 / axes.figure.dpi
 
-    places, lines = in_points(np.column_stack([east, north])), in_points(_marks(axes))
-    taken = [Bbox([place - 3, place + 3]) for place in places]
-    for name, (x, y), where in zip(names, places, zip(east, north, strict=True), strict=True):
-        width, gap = 0.62 * _NAME_SIZE * len(name), 5.5
-        corners = (-width / 2, gap), (-width / 2, -gap - _NAME_SIZE), (gap, -3), (-gap - width, -3)
-        boxes = (Bbox.from_bounds(x + dx, y + dy, width, _NAME_SIZE) for dx, dy in corners)
-        if free := [box for box in boxes if not box.count_overlaps(taken)]:
-            taken.append(box := min(free, key=lambda box: box.count_contains(lines) > 0))
-            style: dict[str, Any] = {"size": _NAME_SIZE, "path_effects": HALO, "in_layout": False}
-            offset = box.x0 - x, box.y0 - y + 0.8
-            axes.annotate(name, where, offset, textcoords="offset points", **style)
+def short_names(codes: Sequence[str]) -> list[str]:
+    """Without a network that they all share."""
+    if len(codes) > 1 and len({code.partition(".")[0] for code in codes}) == 1:
+        codes = [code.partition(".")[2] or code for code in codes]
+    return [printable(x if len(x) <= 16 else f"{x[:6]}…{x[-9:]}") for x in codes]

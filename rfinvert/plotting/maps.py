@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.geodesy import GreatCircle, wrapped
@@ -18,29 +19,44 @@ from rfinvert.imaging.grid import MapGrid
 from rfinvert.plotting.map_frame import map_axes
 from rfinvert.plotting.style import (
     BLUE,
+    GREY,
+    HALO,
     ORANGE,
-    SKY,
     VERMILION,
     StyledFigure,
-    figure_of,
+    is_narrow,
     legend_above,
     one_panel,
     styled,
 )
 
 
-def _panels(grid: MapGrid, count: int) -> tuple[Figure, Any]:
+def _panels(grid: MapGrid, count: int, ax: Axes | None) -> tuple[Figure, list[Axes]]:
+    """With `ax`, only the first. In a narrow figure, the others are small and lie under it."""
     shape = grid.rows / (grid.columns * max(math.cos(math.radians(grid.latitude.mean())), 0.05))
-    width = 10 / count
-    figure = StyledFigure(
-        figsize=(10, np.clip(shape, 0.3, 1.5) * (width - 0.5) + 1.4), layout="compressed"
-    )
-    return figure, figure.subplots(1, count, sharex=True, sharey=True)
+    shape = float(np.clip(shape, 0.3, 1.3))
+    if ax is not None:
+        return one_panel(ax, (4.6, 3.3 * shape + 1.6))[0], [ax]
+    if not is_narrow(2.2 * count):
+        figure = StyledFigure((3.4 * count, 2.7 * shape + 1.4), layout="compressed")
+        return figure, list(figure.subplots(1, count))
+    heights = 2.4 * shape + 1.45, 1.3 * shape + 0.8
+    figure = StyledFigure((3.35, sum(heights)), layout="constrained")
+    main, rest = figure.subfigures(2, squeeze=False, height_ratios=heights).flat
+    small = list(rest.subplots(1, 2))
+    for unused in small[count - 1 :]:
+        unused.set_visible(False)
+    return figure, [main.subplots(), *small[: count - 1]]
 
 
-def _label_outer(every: Sequence[Axes]) -> None:
-    for axes in every:
-        axes.label_outer()
+def _label_once(every: Sequence[Axes]) -> None:
+    """The later panels have the limits of the first, and not its labels."""
+    for axes in every[1:]:
+        axes.set(xlim=every[0].get_xlim(), ylim=every[0].get_ylim(), ylabel="")
+        axes.tick_params(labelleft=False)
+        if axes.figure is not every[0].figure:
+            axes.set_xlabel("")
+            axes.tick_params(labelbottom=False)
 
 
 def _draw_field(
@@ -54,14 +70,16 @@ def _draw_field(
     half = grid.spacing / 2 * np.array([-1, 1])
     box = (*(grid.longitude[[0, -1]] + half), *(grid.latitude[[0, -1]] + half))
     image = axes.imshow(values, origin="lower", extent=box, interpolation="nearest", **style)
-    axes.figure.colorbar(image, ax=axes, location="bottom", label=label, shrink=0.8, aspect=28)
+    axes.figure.colorbar(image, ax=axes, location="bottom", label=label, aspect=28, pad=0.03)
     if np.isnan(values).all():
         axes.text(0.5, 0.9, "resolved nowhere", ha="center", transform=axes.transAxes)
     for n, line in enumerate(lines, 1):
         north, east = line.at(np.linspace(0, line.length, 200))
         east = np.unwrap(wrapped(east, grid.middle), period=360)
         axes.plot(east, north, color=VERMILION, lw=1)
-        axes.annotate(f"{n} ", (east[0], north[0]), color=VERMILION, weight="bold", ha="right")
+        look: dict[str, Any] = {"weight": "bold", "path_effects": HALO, "annotation_clip": True}
+        inside = (east > box[0]) & (east < box[1]) & (north > box[2]) & (north < box[3])
+        axes.annotate(str(n), (east[inside.argmax()], north[inside.argmax()]), **look)
     map_axes(axes, float(grid.latitude.mean()))
     axes.set(xlim=box[:2], ylim=box[2:])
     return image
@@ -79,21 +97,27 @@ def depth_map_figure(
     ax: Axes | None = None,
 ) -> Figure:
     """An interface where it is resolved, and the width of its interval. `ax` gets the first."""
-    figure, every = _panels(grid, 2) if ax is None else (figure_of(ax), [ax])
+    figure, every = _panels(grid, 2, ax)
     fields: list[tuple[Floats, str, dict[str, Any]]] = [
-        (median, f"{name} below sea level (km)", {"cmap": "viridis_r"}),
-        (high - low, "Width of the 90 % interval (km)", {"cmap": "magma_r", "vmin": 0}),
+        (median, f"{name} below sea level (km)", {}),
+        (high - low, "Width of its 90 % interval (km)", {"cmap": "magma_r", "vmin": 0}),
     ]
     east = wrapped(stations.longitude, grid.middle)
     for axes, (values, label, style) in zip(every, fields, strict=False):
         _draw_field(axes, grid, values, label, lines, **style)
-        axes.plot(east, stations.latitude, "w^", mec="k", mew=0.5, ms=4)
-    if ax is not None:
-        ax.set_title(f"{name} where it is resolved", loc="left")
-        return figure
-    _label_outer(every)
-    figure.suptitle(f"{name} where it is resolved. Triangles are stations, and lines are sections.")
+        (triangles,) = axes.plot(
+            east, stations.latitude, "w^", mec="k", mew=0.5, ms=4, label="station"
+        )
+    every[0].set_title(f"{name} where it is resolved", loc="left")
+    keys = [Line2D([], [], color=VERMILION, label="section")] * bool(lines)
+    legend_above(every[0], [triangles, *keys])
+    _label_once(every)
     return figure
+
+
+def _holding(limits: tuple[float, float], values: Floats) -> tuple[float, float]:
+    margin = 0.04 * (limits[1] - limits[0])
+    return min(limits[0], values.min() - margin), max(limits[1], values.max() + margin)
 
 
 @styled
@@ -101,25 +125,41 @@ def surface_figure(
     grid: MapGrid,
     panels: Sequence[Floats],
     points: Points,
+    unresolved: Floats,
     lines: Sequence[GreatCircle],
     label: str,
+    widen: bool,
     ax: Axes | None = None,
 ) -> Figure:
-    """`panels` are the Gaussian process, which alone goes on `ax`, its sd, and inverse distance."""
-    figure, every = _panels(grid, 3) if ax is None else (figure_of(ax), [ax])
-    scale = {"cmap": "viridis_r", "vmin": points.value.min(), "vmax": points.value.max()}
+    """`panels` are the Gaussian process, which alone goes on `ax`, its sd, and inverse distance.
+
+    `unresolved` has a latitude and a longitude for each station that was left out as such. With
+    `widen`, the view holds those too.
+    """
+    figure, every = _panels(grid, 3, ax)
+    scale: dict[str, Any] = {"vmin": points.value.min(), "vmax": points.value.max()}
     titles = "Gaussian process", "Its standard deviation", "Inverse distance"
-    east = wrapped(points.longitude, grid.middle)
+    east, size = wrapped(points.longitude, grid.middle), np.clip(1500 / points.value.size, 4, 20)
     for axes, values, title in zip(every, panels, titles, strict=False):
         if title == titles[1]:
-            _draw_field(axes, grid, values, f"sd of {label}", lines, cmap="magma_r", vmin=0)
+            words = f"Standard deviation ({points.unit})".replace(" ()", "").replace(" (1)", "")
+            _draw_field(axes, grid, values, words, lines, cmap="magma_r", vmin=0)
             axes.plot(east, points.latitude, "k.", ms=1.5)
         else:
             _draw_field(axes, grid, values, label, lines, **scale)
-            axes.scatter(east, points.latitude, 8, points.value, ec="k", lw=0.3, **scale)
+            area = size if axes is every[0] else size / 3
+            axes.scatter(east, points.latitude, area, points.value, ec="k", lw=0.4, **scale)
         axes.set_title(title, loc="left")
-    if ax is None:
-        _label_outer(every)
+    if unresolved.size:
+        north, east = unresolved[:, 0], wrapped(unresolved[:, 1], grid.middle)
+        look: dict[str, Any] = {"ms": 0.8 * size**0.5, "mec": GREY, "mfc": "w", "mew": 0.7}
+        handles = every[0].plot(east, north, "s", label="not resolved, and not used", **look)
+        if widen:
+            main = every[0]
+            main.set(xlim=_holding(main.get_xlim(), east), ylim=_holding(main.get_ylim(), north))
+        used = Line2D([], [], ls="", marker="o", mec="k", mfc="0.6", mew=0.4, ms=4, label="used")
+        legend_above(every[0], [used, *handles])
+    _label_once(every)
     return figure
 
 
@@ -134,8 +174,8 @@ def profile_figure(
     ax: Axes | None = None,
 ) -> Figure:
     """`curves` are the mean, its 5 % and 95 % quantiles, its sd, and the inverse-distance mean."""
-    figure, axes = one_panel(ax, (8, 3.2))
-    axes.fill_between(distance, curves[1], curves[2], color=SKY, alpha=0.5, lw=0, label="90 %")
+    figure, axes = one_panel(ax, (7, 3.8))
+    axes.fill_between(distance, curves[1], curves[2], color=BLUE, alpha=0.3, lw=0, label="90 %")
     axes.plot(distance, curves[0], color=BLUE, label="Gaussian process")
     axes.plot(distance, curves[4], "--", color=ORANGE, label="inverse distance")
     along, off = line.project(points.latitude, points.longitude)
@@ -147,8 +187,5 @@ def profile_figure(
     is_height = any(word in label.lower() for word in ("elev", "topo", "height", "uplift"))
     axes.yaxis.set_inverted(points.unit == "km" and not is_height)
     axes.set_title(f"Profile {line.describe()}", loc="left")
-    if ax is None:
-        figure.legend(loc="outside lower center", ncols=4)
-    else:
-        legend_above(ax)
+    legend_above(axes)
     return figure

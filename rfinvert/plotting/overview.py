@@ -19,6 +19,7 @@ from rfinvert.plotting.style import (
     GREY,
     StyledFigure,
     figure_of,
+    is_narrow,
     legend_above,
     one_panel,
     styled,
@@ -42,7 +43,7 @@ def intervals_figure(
     """A row for each station, with its median and 90 % interval. `label` names the quantity."""
     middle, lower, upper = (np.asarray(values, float) for values in (median, low, high))
     sure, rows = np.asarray(resolved, bool), np.arange(len(names))
-    figure, axes = one_panel(ax, (5.6, 1.8 + 0.14 * min(len(names), _MOST_NAMES)))
+    figure, axes = one_panel(ax, (5.6, 1.8 + 0.14 * min(len(names), _MOST_NAMES)), keep_height=True)
     known = np.isfinite(middle)
     for shown, colour, face, meaning in (
         (known & sure, BLUE, BLUE, "resolved"),
@@ -53,20 +54,19 @@ def intervals_figure(
             axes.plot(middle[shown], rows[shown], "o", ms=4, color=colour, mfc=face, label=meaning)
     title = "Medians and 90 % intervals"
     if len(names) <= _MOST_NAMES:
-        axes.set_yticks(rows, [printable(name) for name in names], size=7, parse_math=False)
+        axes.set_yticks(rows, [printable(name) for name in names], size="small", parse_math=False)
         for row in rows[~known].tolist():
             place = axes.get_yaxis_transform()
-            axes.text(0.01, row, "no result", color=GREY, size=7, va="center", transform=place)
+            axes.text(
+                0.01, row, "no result", color=GREY, size="small", va="center", transform=place
+            )
     else:
         axes.set_ylabel("Station, by its row in the table")
         if not known.all():
             title += f"; {np.sum(~known)} stations have no result"
     axes.set(xlabel=label, ylim=(max(len(names), 1) - 0.4, -0.6))
     axes.set_title(title, loc="left")
-    if known.any() and ax is None:
-        figure.legend(loc="outside lower center", ncols=2)
-    elif known.any():
-        legend_above(axes)
+    legend_above(axes)
     return figure
 
 
@@ -81,9 +81,9 @@ def _draw_parameter(axes: Axes, name: str, draws: Floats, unit: str) -> None:
     view = joint.view_limits(draws, (float(draws.min()), float(draws.max())))
     joint.draw_marginal(axes, draws, view)
     axes.set(xlim=view, ylabel="Density")
-    axes.locator_params("x", nbins=5)
+    axes.locator_params("x", nbins=3 if is_narrow() else 5)
     text = "{:.4g} [{:.4g}, {:.4g}]".format(*np.quantile(draws, [0.5, 0.05, 0.95]))
-    axes.set_title(text, loc="right")
+    axes.set_title(text, loc="right", size="small")
 
 
 @styled
@@ -107,13 +107,14 @@ def draws_figure(
         _draw_parameter(ax, first, np.asarray(draws[first], float), unit)
         ax.set_title(title, loc="left")
         return figure
-    columns, rows = min(len(names), _COLUMNS), math.ceil(len(names) / _COLUMNS)
-    figure = StyledFigure(figsize=(max(2.5 * columns, 4.5), 0.4 + 1.9 * rows), layout="constrained")
+    columns = min(len(names), 2 if is_narrow() else _COLUMNS)
+    rows = math.ceil(len(names) / columns)
+    figure = StyledFigure((max(2.5 * columns, 4.5), 0.4 + 1.9 * rows), layout="constrained")
     for place, name in enumerate(names, 1):
         axes = figure.add_subplot(rows, columns, place)
         _draw_parameter(
             axes, name, np.asarray(draws[name], float), units.get(name) or unit_of(name)
         )
     note = "Medians and 90 % intervals"
-    figure.suptitle(f"{title}. {note}" if title else note, size=9)
+    figure.suptitle(f"{title}. {note}" if title else note)
     return figure

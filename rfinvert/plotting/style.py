@@ -247,7 +247,7 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
     return wrapper
 
 
-def _dpi_of(figure: Figure) -> int:
+def dpi_of(figure: Figure) -> int:
     return figure.file_dpi if isinstance(figure, StyledFigure) else DPI
 
 
@@ -255,7 +255,7 @@ def pixels_of(figure: Figure) -> NDArray[np.uint8]:
     """Rows × columns × RGBA, as `save_figure` would draw them."""
     drawings: list[Any] = []
     listener = figure.canvas.mpl_connect("draw_event", drawings.append)
-    figure.savefig(io.BytesIO(), format="rgba", dpi=_dpi_of(figure))
+    figure.savefig(io.BytesIO(), format="rgba", dpi=dpi_of(figure))
     figure.canvas.mpl_disconnect(listener)
     return np.asarray(drawings[-1].renderer.buffer_rgba())
 
@@ -273,7 +273,7 @@ def save_pixels(pixels: NDArray[np.uint8], path: Path, dpi: int = DPI) -> None:
 
 def save_figure(figure: Figure, path: Path) -> None:
     if path.suffix == ".png":
-        save_pixels(pixels_of(figure), path, _dpi_of(figure))
+        save_pixels(pixels_of(figure), path, dpi_of(figure))
     else:
         with atomic_path(path) as scratch:
-            figure.savefig(scratch, format=path.suffix[1:], dpi=_dpi_of(figure))
+            figure.savefig(scratch, format=path.suffix[1:], dpi=dpi_of(figure))

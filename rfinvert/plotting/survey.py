@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -14,17 +14,26 @@ from matplotlib.lines import Line2D
 
 from rfinvert.core.arrays import Floats, Integers
 from rfinvert.core.geodesy import unbroken, wrapped
-from rfinvert.core.text import printable
 from rfinvert.imaging.survey_depths import SurveyDepths, Swath, swath_through
-from rfinvert.plotting.map_frame import map_axes, name_places
-from rfinvert.plotting.style import BLUE, GREY, HALO, ORANGE, StyledFigure, styled
+from rfinvert.plotting.map_frame import frame_map, name_stations, short_names
+from rfinvert.plotting.style import (
+    BLUE,
+    GREY,
+    HALO,
+    NEGATIVE,
+    ORANGE,
+    POSITIVE,
+    StyledFigure,
+    is_narrow,
+    legend_above,
+    one_panel,
+    styled,
+)
 
-# Each panel fills a tile of this many inches, so that a page can show the tiles apart.
-TILE = 4.8, 4.2
+_PANEL = 4.8, 4.2  # inches
 _LOOKS = {"Moho": (BLUE, "o"), "LAB": (ORANGE, "D")}
 _DOTS: dict[str, Any] = {"ec": "k", "lw": 0.6, "zorder": 3, "clip_on": False}
-_MOST_NAMES = 30
-_SMALLEST_MAP, _LONE_MAP = 0.005, 4.0  # degrees from south to north; the second is for one place
+_MOST_NAMES = 20
 
 
 class Marks(NamedTuple):
@@ -35,46 +44,9 @@ class Marks(NamedTuple):
     points: Floats
 
 
-def _short(code: str) -> str:
-    return printable(code if len(code) <= 16 else f"{code[:6]}…{code[-9:]}")
-
-
 def _key(label: str, **style: Any) -> Line2D:
     style.setdefault("ls", "")
     return Line2D([], [], label=label, ms=5, mew=0.8, **style)
-
-
-def _tile_legend(axes: Axes, handles: Sequence[Artist], tile: int, columns: int) -> None:
-    """At the foot of the tile."""
-    figure = axes.figure
-    axes.legend(
-        handles=handles,
-        loc="lower center",
-        bbox_to_anchor=((tile + 0.5) * TILE[0], 0),
-        bbox_transform=figure.dpi_scale_trans,
-        ncols=columns,
-        handletextpad=0.3,
-        columnspacing=1.2,
-    )
-
-
-def _add_axes(figure: Figure, tile: int, box: tuple[float, float, float, float]) -> Axes:
-    """`box` is left, bottom, width and height, in inches within the tile."""
-    inches = np.add(box, [tile * TILE[0], 0, 0, 0])
-    return figure.add_axes(tuple(inches / np.tile(figure.get_size_inches(), 2)))
-
-
-def _frame(axes: Axes, east: Floats, north: Floats) -> None:
-    """Limits that hold the points with a margin, and fill the panel at the map's true shape."""
-    middle = np.array([east.min() + east.max(), north.min() + north.max()]) / 2
-    map_axes(axes, float(middle[1]))
-    panel = axes.get_position(original=True).transformed(axes.figure.transFigure)
-    shape = float(axes.get_aspect()) * panel.width / panel.height  # degrees east to one north
-    height = 1.25 * max(np.ptp(north), np.ptp(east) / shape)
-    height = max(height, _SMALLEST_MAP) if height > 0 else _LONE_MAP
-    half = np.minimum([shape * height / 2, height / 2], [200, 90])
-    middle[1] = np.clip(middle[1], half[1] - 90, 90 - half[1])
-    axes.set(xlim=middle[0] + [-half[0], half[0]], ylim=middle[1] + [-half[1], half[1]])
 
 
 def _draw_swath(axes: Axes, swath: Swath, middle: float, has_edges: bool) -> Floats:
@@ -99,18 +71,17 @@ def _draw_colours(axes: Axes, places: Floats, depths: Floats, size: float, label
     """The scale spans at least a usual interval, so that noise does not look like relief."""
     low, high = np.quantile(depths[0], [0.02, 0.98], method="nearest")
     margin = max(np.median(depths[2] - depths[1]) - (high - low), 0.5) / 2
-    scale: dict[str, Any] = {"cmap": "viridis_r", "vmin": low - margin, "vmax": high + margin}
+    scale: dict[str, Any] = {"vmin": low - margin, "vmax": high + margin}
     dots = axes.scatter(places[0], places[1], size, depths[0], **_DOTS, **scale)
     is_cut = depths[0].min() < low or depths[0].max() > high
-    beside = _add_axes(axes.figure.figure, 0, (4.15, 0.85, 0.1, 3.0))
-    axes.figure.colorbar(dots, cax=beside, label=label, extend="both" if is_cut else "neither")
-    beside.invert_yaxis()
+    extend = "both" if is_cut else "neither"
+    axes.figure.colorbar(dots, ax=axes, label=label, extend=extend, aspect=28).ax.invert_yaxis()
 
 
 def _draw_stations(axes: Axes, survey: SurveyDepths, places: Floats) -> tuple[str, list[Artist]]:
     """By the first interface's depth or status. Returns a title and the legend's entries."""
     placed, handles = survey.placed, list[Artist]()
-    size = float(np.clip(5000 / placed.size, 6, 55))
+    size = float(np.clip(5000 / placed.size, 6, 55)) * (0.45 if is_narrow(4) else 1)
     if not survey.interfaces:
         axes.scatter(places[0], places[1], size, "w", marker="^", **_DOTS)
         return "Stations", handles
@@ -119,7 +90,11 @@ def _draw_stations(axes: Axes, survey: SurveyDepths, places: Floats) -> tuple[st
     if sure.any():
         label = f"{shown.name} below {survey.datum(placed)} (km)"
         _draw_colours(axes, places[:, sure], depths[:, sure], size, label)
-        handles.append(_key("resolved", marker="o", mec="k", mfc="#21918C"))
+        handles.append(
+            _key(
+                "resolved", marker="o", mec="k", mfc=mpl.colormaps[mpl.rcParams["image.cmap"]](0.5)
+            )
+        )
     absent = np.isnan(depths[0])
     look: dict[str, Any] = {"ms": 0.8 * math.sqrt(size), "mec": GREY, "mfc": "w", "mew": 0.8}
     for chosen, marker, label in (
@@ -133,8 +108,8 @@ def _draw_stations(axes: Axes, survey: SurveyDepths, places: Floats) -> tuple[st
     return f"{shown.name}: resolved at {sure.sum():,} of {placed.size:,} stations", handles
 
 
-def _draw_map(figure: Figure, survey: SurveyDepths, swath: Swath | None) -> Marks:
-    axes, placed = _add_axes(figure, 0, (0.68, 0.85, 3.39, 3.0)), survey.placed
+def _draw_map(axes: Axes, survey: SurveyDepths, swath: Swath | None) -> Marks:
+    placed = survey.placed
     north, east = survey.latitude[placed], unbroken(survey.longitude[placed])
     title, handles = _draw_stations(axes, survey, np.array([east, north]))
     held = np.array([east, north])
@@ -144,22 +119,20 @@ def _draw_map(figure: Figure, survey: SurveyDepths, swath: Swath | None) -> Mark
         held = np.hstack([held, line])
         handles.append(_key("section", ls="-", color="0.2", lw=0.8))
         handles += [_key("its edges", ls=":", color="0.2", lw=0.7)] * is_partial
-    _frame(axes, *held)
-    if placed.size <= _MOST_NAMES:
-        name_places(axes, [_short(survey.codes[i]) for i in placed], east, north)
+    frame_map(axes, *held)
+    name_stations(axes, [survey.codes[i] for i in placed], east, north)
     if unplaced := len(survey.codes) - placed.size:
         title += f"; {unplaced:,} more without coordinates"
     axes.set_title(title, loc="left")
-    if handles:
-        _tile_legend(axes, handles, 0, 5)
+    legend_above(axes, handles)
     return Marks(axes, placed, np.column_stack([east, north]))
 
 
 def _draw_interface(
-    axes: Axes, x: Floats, depths: Floats, status: Any, name: str, size: float
+    axes: Axes, x: Floats, depths: Floats, status: Any, name: str, size: float, colour: str = ""
 ) -> list[Artist]:
     """`depths` are the medians, and the ends of their intervals."""
-    (colour, marker), handles = _LOOKS[name], list[Artist]()
+    colour, marker, handles = colour or _LOOKS[name][0], _LOOKS[name][1], list[Artist]()
     sure = status == "resolved"
     for chosen, label, face, line in (
         (sure, name, colour, {"lw": 1.1, "zorder": 3}),
@@ -182,9 +155,9 @@ def _label_places(axes: Axes, survey: SurveyDepths, swath: Swath | None) -> str:
         if count > _MOST_NAMES:
             axes.set_xlabel("Station, in order of name")
         else:
-            names = [_short(code) for code in survey.codes]
-            crowded = count * max(map(len, names)) > 60
-            slant: dict[str, Any] = {"rotation": 35, "ha": "right", "size": 6} if crowded else {}
+            names = short_names(survey.codes)
+            crowded = count * max(map(len, names)) > 36
+            slant: dict[str, Any] = {"rotation": 90, "size": "small"} if crowded else {}
             axes.set_xticks(range(count), names, **slant)
         return "" if survey.placed.size else "; no coordinates, so no map"
     axes.set(xlabel="Distance from A to B (km)", xlim=(0, swath.line.length))
@@ -195,8 +168,7 @@ def _label_places(axes: Axes, survey: SurveyDepths, swath: Swath | None) -> str:
     return f"; {swath.stations.size:,} stations within {swath.half_width:g} km"
 
 
-def _draw_section(figure: Figure, tile: int, survey: SurveyDepths, swath: Swath | None) -> Marks:
-    axes = _add_axes(figure, tile, (0.62, 0.85, 4.05, 3.0))
+def _draw_section(axes: Axes, survey: SurveyDepths, swath: Swath | None) -> Marks:
     shown = swath.stations if swath else np.arange(len(survey.codes))
     x = swath.along if swath else shown.astype(float)
     size, handles = float(np.clip(200 / shown.size, 2, 3.6)), list[Artist]()
@@ -227,7 +199,7 @@ def _draw_section(figure: Figure, tile: int, survey: SurveyDepths, swath: Swath 
     axes.grid(axis="y", color="0.92", lw=0.5)
     axes.set_axisbelow(True)
     axes.set_title(f"Medians and 90 % intervals{_label_places(axes, survey, swath)}", loc="left")
-    _tile_legend(axes, handles, tile, len(handles) if len(handles) < 5 else 3)
+    legend_above(axes, handles)
     points.append(np.column_stack([x, surface]))
     return Marks(axes, np.concatenate([*numbers, shown]), np.vstack(points))
 
@@ -236,14 +208,52 @@ def _draw_section(figure: Figure, tile: int, survey: SurveyDepths, swath: Swath 
 def survey_figure(survey: SurveyDepths, marks: list[Marks] | None = None) -> Figure:
     """The map, if any station has coordinates, and the section, if there is an interface.
 
-    Each panel's stations are added to `marks`.
+    Each panel has a subfigure to itself, and its stations are added to `marks`.
     """
-    has_map, has_section = bool(survey.placed.size), bool(survey.interfaces)
-    figure = StyledFigure(figsize=((has_map + has_section) * TILE[0], TILE[1]))
-    swath = swath_through(survey) if has_section else None
+    panels = [_draw_map] * bool(survey.placed.size) + [_draw_section] * bool(survey.interfaces)
+    rows, columns = (len(panels), 1) if is_narrow(6) else (1, len(panels))
+    figure = StyledFigure((columns * _PANEL[0], rows * _PANEL[1]), layout="constrained")
+    swath = swath_through(survey) if survey.interfaces else None
     marks = [] if marks is None else marks
-    if has_map:
-        marks.append(_draw_map(figure, survey, swath))
-    if has_section:
-        marks.append(_draw_section(figure, int(has_map), survey, swath))
+    parts = figure.subfigures(rows, columns, squeeze=False, wspace=0, hspace=0).flat
+    marks += [
+        draw(part.subplots(), survey, swath) for draw, part in zip(panels, parts, strict=True)
+    ]
+    return figure
+
+
+@styled
+def stations_figure(survey: SurveyDepths, swath: Swath | None, ax: Axes | None = None) -> Figure:
+    figure, axes = one_panel(ax, (5.2, 4.6))
+    _draw_map(axes, survey, swath)
+    return figure
+
+
+def _draw_stacks(axes: Axes, along: Floats, depth: Floats, stacks: Floats, swing: float) -> None:
+    """Upright wiggles, with the usual largest pulse `swing` km wide."""
+    deep = depth > depth[0] + 0.2 * np.ptp(depth)  # below the direct wave
+    usual = np.median(np.abs(np.nan_to_num(stacks[:, deep])).max(axis=1)) + 1e-12
+    for x, stack in zip(along, swing * np.clip(stacks / usual, -1.5, 1.5), strict=True):
+        for clip, colour in ((np.maximum, POSITIVE), (np.minimum, NEGATIVE)):
+            axes.fill_betweenx(depth, x, x + clip(stack, 0), color=colour, alpha=0.75, lw=0)
+        axes.plot(x + stack, depth, color="0.3", lw=0.3)
+
+
+@styled
+def profile_figure(
+    survey: SurveyDepths, swath: Swath, depth: Floats, stacks: Floats, ax: Axes | None = None
+) -> Figure:
+    """`stacks` has a row for each station of the swath, at `depth` in km below their datum."""
+    figure, axes = one_panel(ax, (7.0, 4.0))
+    shown, length, handles = swath.stations, swath.line.length, list[Artist]()
+    _draw_stacks(axes, swath.along, depth, stacks, length / max(1.2 * shown.size, 20))
+    for interface in survey.interfaces:
+        depths, status = survey.depths(interface, shown), interface.status[shown]
+        handles += _draw_interface(axes, swath.along, depths, status, interface.name, 3, "k")
+    axes.plot(swath.along, -survey.heights(shown), "kv", ms=3.5, clip_on=False, zorder=4)
+    axes.set(xlabel="Distance from A to B (km)", xlim=(0, length))
+    axes.set(ylabel=f"Depth below {survey.datum(shown)} (km)", ylim=depth[[-1, 0]])
+    intervals = ", with medians and 90 % intervals" * bool(handles)
+    axes.set_title(f"Stacks within {swath.half_width:g} km of the line{intervals}", loc="left")
+    legend_above(axes, handles)
     return figure

@@ -23,8 +23,11 @@ from rfinvert.plotting.style import (
     VERMILION,
     StyledFigure,
     figure_of,
+    is_narrow,
     legend_above,
+    legend_below,
     one_panel,
+    side_by_side,
     styled,
 )
 from rfinvert.tectonics import stretching
@@ -41,10 +44,6 @@ _LABELS = {
 _COLOURS = BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY
 
 
-def _legend(figure: Figure, axes: Axes, columns: int = 4) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
-
-
 def _draw_data(axes: Axes, x: Floats, seen: Observations, name: str) -> None:
     sd = np.hypot(seen.sd[name], seen.shared_sd.get(name, 0))
     axes.errorbar(x, seen.value[name], sd, fmt="ko", ms=2.5, lw=0.6, label="data ± 1 sd")
@@ -55,7 +54,7 @@ def _draw_panel(
     axes: Axes, x: Floats, seen: Observations, line: Floats | None, panel: Panel
 ) -> None:
     if line is not None and panel.curve is not None:
-        axes.fill_between(line, *panel.curve[::2], color=SKY, alpha=0.6, lw=0, label="model, 90 %")
+        axes.fill_between(line, *panel.curve[::2], color=BLUE, alpha=0.3, lw=0, label="model, 90 %")
         axes.plot(line, panel.curve[1], color=BLUE)
     axes.vlines(x, *panel.simulated[::2], color="0.8", lw=3, zorder=0, label="simulated data, 90 %")
     _draw_data(axes, x, seen, next(iter(seen.value)))
@@ -97,7 +96,7 @@ def stretch_check_figure(
     """Each quantity across the rift. `fits` has each model's row, and its best fit."""
     names = [name for name in _LABELS if name in seen.value]
     x = seen.value["moho_depth"] if across is None else across
-    figure = StyledFigure(figsize=(7, 1.3 + 1.35 * len(names)), layout="constrained")
+    figure = StyledFigure((7, 1.3 + 1.2 * len(names)), keep_height=True, layout="constrained")
     every = figure.subplots(len(names), sharex=True)
     for axes, name in zip(every, names, strict=True):
         order = [i for i in np.argsort(x) if np.isfinite(seen.value[name][i])]
@@ -109,15 +108,14 @@ def stretch_check_figure(
         axes.set_ylabel(_LABELS[name])
     every[0].set_title("Each model's best fit, with its log₁₀ Bayes factor", loc="left")
     every[-1].set_xlabel(_LABELS["moho_depth"] if across is None else "Across the rift (km)")
-    _legend(figure, every[0], 3)
+    legend_below(figure)
     return figure
 
 
 @styled
 def forecast_figure(curves: Sequence[Mapping[str, Any]], stations: int) -> Figure:
     """`curves` are the rows of forecast_stations.csv, and `stations` is the present number."""
-    figure = StyledFigure(figsize=(8, 3.6), layout="constrained")
-    every = figure.subplots(1, 2, sharex=True, sharey=True)
+    figure, every = side_by_side(2, (4, 3.4))
     titles = {"p_right": "The true model is favoured", "p_wrong": "A wrong one is favoured"}
     for axes, (name, title) in zip(every, titles.items(), strict=True):
         by_model = itertools.groupby(curves, lambda row: row["model"])
@@ -127,12 +125,11 @@ def forecast_figure(curves: Sequence[Mapping[str, Any]], stations: int) -> Figur
             counts, chances = np.array([(row["stations"], row[name]) for row in rows]).T
             axes.plot(counts, chances, marker=mark, ms=4, color=colour, label=f"{model} is true")
         axes.axvline(stations, color=GREY, ls=":", label="this survey")
-        axes.set(xscale="log", xlabel="Stations", ylim=(-0.03, 1.03))
+        axes.set(xscale="log", xlabel="Stations", ylabel="Share of surveys", ylim=(-0.03, 1.03))
         axes.set_xticks(counts, [f"{x:.0f}" for x in counts])
         axes.xaxis.set_minor_locator(NullLocator())
         axes.set_title(f"{title} at 3 to 1", loc="left")
-    every[0].set_ylabel("Share of surveys")
-    _legend(figure, every[0], 3)
+    legend_below(figure)
     return figure
 
 
@@ -144,8 +141,7 @@ def misfit_figure(
     draws = {name: x[:, :100].ravel() for name, x in uniform.items()}
     crust = float(np.median(draws["crust_thickness"]))
     base, fill = draws["crust_thickness"] + draws["mantle_thickness"], draws["fill_density"]
-    figure = StyledFigure(figsize=(8, 3.6), layout="constrained")
-    left, right = figure.subplots(1, 2, sharex=True)
+    figure, (left, right) = side_by_side(2, (4, 3.4))
     crusts, usual = np.linspace(2.6, 3.1, 60), (np.median(fill), np.median(base))
     fills = np.linspace(1.5, 2.7, 60)[:, None]
     bases = np.linspace(min(60, base.min()), max(140, base.max()), 60)[:, None]
@@ -182,8 +178,10 @@ def misfit_figure(
         )
         axes.set(xlabel="Crustal density (g/cm³)", ylabel=label)
         axes.set_title(f"Misfit with {title}", loc="left")
-    figure.colorbar(image, label="rms misfit of the fill (km)", extend="max")
-    _legend(figure, left)
+    figure.colorbar(
+        image, ax=[left, right], aspect=30, label="rms misfit of the fill (km)", extend="max"
+    )
+    legend_below(figure)
     return figure
 
 
@@ -204,9 +202,12 @@ def flexure_figure(
         draw(ax, panels[0])
         legend_above(ax)
         return figure_of(ax)
-    rows = (len(panels) + 1) // 2
-    figure = StyledFigure(figsize=(9, 1.2 + 2.4 * rows), layout="constrained")
-    grid = figure.subplots(1 + rows, 2, sharex=True, sharey="row", height_ratios=[1] + [3] * rows)
+    columns = 1 if is_narrow() else 2
+    rows = -(-len(panels) // columns)
+    size = 4.5 * columns, 1.2 + (0.8 + 0.8 * columns) * rows
+    figure = StyledFigure(size, keep_height=True, layout="constrained")
+    shares: dict[str, Any] = {"sharex": True, "sharey": "row", "height_ratios": [1.3] + [3] * rows}
+    grid = figure.subplots(1 + rows, columns, squeeze=False, **shares)
     for axes in grid[0]:
         axes.set_visible(bool(land))
         if land:
@@ -215,8 +216,8 @@ def flexure_figure(
     for axes, panel in zip(grid[1:].flat, panels, strict=False):
         draw(axes, panel)
         axes.label_outer()
-    grid[-1, -1].set_visible(len(panels) % 2 == 0)
-    _legend(figure, grid[1, 0])
+    grid[-1, -1].set_visible(len(panels) % columns == 0)
+    legend_below(figure)
     return figure
 
 
@@ -234,10 +235,9 @@ def age_figure(
         draw(ax, panels[0])
         legend_above(ax)
         return figure_of(ax)
-    figure = StyledFigure(figsize=(3 * len(panels), 3.4), layout="constrained")
-    every = figure.subplots(1, len(panels), sharey=True)
+    figure, every = side_by_side(len(panels), (3, 2.8), sharex=True, sharey=True)
     for axes, panel in zip(every, panels, strict=True):
         draw(axes, panel)
         axes.label_outer()
-    _legend(figure, every[0])
+    legend_below(figure)
     return figure

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from rfinvert.core.checks import check_number
 from rfinvert.core.errors import InputError, RFInvertError
+from rfinvert.core.figure_options import FigureOptions
 from rfinvert.core.files import OutputError, atomic_path, digest
 from rfinvert.core.fingerprint import fingerprint
 from rfinvert.io.results.kept import EDITED, Tell, edited, keep
@@ -177,7 +178,8 @@ def run_study(
             for name in OVERVIEWS.values():
                 (folder / name).unlink(missing_ok=True)
             figure = folder / OVERVIEWS[drawn.format] if (drawn := study.output.figures) else None
-            headlines = write_report(study, done, *said, folder / REPORT, figure)
+            with (drawn or FigureOptions()).applied():
+                headlines = write_report(study, done, *said, folder / REPORT, figure)
             stages.ledger.keep("stages", "report", key, headlines, _report_files(folder))
         _record(study, done)
     return Outcome(folder / REPORT, headlines, failures, notes)

@@ -44,10 +44,24 @@ from rfinvert.workflows.framework.product import Product, drawing
 from rfinvert.workflows.framework.public import runs_method
 from rfinvert.workflows.framework.result import Result
 
+Places = dict[str, tuple[float, float]]  # latitude and longitude, by station
+
 _USUAL = ("ps_delay", "lab_depth", "moho_depth", "H")
 _NEVER_NEGATIVE = _USUAL[1:]
 # The names of the other columns and variables beside the mapped value.
 _TAKEN = ("station", "longitude", "latitude", "distance", "left_out", "left_out_sd", "crs")
+_WORDS = {
+    "H": "crustal thickness",
+    "moho_depth": "Moho depth",
+    "lab_depth": "LAB depth",
+    "lab_below_sea_level": "LAB depth below sea level",
+    "lab_width": "width of the LAB",
+    "kappa": "Vp/Vs",
+    "poisson": "Poisson's ratio",
+    "vp": "crustal Vp",
+    "vs_drop": "drop in Vs",
+    "ps_delay": "Ps delay",
+}
 _RAY = {
     "slowness": Column(("slowness", "rayparameter", "p"), quantities.SLOWNESS),
     "back_azimuth": Column(("backazimuth", "baz"), quantities.ANGLE),
@@ -162,7 +176,7 @@ def _points_from_delays(
 
 
 def _read(
-    path: TableSource, settings: MapSettings, warnings: list[str]
+    path: TableSource, settings: MapSettings, warnings: list[str], unresolved: Places
 ) -> tuple[str, Points, list[Rejection]]:
     if settings.value:
         names = [settings.value]
@@ -170,7 +184,9 @@ def _read(
         raise InputError(f"{path}: no column {' or '.join(_USUAL)}; name one with --value")
     if names[0] == "ps_delay" and not settings.value:
         return "moho_depth", *_points_from_delays(path, settings, warnings)
-    read = functools.partial(tables.read_points, path, keep_unresolved=settings.keep_unresolved)
+    read = functools.partial(
+        tables.read_points, path, keep_unresolved=settings.keep_unresolved, unresolved=unresolved
+    )
     try:
         return names[0], *read(names[0])
     except InputError as error:
@@ -204,6 +220,16 @@ def _screened(
     return without(outliers)
 
 
+def _in_words(value: str) -> str:
+    return _WORDS.get(value, value.replace("_", " "))
+
+
+def _label(value: str, unit: str) -> str:
+    words = _in_words(value)
+    words = words[0].upper() + words[1:]
+    return words if unit in ("", "1") or value[-1] in ")]" else f"{words} ({unit})"
+
+
 def _check_folder(table: Measurements, folder: Path) -> None:
     if isinstance(table, Path) and (folder / "rejected.csv").exists():
         own = table if table.is_dir() else table.parent
@@ -213,8 +239,9 @@ def _check_folder(table: Measurements, folder: Path) -> None:
 
 def _run(table: Measurements, settings: MapSettings, context: Context) -> Product:
     path, warnings = tables.table_in(table, settings.value), list[str]()
-    value, points, rejected = _read(path, settings, warnings)
-    label = value if points.unit in ("", "1") or value[-1] in ")]" else f"{value} ({points.unit})"
+    unresolved: Places = {}
+    value, points, rejected = _read(path, settings, warnings, unresolved)
+    label, unused = _label(value, points.unit), np.reshape(list(unresolved.values()), (-1, 2))
     if variable_name(value) in _TAKEN:
         value += "_value"
     if value in _NEVER_NEGATIVE and np.median(points.value) < 0:
@@ -254,7 +281,9 @@ def _run(table: Measurements, settings: MapSettings, context: Context) -> Produc
     )
     product.add_rejected(rejected)
     panels = [fields[value + end] for end in ("", "_sd", "_inverse_distance")]
-    product.figures["map"] = drawing("maps.surface_figure", grid, panels, points, lines, label)
+    product.figures["map"] = drawing(
+        "maps.surface_figure", grid, panels, points, unused, lines, label, not settings.region
+    )
     for n, line in enumerate(lines, 1):
         distance = np.linspace(0, line.length, 300)
         along = line.at(distance)

@@ -32,6 +32,7 @@ METHODS = {
     "delays": _own("delays", "compute_delays", "Station and event terms of travel times."),
     "info": _own("info", "inspect_traces", "What the input holds, and how its headers are read."),
     "review": _own("review", "review_traces", "A page on which to drop or restore traces by eye."),
+    "plot": _own("plot", "plot", "Figures for a paper: events, stations, traces and more."),
     "hk": _own("hk", "invert_hk", "Posterior of crustal thickness and Vp/Vs."),
     "array": _own("array", "invert_array", "The same at all stations of an array, jointly."),
     "lab": _own("lab", "invert_lab", "Posterior of the LAB's depth, drop in Vs and width."),

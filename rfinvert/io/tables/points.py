@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
 from collections.abc import Mapping
@@ -189,9 +190,16 @@ def _unit_of(column: Found, value: str) -> str:
 
 
 def read_points(
-    source: Measurements, value: str, *, keep_unresolved: bool = False
+    source: Measurements,
+    value: str,
+    *,
+    keep_unresolved: bool = False,
+    unresolved: dict[str, tuple[float, float]] | None = None,
 ) -> tuple[Points, list[Rejection]]:
-    """The places that have the column `value`, and the rows that were left out."""
+    """The places that have the column `value`, and the rows that were left out.
+
+    The latitude and longitude of each station that is left out as such are put in `unresolved`.
+    """
     source = table_in(source, value)
     rows, used, rejected = [], [], []
     with naming(source):
@@ -202,6 +210,10 @@ def read_points(
             reason = barred_by_status(record, keep_unresolved=keep_unresolved)
             if not (reason or keep_unresolved):
                 reason = _barred_by_own_status(record, value)
+            if unresolved is not None and name and "is not resolved" in reason:
+                with contextlib.suppress(InputError):  # such a row may hold anything
+                    if math.isfinite(sum(where := place(record))):
+                        unresolved[name] = where
             if not reason:
                 latitude, longitude = place(record)
                 x, sd = record.measured(value, needed=False)

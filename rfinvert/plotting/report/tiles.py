@@ -10,8 +10,8 @@ from PIL import Image
 
 from rfinvert.imaging.survey_depths import SurveyDepths
 from rfinvert.plotting.report.page import data_address
-from rfinvert.plotting.style import DPI, pixels_of, save_figure, save_pixels
-from rfinvert.plotting.survey import TILE, Marks, survey_figure
+from rfinvert.plotting.style import dpi_of, pixels_of, save_figure, save_pixels
+from rfinvert.plotting.survey import Marks, survey_figure
 
 
 class Tile(NamedTuple):
@@ -31,15 +31,15 @@ def survey_tiles(survey: SurveyDepths, path: Path | None) -> list[Tile]:
     pixels = pixels_of(figure)
     image = Image.fromarray(pixels).convert("RGB")
     if path and path.suffix == ".png":
-        save_pixels(pixels, path)
+        save_pixels(pixels, path, dpi_of(figure))
     elif path:
         save_figure(figure, path)
-    width, tiles = round(TILE[0] * DPI), []
-    for place, (axes, stations, points) in enumerate(panels):
-        x, y = axes.transData.transform(points).T * DPI / figure.dpi
-        pixels = np.column_stack([stations, x - place * width, image.height - y])
-        marks = pixels[np.isfinite(y)].round().astype(int).tolist()
-        part = image.crop((place * width, 0, (place + 1) * width, image.height))
-        source = data_address(part, quality=90)
-        tiles.append(Tile(source, axes.get_title("left"), *part.size, list(map(tuple, marks))))
+    scale, tiles = image.width / figure.bbox.width, []
+    for axes, stations, points in panels:
+        left, bottom, right, top = (round(scale * x) for x in axes.figure.bbox.extents)
+        x, y = scale * axes.transData.transform(points).T
+        marks = np.column_stack([stations, x - left, top - y])[np.isfinite(y)].round().astype(int)
+        part = image.crop((left, image.height - top, right, image.height - bottom))
+        source, title = data_address(part, quality=90), axes.get_title("left")
+        tiles.append(Tile(source, title, *part.size, list(map(tuple, marks.tolist()))))
     return tiles

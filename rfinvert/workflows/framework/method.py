@@ -201,11 +201,11 @@ class Method:
         settings, inputs = {}, {}
         for option in (option for option in self.options if option.name not in RUNNING):
             value = given.get(option.name, option.default)
-            if option.is_positional or (isinstance(value, os.PathLike) and option.text.convert):
+            if option.is_input or (isinstance(value, os.PathLike) and option.text.convert):
                 inputs[option.name] = described_input(_unwrapped(value))
-            if not (option.is_positional or option.text.private):
+            if not (option.is_input or option.text.private):
                 settings[option.name] = value
-        positional = [_unwrapped(given[x.name]) for x in self.options if x.is_positional]
+        positional = [_unwrapped(given[x.name]) for x in self.options if x.is_input]
         return Saver(
             self.name,
             run_record(self.label(given), settings, inputs),

@@ -43,6 +43,10 @@ class Option:
     is_positional: bool = False
     is_reading: bool = False
 
+    @property
+    def is_input(self) -> bool:
+        return self.is_positional and not self.text.choices
+
 
 def _text_of(annotation: Any) -> Text:
     """From the type in Python. None is written by leaving the option out."""

@@ -103,7 +103,7 @@ class HeldCrusts:
 CrustSource = Path | HeldCrusts
 
 
-def as_crusts(value: Any, name: str) -> CrustSource:
+def as_crusts(value: Any, name: str, kind: str = "hk") -> CrustSource:
     if isinstance(value, str | os.PathLike):
         return Path(value)
     if isinstance(value, HeldCrusts):
@@ -116,11 +116,11 @@ def as_crusts(value: Any, name: str) -> CrustSource:
     for posterior in posteriors.values():
         if not isinstance(posterior, Posterior):
             raise InputError(
-                f"{name} must be an output folder of hk, or posteriors from invert_hk, "
+                f"{name} must be an output folder of {kind}, or posteriors from invert_{kind}, "
                 f"not a {type(posterior).__name__}"
             )
-        if posterior.kind != "hk":
-            raise InputError(f"{name} is a posterior from {posterior.kind}, where hk is needed")
+        if posterior.kind != kind:
+            raise InputError(f"{name} is a posterior from {posterior.kind}, where {kind} is needed")
     return HeldCrusts(posteriors)
 
 
@@ -135,16 +135,20 @@ def has_crust(crusts: CrustSource, code: str) -> bool:
     return has_result(crusts, posterior_name(code))
 
 
-def hk_posterior(crusts: CrustSource, code: str) -> Posterior | None:
-    """A station's posterior from `hk`, or None if it has none."""
-    if not has_crust(crusts, code):
+def stored_posterior(source: CrustSource, code: str, kind: str) -> Posterior | None:
+    """A station's posterior from the method `kind`, or None if it has none."""
+    if not has_crust(source, code):
         return None
-    if isinstance(crusts, HeldCrusts):
-        return crusts.posteriors[code]
-    path = crusts / stored_name(crusts, posterior_name(code))
-    if (posterior := read_posterior(path)).kind != "hk":
-        raise InputError(f"{path}: a posterior from {posterior.kind}, where hk is needed")
+    if isinstance(source, HeldCrusts):
+        return source.posteriors[code]
+    path = source / stored_name(source, posterior_name(code))
+    if (posterior := read_posterior(path)).kind != kind:
+        raise InputError(f"{path}: a posterior from {posterior.kind}, where {kind} is needed")
     return posterior
+
+
+def hk_posterior(crusts: CrustSource, code: str) -> Posterior | None:
+    return stored_posterior(crusts, code, "hk")
 
 
 def crust_digest(crusts: CrustSource | None, code: str) -> str:
