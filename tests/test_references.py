@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from rfinvert.workflows.framework.references import WORKS
+
 ROOT = Path(__file__).parents[1]
 LIST = ROOT / "docs" / "references.md"
 _NAME = r"[A-Z][a-zćí]+(?:[A-Z-][A-Za-z]+)?"
@@ -44,3 +46,11 @@ def test_every_citation_is_in_the_list():
         for citation in cited(path.read_text(encoding="utf-8")) - listed
     }
     assert not missing
+
+
+def test_each_work_that_a_paragraph_may_cite_is_as_the_list_has_it():
+    entries = " ".join(LIST.read_text(encoding="utf-8").replace("*", "").split())
+    for work in WORKS:
+        (entry,) = (x for x in entries.split("</a>") if f"({work.year}). {work.title}." in x)
+        entry = entry.replace("13,599–13,611", "13599–13611")
+        assert [x for x in (*work.surnames, *work[3:]) if x not in entry] == []

@@ -23,7 +23,7 @@ from rfinvert.io.roots import naming_from
 from rfinvert.io.traces.survey import Progress, no_progress
 from rfinvert.study.readings import StudyReadings
 from rfinvert.study.report.page import write_report
-from rfinvert.study.stages import OVERVIEWS, REPORT, Stages, folder_of, owned_names
+from rfinvert.study.stages import OVERVIEWS, REPORT, REPORT_FILES, Stages, folder_of, owned_names
 from rfinvert.study.study_file import Study, read_study
 from rfinvert.study.tables import READ
 from rfinvert.workflows.executors.dask import PATIENCE, dask_workers
@@ -88,7 +88,7 @@ def claimed(folder: Path, owned: Iterable[str]) -> Iterator[None]:
 
 
 def _report_files(folder: Path) -> list[Path]:
-    return [folder / x for x in (REPORT, *OVERVIEWS.values()) if (folder / x).exists()]
+    return [folder / x for x in REPORT_FILES if (folder / x).exists()]
 
 
 def _record(study: Study, stages: Iterable[str]) -> None:
@@ -173,7 +173,7 @@ def run_study(
             stages.keys, *said, study.text, study.title, study.reference, study.output.figures
         )
         if (headlines := stages.ledger.recall("stages", "report", key)) is None:
-            changed = edited(folder, (REPORT, *OVERVIEWS.values()), read_manifest(folder))
+            changed = edited(folder, REPORT_FILES, read_manifest(folder))
             keep(folder, changed, EDITED, tell)
             for name in OVERVIEWS.values():
                 (folder / name).unlink(missing_ok=True)

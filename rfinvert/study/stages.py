@@ -38,6 +38,9 @@ from rfinvert.workflows.seismograms.cutting import Sources
 REPORT = "report.html"
 # The figure that the report opens with, by its format.
 OVERVIEWS = {form: f"report_overview.{form}" for form in FIGURE_FORMATS}
+METHODS_TEXT, METHODS_BIB = "methods.txt", "methods.bib"
+# All that is written with the report.
+REPORT_FILES = (REPORT, METHODS_TEXT, METHODS_BIB, *OVERVIEWS.values())
 
 
 def folder_of(stage: str) -> str:
@@ -48,7 +51,7 @@ def folder_of(stage: str) -> str:
 def owned_names(study: Study) -> list[str]:
     """What a study may replace in its output folder."""
     folders = (table.method.name for table in study.tables.values())
-    return sorted({CACHE, REPORT, *OVERVIEWS.values(), *folders})
+    return sorted({CACHE, *REPORT_FILES, *folders})
 
 
 class Stages:
@@ -85,7 +88,7 @@ class Stages:
     ) -> list[Path]:
         """Without the study's own results, which a folder or a glob may take in."""
         own = tuple(str(self.ledger.folder / name / "x")[:-1] for name in owned_names(self.study))
-        names = {self.study.path, *(self.ledger.folder / x for x in (REPORT, *OVERVIEWS.values()))}
+        names = {self.study.path, *(self.ledger.folder / x for x in REPORT_FILES)}
         found = find_files(inputs, rejected, self.ledger.folder, raw=raw)
         return [path for path in found if not str(path).startswith(own) and path not in names]
 

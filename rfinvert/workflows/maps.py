@@ -27,9 +27,12 @@ from rfinvert.io.tables.columns import Column
 from rfinvert.io.tables.measurements import Measurements
 from rfinvert.io.tables.models import load_model
 from rfinvert.io.tables.reader import SMALL_TABLE_ROWS, TableSource, naming, read_table
+from rfinvert.physics.reference import REFERENCE_MODELS
 from rfinvert.stats.random import named_generator
 from rfinvert.workflows.executors.local import one_thread
 from rfinvert.workflows.framework import keywords
+from rfinvert.workflows.framework.account import Account, listed
+from rfinvert.workflows.framework.account import value as account_value
 from rfinvert.workflows.framework.digest import some
 from rfinvert.workflows.framework.keywords import (
     Lines,
@@ -61,6 +64,12 @@ _WORDS = {
     "vp": "crustal Vp",
     "vs_drop": "drop in Vs",
     "ps_delay": "Ps delay",
+}
+# For each count of fit.csv: what marks a rejection's reason, and the words for a paper.
+_LEFT_OUT = {
+    "n_unresolved": ("is not resolved", "that were not resolved"),
+    "n_repeats": ("duplicate:", "that repeated another"),
+    "n_outliers": ("outlier:", "that the others ruled out"),
 }
 _RAY = {
     "slowness": Column(("slowness", "rayparameter", "p"), quantities.SLOWNESS),
@@ -178,12 +187,13 @@ def _points_from_delays(
 def _read(
     path: TableSource, settings: MapSettings, warnings: list[str], unresolved: Places
 ) -> tuple[str, Points, list[Rejection]]:
+    """The name is "" for depths that were found from Ps delays."""
     if settings.value:
         names = [settings.value]
     elif not (names := tables.headed(path, {x: tables.column_of(x) for x in _USUAL})):
         raise InputError(f"{path}: no column {' or '.join(_USUAL)}; name one with --value")
     if names[0] == "ps_delay" and not settings.value:
-        return "moho_depth", *_points_from_delays(path, settings, warnings)
+        return "", *_points_from_delays(path, settings, warnings)
     read = functools.partial(
         tables.read_points, path, keep_unresolved=settings.keep_unresolved, unresolved=unresolved
     )
@@ -241,6 +251,7 @@ def _run(table: Measurements, settings: MapSettings, context: Context) -> Produc
     path, warnings = tables.table_in(table, settings.value), list[str]()
     unresolved: Places = {}
     value, points, rejected = _read(path, settings, warnings, unresolved)
+    value, from_delays = value or "moho_depth", not value
     label, unused = _label(value, points.unit), np.reshape(list(unresolved.values()), (-1, 2))
     if variable_name(value) in _TAKEN:
         value += "_value"
@@ -261,17 +272,21 @@ def _run(table: Measurements, settings: MapSettings, context: Context) -> Produc
 
     variables = {name.replace("/", "_"): (x, points.unit, name) for name, x in fields.items()}
     dataset = grid_dataset("map", grid, variables, stored_form(settings))
-    dataset.attrs |= {"value": value, "n_points": points.value.size}
-    dataset.attrs |= process.describe(predicted, spread)
+    fit = {"value": value, "n_points": points.value.size, **process.describe(predicted, spread)}
+    dataset.attrs |= fit
+    fit |= {"unit": points.unit, "from_delays": int(from_delays)}
+    fit |= {"has_shared_error": int(np.any(points.shared_sd))}
+    fit |= {x: sum(mark in y.reason for y in rejected) for x, (mark, _) in _LEFT_OUT.items()}
     shown, nodes = np.isfinite(fields[value]), {"longitude": wrapped(east), "latitude": north}
-    listed = {"station": points.name, "longitude": points.longitude, "latitude": points.latitude}
-    listed |= {value: points.value, f"{value}_sd": points.sd}
+    given = {"station": points.name, "longitude": points.longitude, "latitude": points.latitude}
+    given |= {value: points.value, f"{value}_sd": points.sd}
     if np.any(points.shared_sd):
-        listed[f"{value}_shared_sd"] = np.asarray(points.shared_sd)
+        given[f"{value}_shared_sd"] = np.asarray(points.shared_sd)
     product = Product(
         tables={
             "map": Table({name: x[shown] for name, x in (nodes | fields).items()}),
-            "points": Table(listed | {"left_out": predicted, "left_out_sd": spread}),
+            "fit": Table.of_rows([fit]),
+            "points": Table(given | {"left_out": predicted, "left_out_sd": spread}),
         },
         files={"map.nc": functools.partial(write_dataset, dataset)},
         main="points",
@@ -297,6 +312,43 @@ def _run(table: Measurements, settings: MapSettings, context: Context) -> Produc
     return product
 
 
+def _paragraph(account: Account) -> str:
+    settings: MapSettings = account.settings
+    (row,) = account.rows
+    fit, unit = functools.partial(account_value, row), f" {row['unit']}" * (row["unit"] not in "1")
+    sentences = []
+    if fit("from_delays"):
+        model = settings.model if settings.model in REFERENCE_MODELS else "a local model"
+        sentences.append(
+            f"Ps delays were converted to depths at their conversion points through {model}, after "
+            f"Lewis et al. (2001), with standard deviations of {100 * settings.vp_error:g} % in "
+            f"Vp, {100 * settings.kappa_error:g} % in Vp/Vs and {settings.dip_error:g}° in dip."
+        )
+    sentences.append(
+        f"The {_in_words(row['value'])} at {fit('n_points'):,.0f} points was interpolated on to a "
+        f"grid of {settings.spacing:g}° by a Gaussian process, which allowed for any error stated "
+        "for each point."
+    )
+    if lost := [f"{fit(x):,.0f} {why}" for x, (_, why) in _LEFT_OUT.items() if fit(x)]:
+        sentences.append(f"Left out were {listed(lost)}.")
+    sentences.append(
+        f"Its Matérn covariance, of smoothness {fit('smoothness'):g}, was fitted by maximum "
+        f"likelihood, which gave a length of {fit('length_km'):.3g} km, a standard deviation of "
+        f"{fit('field_sd'):.2g}{unit}, and a further scatter of {fit('scatter'):.2g}{unit} between "
+        "points."
+    )
+    if fit("has_shared_error"):
+        sentences.append("The error that the points share was added afterwards, undiminished.")
+    sentences += [
+        f"With each station left out in turn, the others predicted it to {fit('left_out_rms'):.2g}"
+        f"{unit} rms, and {100 * fit('left_out_coverage'):.0f} % of the points lay within their "
+        "90 % intervals.",
+        f"The map is blank beyond {settings.radius:g} km from the points where they say little, "
+        "and was compared with the inverse-distance mean of Yan (2007) within that radius.",
+    ]
+    return " ".join(sentences)
+
+
 METHOD = Method(
     name="map",
     title="Map",
@@ -306,8 +358,8 @@ METHOD = Method(
     run=_run,
     check_folder=_check_folder,
     stage=Stage(
-        paragraph="The map is a Gaussian process, beside the inverse-distance mean of Yan (2007), "
-        "through all points but any that repeated another or that the others ruled out.",
+        paragraph=_paragraph,
+        account_table="fit",
         upstream=("array", "hk", "lab", "layers", "ccp"),
     ),
 )

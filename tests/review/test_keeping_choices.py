@@ -9,8 +9,8 @@ from selenium import webdriver
 
 import rfinvert as ri
 from tests.helpers import pulse_station
-from tests.review.test_page import click, load, press, rows, until
-from tests.study.test_report import browser, find  # noqa: F401
+from tests.review.test_page import click, load, press, rows
+from tests.study.test_report import browser, find, until  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("ignore::rfinvert.RFInvertWarning")
 

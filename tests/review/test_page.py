@@ -4,12 +4,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from selenium.webdriver import ActionChains, Keys
-from selenium.webdriver.support.ui import Select, WebDriverWait
+from selenium.webdriver.support.ui import Select
 
 import rfinvert as ri
 from tests.helpers import pulse_station
 from tests.review.test_selection import GOOD, NOISY, PB01, days, from_pb01
-from tests.study.test_report import browser, find  # noqa: F401
+from tests.study.test_report import browser, find, until  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("ignore::rfinvert.RFInvertWarning")
 
@@ -33,10 +33,6 @@ def page(browser, tmp_path):  # noqa: F811
     assert browser.get_log("browser") == []
     browser.execute_script("localStorage.clear()")
     browser.get("about:blank")
-
-
-def until(page, condition):
-    return WebDriverWait(page, 30, 0.02).until(lambda _: condition())
 
 
 def rows(page):
@@ -207,3 +203,83 @@ def test_a_notebook_shows_the_page_and_a_finger_works_it(page, tmp_path, monkeyp
 
     monkeypatch.setattr("rfinvert.workflows.review._MOST_INLINE", 100)
     assert "save(folder)" in ri.review_traces(rfs)._repr_html_()
+
+
+@pytest.fixture
+def three_stations(page, tmp_path):
+    """The first trace of each would fail quality control."""
+    rfs = replace(pulse_station(count=60, noise=0.01), fit=[0.3] + [0.9] * 59)
+    rfs = replace(rfs, back_azimuth=np.arange(60.0))
+    ri.review_traces([replace(rfs, station=f"XX.{x}") for x in ("A1", "B12", "B1X")], tmp_path)
+    page.get((tmp_path / "index.html").as_uri())
+    return page
+
+
+def actions(page):
+    return page.execute_script("return choices.list().map(row => row[3])")
+
+
+def test_a_double_click_changes_nothing_and_keeping_is_deliberate(three_stations):
+    press(page := three_stations, "n")
+    assert "doubtful" in rows(page)[0].text
+    ActionChains(page).double_click(rows(page)[0]).perform()
+    assert actions(page) == []
+    assert "doubtful" in rows(page)[0].text
+    click(page, "vouch")
+    assert actions(page) == ["keep"]
+
+
+@pytest.mark.parametrize("away", [Keys.HOME, "n"], ids=["scrolled", "at another station"])
+def test_undo_shows_the_row_that_it_changed(three_stations, away):
+    press(page := three_stations, "n")
+    rows(page)
+    press(page, Keys.END, Keys.UP, " ", away)
+    rows(page)
+    click(page, "undo")
+    until(page, lambda: find(page, "#title")[0].text == "XX.A1, Ps" and rows(page))
+    assert find(page, ".current")[0].get_attribute("id") == "trace-58"
+    assert "trace-58" in whole_rows(page)
+
+
+def whole_rows(page):
+    """Those that nothing covers, and that lie within the screen."""
+    return page.execute_script("""return [...document.querySelectorAll(".trace")].filter(row => {
+        const {top, bottom} = row.getBoundingClientRect();
+        return top >= byId("head").getBoundingClientRect().bottom && bottom <= innerHeight;
+    }).map(row => row.id)""")
+
+
+@pytest.mark.parametrize(("sought", "title"), [("b1", "XX.B12, Ps"), ("1x ", "XX.B1X, Ps")])
+def test_enter_in_find_opens_the_match(three_stations, sought, title):
+    three_stations.find_element("id", "filter").send_keys(sought, Keys.ENTER)
+    rows(three_stations)
+    assert find(three_stations, "#title")[0].text == title
+    assert actions(three_stations) == []
+
+
+def test_buttons_keep_the_keyboards_focus(three_stations):
+    page = three_stations
+    for name in ("next", "next", "next", "drop-doubtful", "undo", "previous", "to-index"):
+        page.find_element("id", name).send_keys(Keys.ENTER)
+        if name != "to-index":
+            rows(page)
+        assert page.switch_to.active_element.get_attribute("id") == name
+    click(page, "next")  # after a click, the keys are for the traces
+    rows(page)
+    press(page, " ")
+    assert actions(page) == ["drop"]
+
+
+def test_a_small_phone_shows_four_rows(three_stations):
+    screen = {"width": 375, "height": 553, "deviceScaleFactor": 1, "mobile": True}
+    (page := three_stations).execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+    page.execute_cdp_cmd("Emulation.setTouchEmulationEnabled", {"enabled": True})
+    try:
+        page.refresh()
+        press(page, "n")
+        rows(page)
+        assert len(whole_rows(page)) >= 4
+        assert page.execute_script("return document.documentElement.scrollWidth") <= 375
+    finally:
+        page.execute_cdp_cmd("Emulation.setTouchEmulationEnabled", {"enabled": False})
+        page.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})

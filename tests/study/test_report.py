@@ -1,7 +1,9 @@
 import os
 import re
 import shutil
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 from selenium import webdriver
@@ -11,6 +13,7 @@ import rfinvert as ri
 from rfinvert.core.fingerprint import fingerprint
 from rfinvert.core.rejections import Rejection
 from rfinvert.io.results.tables import Table
+from rfinvert.study.report.page import write_report
 from rfinvert.study.report.parts import Results
 from rfinvert.study.report.settings import settings_table
 from rfinvert.study.study_file import read_study
@@ -37,6 +40,10 @@ def browser():
 
 def find(browser, selector):
     return browser.find_elements("css selector", selector)
+
+
+def until(browser, condition):
+    return WebDriverWait(browser, 30, 0.02).until(lambda _: condition())
 
 
 def column(browser, section, number):
@@ -73,7 +80,9 @@ def test_the_report_works_alone_and_offline(browser, tmp_path):
 
     for sign in (1, -1):
         find(browser, "#stations th")[3].click()
-        depths = [sign * float(text.split()[0]) for text in column(browser, "stations", 4)]
+        depths = [
+            sign * float(text.split()[0].strip("()")) for text in column(browser, "stations", 4)
+        ]
         assert depths == sorted(depths)
     for code in HOSTILE:
         find(browser, "#filter")[0].clear()
@@ -95,6 +104,98 @@ def test_the_report_works_alone_and_offline(browser, tmp_path):
         assert browser.execute_script("return document.documentElement.scrollWidth") <= width
     browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
     assert browser.get_log("browser") == []
+
+
+@pytest.fixture(scope="module")
+def weak_array(tmp_path_factory):
+    """The report of [hk] and [array], sent alone, as if only the array had resolved XX.WEAK."""
+    folder = tmp_path_factory.mktemp("array")
+    model = ri.EarthModel.from_layers([35, 0], vp=[6.3, 8.0], vs=[3.6, 4.5])
+    for i, code in enumerate(["XX.A", "XX.B", "XX.WEAK", "XX.C", "XX.D"]):
+        rfs = ri.synthesize(model, slowness=np.linspace(0.04, 0.08, 8), snr=15, seed=i)
+        replace(rfs, station=ri.Station(code, 34, -116 + 0.1 * i, 0)).save(folder / "rfs")
+    add_station(folder, 3, "XX.BLANK", has_moho=False)
+    for number in (1, 2):
+        (folder / f"rfs/{number}.sac").write_text("x" * number)
+    text = QUICK.replace("no_plots = true", "main_panel = true") + "[array]"
+    report = ri.run_study(study := make_study(folder, text, 0))
+    folders = {stage: report.parent / stage for stage in ("hk", "array")}
+    alone = pd.read_csv(folders["hk"] / "summary.csv", index_col="station")
+    alone.loc["XX.WEAK", ["status", "H", "H_q95"]] = "unresolved", 49.6, 65
+    alone.to_csv(folders["hk"] / "summary.csv")
+    write_report(read_study(study, {}), folders, {}, [], [], report, None)
+    return shutil.copy(report, tmp_path_factory.mktemp("mail") / "sent.html")
+
+
+@pytest.fixture
+def sent(browser, weak_array):
+    browser.get(weak_array.as_uri())
+    return browser
+
+
+def open_station(browser, code):
+    browser.find_element("id", "stations").find_element("link text", code).click()
+    until(browser, lambda: [x.text for x in find(browser, ".station:target h2")] == [code])
+    return [[x.text for x in find(row, "td")] for row in find(browser, ".station:target tbody tr")]
+
+
+def test_map_headline_attention_and_page_speak_of_one_result(sent):
+    tips = (x.get_attribute("textContent") for x in find(sent, "#opening svg:first-child title"))
+    tip = next(x for x in tips if "XX.WEAK" in x)
+    joint, alone = open_station(sent, "XX.WEAK")
+    assert (joint[:2], alone[:2]) == (["Array", "resolved"], ["H-κ alone", "unresolved"])
+    assert f"Moho: {joint[4]} km below the station, resolved" in tip
+    title = find(sent, "#opening svg")[0].get_attribute("aria-label")
+    count = re.search(r"resolved at (\d) of 6", title)[1]
+    assert find(sent, ".lead")[0].text.startswith(f"Array: {count} resolved")
+    assert "H-κ" not in find(sent, "#attention")[0].text
+
+
+def test_with_the_array_alone_a_station_has_its_page(browser, tmp_path):
+    report = ri.run_study(make_study(tmp_path, QUICK.replace("[hk]", "[array]"), 3))
+    browser.get(report.as_uri())
+    ((stage, status, _, traces, depth, *_),) = open_station(browser, "XX.S1")
+    assert (stage, status, traces) == ("Array", "resolved", "12")
+    assert float(depth.split()[0]) == pytest.approx(40, abs=2)
+
+
+def test_the_filter_tells_resolved_from_unresolved(sent):
+    status = dict(zip(column(sent, "stations", 1), column(sent, "stations", 2), strict=True))
+    assert {"resolved", "unresolved"} <= set(status.values())
+    for word in ("resolved", "unresolved"):
+        find(sent, "#filter")[0].clear()
+        find(sent, "#filter")[0].send_keys(word)
+        assert column(sent, "stations", 1) == [x for x in status if status[x] == word]
+
+
+def test_columns_have_their_own_names_and_unresolved_medians_their_own_look(sent):
+    headings = [x.text for x in find(sent, "#stations th")]
+    assert len(set(headings)) == len(headings)
+    row = next(x for x in find(sent, "#stations tbody tr") if "XX.WEAK" in x.text)
+    joint, alone = (find(row, "td")[headings.index(f"{x}: H (km)")] for x in ("Array", "H-κ alone"))
+    assert (joint.text[0].isdigit(), alone.text[0]) == (True, "(")
+    assert joint.value_of_css_property("color") != alone.value_of_css_property("color")
+
+
+def test_a_report_that_was_sent_alone_marks_each_link_that_is_dead(sent):
+    script = "return [...document.links].map(a => [a.getAttribute('href'), a.nextSibling?.data])"
+    outside = [after for target, after in sent.execute_script(script) if target[0] != "#"]
+    assert len(outside) > 6
+    assert all(after.startswith("†") for after in outside)
+    assert "are dead if it was sent alone" in find(sent, "#alone")[0].text
+
+
+def test_print_has_every_station(sent):
+    sent.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
+    shown = [x.is_displayed() for x in find(sent, ".station h2, .station table")]
+    sent.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": ""})
+    assert shown == [True] * 12
+
+
+def test_a_reason_for_many_holds_no_value_of_one(sent):
+    (row,) = find(sent, "#rejected tbody tr")
+    _, count, reason, example = (x.text for x in find(row, "td"))
+    assert (count, ":" in reason, example[:9]) == ("2", False, "rfs/1.sac")
 
 
 def test_figures_past_the_limit_are_linked(browser, tmp_path, monkeypatch):
@@ -163,8 +264,8 @@ def test_each_loss_is_listed_once(tmp_path):
     rows = Results(study, folders).rejected().tables[0].rows
     assert [[cell.text for cell in row[:3]] for row in rows] == [
         ["H-κ, Clusters", "2", "unreadable"],
-        ["H-κ, Clusters", "1", "wrong phase: Sp"],
-        ["H-κ", "1", "correlation: 0.1"],
+        ["H-κ, Clusters", "1", "wrong phase"],
+        ["H-κ", "1", "correlation"],
     ]
 
 

@@ -18,11 +18,15 @@ _PIXELS = 1300
 
 
 class Cell(NamedTuple):
-    """`order` is what a number sorts by."""
+    """`order` is what a number sorts by.
+
+    `kind` is "status" for one that the filter goes by, and "doubtful" for a value not resolved.
+    """
 
     text: str
     order: str = ""
     link: str = ""
+    kind: str = ""
 
 
 @dataclass
@@ -33,6 +37,7 @@ class Picture:
     caption: str
     link: str
     source: str = ""
+    is_inside: bool = False
 
 
 def _address(kind: str, content: bytes) -> str:

@@ -22,8 +22,15 @@ for (const table of document.querySelectorAll("table")) {
 }
 
 document.getElementById("filter")?.addEventListener("input", (event) => {
-  const wanted = event.target.value.toLowerCase();
+  const wanted = event.target.value.trim().toLowerCase();
   for (const row of document.querySelectorAll("#stations tbody tr")) {
-    row.hidden = !row.textContent.toLowerCase().includes(wanted);
+    // A status must begin so, or "resolved" would find "unresolved".
+    const statuses = [...row.querySelectorAll(".status")].map((cell) => cell.textContent);
+    const isNamed = row.cells[0].textContent.toLowerCase().includes(wanted);
+    row.hidden = !(isNamed || statuses.some((status) => status.startsWith(wanted)));
   }
+});
+
+addEventListener("beforeprint", () => {
+  for (const image of document.images) image.loading = "eager";
 });

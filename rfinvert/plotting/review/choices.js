@@ -105,13 +105,22 @@ class Choices {
 
   /** A trace that fails quality control is named even when it is used, so that it stays so. */
   setUsed(entry, indices, isUsed, noteOf = () => "") {
-    this.change(entry, indices.map(index => {
+    const edits = indices.map(index => {
       const name = [entry.cell, entry.phase, entry.keys[index]];
       const isSetAside = index in entry.setAside;
       const needsRow = isUsed ? isSetAside || index in entry.doubtful : !isSetAside;
       const row = [...name, isUsed ? "keep" : "drop", noteOf(index)];
       return [Choices.idOf(name), needsRow ? row : undefined];
-    }));
+    });
+    this.change({entry, indices}, edits);
+  }
+
+  /** A second click takes the first back, so that a double click cannot overrule quality control. */
+  toggle(entry, index) {
+    const last = this.history.at(-1);
+    if (last?.isToggle && last.entry === entry && last.indices[0] === index) return void this.undo();
+    this.setUsed(entry, [index], !this.isUsed(entry, index));
+    this.history.at(-1).isToggle = true;
   }
 
   /** Of a trace that has a row. All the keystrokes of one note are one step of undo. */
@@ -119,23 +128,26 @@ class Choices {
     const row = this.rowOf(entry, index), id = Choices.idOf(row);
     const edits = [[id, [...row.slice(0, 4), note]]];
     if (this.history.at(-1)?.noted === id) this.apply(edits);
-    else this.change(entry, edits, id);
+    else this.change({entry, indices: [index], noted: id}, edits);
   }
 
   add(rows) {
-    this.change(null, [...Choices.byId(rows)]);
+    this.change({}, [...Choices.byId(rows)]);
   }
 
   /** With those of a table. */
   replaceAll(rows) {
     const cleared = [...this.rows.keys()].map(id => [id, undefined]);
-    this.change(null, [...cleared, ...Choices.byId(rows)]);
+    this.change({}, [...cleared, ...Choices.byId(rows)]);
     this.remember("loaded");
   }
 
-  /** One step of undo. `edits` pairs an id with its new row, or with undefined for none. */
-  change(entry, edits, noted = null) {
-    this.history.push({entry, noted, earlier: edits.map(([id]) => [id, this.rows.get(id)])});
+  /**
+   * One step of undo. `step` has the `entry` and `indices` of the traces, if they are one station's.
+   * `edits` pairs an id with its new row, or with undefined for none.
+   */
+  change(step, edits) {
+    this.history.push({...step, earlier: edits.map(([id]) => [id, this.rows.get(id)])});
     this.apply(edits);
   }
 

@@ -7,6 +7,7 @@ const choices = new Choices(survey, refresh);
 const hasAddress = location.protocol !== "about:";
 let opened = -1;  // a place in survey.entries, or -1 for the index
 let view = null;
+let toReveal = null;  // the traces to go to, once their station has loaded
 
 function say(text, isProblem = false) {
   byId("message").textContent = text;
@@ -48,10 +49,18 @@ function indexRow(entry, place) {
 }
 
 function filterIndex() {
-  const sought = byId("filter").value.toLowerCase();
+  const sought = byId("filter").value.trim().toLowerCase();
   for (const row of byId("stations").tBodies[0].rows) {
     row.hidden = !row.cells[0].textContent.toLowerCase().includes(sought);
   }
+}
+
+/** The station of that very name, or else the first that is listed. */
+function openMatch() {
+  const sought = byId("filter").value.trim().toLowerCase();
+  const listed = [...byId("stations").tBodies[0].rows].filter(row => !row.hidden);
+  const names = row => [row.cells[0].textContent.toLowerCase()].flatMap(x => [x, x.split(".").at(-1)]);
+  (listed.find(row => names(row).includes(sought)) ?? listed[0])?.querySelector("button").click();
 }
 
 function offerItem({rows, time}) {
@@ -91,14 +100,17 @@ function stateInWords() {
 }
 
 function refresh() {
+  const focused = document.activeElement;
   if (opened < 0) showIndex();
   view?.redraw();
-  byId("undo").disabled = !choices.history.length;
+  setIdle("undo", !choices.history.length);
   byId("save").classList.toggle("unsaved", choices.state === "changed");
   byId("python").hidden = true;
   byId("afresh").hidden = !choices.isRecalled;
   const forgetful = choices.isRemembered ? "" : " This browser will not remember your choices.";
   say(stateInWords() + forgetful, choices.isRecalled || !choices.isRemembered);
+  // A button that has done its work may be gone. What it did can be undone.
+  if (focused?.matches("button") && (focused.hidden || !focused.isConnected)) byId("undo").focus();
 }
 
 /** Each station's script calls this. The user may have moved on since it was asked for. */
@@ -114,6 +126,10 @@ function receiveTraces(file, traces) {
     entry.unusableCount && `${counted(entry.unusableCount, "trace")} that cannot be used`,
   ].filter(Boolean).join(", and ");
   view = new StationView(entry, traces, choices, {positive: survey.positive, negative: survey.negative});
+  if (toReveal) view.reveal(toReveal);
+  toReveal = null;
+  // Whoever goes from button to button by the keyboard stays there.
+  if (document.activeElement.matches("header button:focus-visible")) return;
   if (hasAddress || document.hasFocus()) byId("traces").focus({preventScroll: true});
 }
 
@@ -136,21 +152,24 @@ function show(place) {
   byId("title").textContent = entry ? `${entry.name}, ${kindOf(entry)}` : "Receiver functions";
   byId("index").hidden = Boolean(entry);
   byId("station").hidden = true;
-  byId("to-index").disabled = byId("previous").disabled = !entry;
-  byId("next").disabled = opened === survey.entries.length - 1;
+  for (const id of ["to-index", "previous"]) setIdle(id, !entry);
+  setIdle("next", opened === survey.entries.length - 1);
   refresh();
   if (entry) loadTraces(entry);
 }
 
 function go(place) {
-  if (place < -1 || place >= survey.entries.length) return;
+  if (place < -1 || place >= survey.entries.length || place === opened) return;
   if (hasAddress) history.pushState(null, "", `#${place + 1}`);
   show(place);
 }
 
 function undo() {
-  const entry = choices.undo()?.entry;
-  if (entry && entry !== survey.entries[opened]) go(survey.entries.indexOf(entry));
+  const {entry, indices} = choices.undo() ?? {};
+  if (!entry) return;
+  if (view?.entry === entry) view.reveal(indices);
+  else toReveal = indices;
+  go(survey.entries.indexOf(entry));
 }
 
 function saveTable() {
@@ -226,6 +245,7 @@ function actionOf({key, ctrlKey, metaKey, altKey, target}) {
     view.moveTo(view.current + step);
     if (!step) view.toggle(view.current);
   };
+  if (key.toLowerCase() === "v") return () => view.vouch();
   if (key in steps) return onTraces(steps[key]);
   return [" ", "Enter"].includes(key) ? onTraces(0) : anywhere[key.toLowerCase()];
 }
@@ -244,11 +264,12 @@ new ResizeObserver(() => view?.redraw()).observe(byId("scroller"));
 byId("scroller").onscroll = () => view?.showRows();
 byId("traces").onclick = event => {
   const row = event.target.closest(".trace");
-  if (row) view.toggle(Number(row.dataset.place), event.shiftKey);
+  if (row && !(event.shiftKey && event.detail > 1)) view.toggle(Number(row.dataset.place), event.shiftKey);
 };
 byId("sort").onchange = byId("reverse").onchange = () => { view.sort(); view.moveTo(0); };
 byId("gain").oninput = byId("normalise").onchange = () => view.redraw();
 byId("drop-doubtful").onclick = () => view.dropDoubtful();
+byId("vouch").onclick = () => view.vouch();
 byId("note").oninput = () => view.keepNote();
 byId("note").onkeydown = event => {
   if (event.key === "Enter") byId("traces").focus({preventScroll: true});
@@ -257,6 +278,7 @@ byId("to-index").onclick = () => go(-1);
 byId("previous").onclick = () => go(opened - 1);
 byId("next").onclick = () => go(opened + 1);
 byId("filter").oninput = filterIndex;
+byId("filter").onkeydown = ({key}) => { if (key === "Enter") openMatch(); };
 byId("undo").onclick = undo;
 byId("reset").onclick = byId("afresh").onclick = () => replaceChoices(choices.initial, "Start afresh?");
 byId("cancel").onclick = () => byId("question").close();

@@ -9,6 +9,11 @@ function element(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), {textContent: text, className});
 }
 
+/** A button that is `disabled` would lose the keyboard's focus. */
+function setIdle(id, isIdle) {
+  byId(id).ariaDisabled = isIdle;
+}
+
 class StationView {
   constructor(entry, traces, choices, colours) {
     Object.assign(this, {entry, traces, choices, colours: {...colours, line: "#222"}});
@@ -80,8 +85,8 @@ class StationView {
     this.drawStacks();
     const count = this.doubtful().length, button = byId("drop-doubtful");
     button.textContent = `Drop ${count} doubtful`;
-    button.hidden = !Object.keys(this.entry.doubtful).length;
-    button.disabled = !count;
+    button.hidden = byId("vouch").hidden = !Object.keys(this.entry.doubtful).length;
+    setIdle("drop-doubtful", !count);
     this.fitRows();
     // Rows are filled again and not replaced, so that a finger or a pointer keeps its target.
     if (!this.rows.size) byId("traces").replaceChildren();
@@ -121,7 +126,7 @@ class StationView {
       panel.wiggle(this.transverseStack, ...place, this.colours);
     }
     byId("about").replaceChildren(
-      element("strong", `${used.length} of ${this.order.length} traces in use.`), ` ${traces.moveout}`);
+      element("strong", `${used.length} of ${this.order.length} traces in use.`), element("span", ` ${traces.moveout}`));
   }
 
   showRows() {
@@ -138,6 +143,7 @@ class StationView {
     for (const place of fresh) this.fill(this.rows.get(place), place);
     this.rows.forEach((row, place) => row.classList.toggle("current", place === this.current));
     byId("traces").setAttribute("aria-activedescendant", `trace-${this.current}`);
+    setIdle("vouch", !this.mayVouch());
     this.showNote();
   }
 
@@ -197,10 +203,27 @@ class StationView {
     const indices = this.order.slice(Math.min(from, place), Math.max(from, place) + 1);
     const isUsed = !this.choices.isUsed(this.entry, this.order[place]);
     this.current = place;
+    if (from === place) return this.choices.toggle(this.entry, this.order[place]);
     this.choices.setUsed(this.entry, indices.filter(x => this.choices.isUsed(this.entry, x) !== isUsed), isUsed);
   }
 
+  /** Go to the first of these traces in the present order. */
+  reveal(indices) {
+    const wanted = new Set(indices);
+    this.moveTo(this.order.findIndex(index => wanted.has(index)));
+  }
+
+  mayVouch() {
+    const index = this.order[this.current];
+    return index in this.entry.doubtful && this.choices.rowOf(this.entry, index)?.[3] !== "keep";
+  }
+
+  vouch() {
+    if (this.mayVouch()) this.choices.setUsed(this.entry, [this.order[this.current]], true);
+  }
+
   dropDoubtful() {
-    this.choices.setUsed(this.entry, this.doubtful(), false, index => this.entry.doubtful[index]);
+    const indices = this.doubtful();
+    if (indices.length) this.choices.setUsed(this.entry, indices, false, index => this.entry.doubtful[index]);
   }
 }

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from rfinvert.core.text import printable
 from rfinvert.plotting.report.page import Cell
+from rfinvert.stats.posterior import OWN_STATUS
 from rfinvert.workflows.framework.digest import Column
 from rfinvert.workflows.registry import METHODS, method_named
 
@@ -56,7 +57,12 @@ def cell(row: Row, name: str) -> Cell:
     median, low, high = (
         f"{number(row, name + end):z.{known.decimals}f}" for end in ("", "_q05", "_q95")
     )
-    return Cell(median if low == "nan" else f"{median} [{low}, {high}]", row[name])
+    if low == "nan":
+        return Cell(median, row[name])
+    statuses = {row.get("status"), row.get(OWN_STATUS.get(name, ""))}
+    if statuses & {"unresolved", "multimodal"}:
+        return Cell(f"({median}) [{low}, {high}]", row[name], kind="doubtful")
+    return Cell(f"{median} [{low}, {high}]", row[name])
 
 
 def table_of(rows: Iterable[Row], names: Sequence[str]) -> Table:

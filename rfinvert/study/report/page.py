@@ -7,18 +7,20 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from rfinvert.core.files import atomic_path
 from rfinvert.core.text import printable
-from rfinvert.io.results.tables import read_own_table
+from rfinvert.core.version import __version__
+from rfinvert.io.results.tables import read_own_table, write_text
 from rfinvert.plotting.report.page import Picture, inlined, render
 from rfinvert.study.report.opening import opening
 from rfinvert.study.report.parts import Part, Results
 from rfinvert.study.report.settings import settings_table
+from rfinvert.study.stages import METHODS_BIB, METHODS_TEXT
 from rfinvert.study.study_file import Study
 from rfinvert.study.tables import READ
 from rfinvert.workflows.executors.local import ordered_map
 from rfinvert.workflows.framework import methods_text as methods
 from rfinvert.workflows.framework.account import counted, selection_sentences
+from rfinvert.workflows.framework.references import bibtex, citations
 
 # Of figures inside the page, so that it can go by mail.
 _MOST_BYTES = 15 * 2**20
@@ -34,7 +36,7 @@ def _embed(pictures: Sequence[Picture], study: Study) -> int:
         for picture, source in zip(shown, sources, strict=True):
             if (used := used + len(source)) > _MOST_BYTES:
                 break
-            picture.source, inside = source, inside + 1
+            picture.source, picture.is_inside, inside = source, True, inside + 1
     return len(pictures) - inside
 
 
@@ -45,7 +47,7 @@ def _paragraphs(results: Results) -> list[str]:
         rows = read_own_table(folder / f"{part.account_table}.csv")
         text = methods.paragraph(part.paragraph, study.settings[stage], rows)
         if own := len(study.overrides.get(stage, ())):
-            text += f" The settings differed at {counted(own, 'station')}, as listed below."
+            text += f" The settings differed at {counted(own, 'station')}, as the report lists."
         paragraphs.append(text)
     # All readers get the same traces, and the selection comes between making and using them.
     made = len(results.rf_stages)
@@ -69,9 +71,8 @@ def write_report(
     The figure that the report opens with is also saved at `figure`, if that is given.
     """
     results = Results(study, folders)
-    joint = [
-        results.stage(x) for x in folders if x not in (*results.inversions, *results.rf_stages)
-    ]
+    by_station = [x for x in folders if study.tables[x].inverts_stations] + results.rf_stages
+    joint = [results.stage(x) for x in folders if x not in by_station]
     parts = [results.attention(), results.overview()] if results.stations else []
     parts += [results.beside_reference()] if study.reference else []
     stations = {code: results.station(code) for code in results.stations}
@@ -93,11 +94,15 @@ def write_report(
         "opening": opening(results, figure),
         "stations": stations.values(),
         "methods": paragraphs,
-        "citations": methods.citations(paragraphs),
+        "citations": citations(paragraphs),
         "settings": settings_table(study),
         "study_text": study.roots.removed_from(study.text),
         "versions": methods.versions(),
     }
-    with atomic_path(path) as scratch:
-        scratch.write_text(render(content), "utf-8", "backslashreplace", newline="\n")
+    write_text(render(content), path)
+    ending = f"This was done with rfinvert {__version__}."
+    write_text(
+        methods.filled([*paragraphs, ending, *citations(paragraphs)]), path.with_name(METHODS_TEXT)
+    )
+    write_text(bibtex(paragraphs), path.with_name(METHODS_BIB))
     return headlines

@@ -21,6 +21,7 @@ from rfinvert.study.report.cells import Row, Table, cell, column, heading, numbe
 from rfinvert.study.study_file import Study
 from rfinvert.workflows.framework.account import listed
 from rfinvert.workflows.framework.method import Takes
+from rfinvert.workflows.framework.result import StationPosteriors
 
 _CONCERN = {"failed": 3, "unresolved": 2, "multimodal": 2}
 
@@ -40,7 +41,9 @@ class Results:
 
     def __init__(self, study: Study, folders: Mapping[str, Path]) -> None:
         self.study, self.folders = study, folders
-        self.inversions = [stage for stage in folders if study.tables[stage].inverts_stations]
+        self.inversions = [x for x in folders if study.tables[x].method.result is StationPosteriors]
+        # The array's result takes the place of each station's own, wherever only one is spoken of.
+        self.replaced = {"hk"} & {*folders} if "array" in folders else set()
         self.rf_stages = [stage for stage in folders if study.tables[stage].makes_traces]
         self.readers = [x for x in folders if study.tables[x].method.takes is Takes.TRACES]
         self._modes: dict[tuple[str, str], list[Row]] = defaultdict(list)
@@ -69,7 +72,7 @@ class Results:
         table = self.study.tables[stage]
         if table.makes_traces:
             return f"{'Ps' if table.fixed['phase'] == 'P' else 'Sp'} traces"
-        return table.method.title
+        return table.method.title + " alone" * (stage in self.replaced)
 
     def _station_columns(self, stage: str) -> Sequence[str]:
         return self.study.tables[stage].stage.station_columns
@@ -114,6 +117,8 @@ class Results:
         """How much the station needs a look, and why."""
         concern, reasons, told = 0, list[str](), set[str]()
         for stage, row in self.stations[code].items():
+            if stage in self.replaced:
+                continue
             status = row.get("status", "failed" if row.get("n_traces") == "0" else "")
             warnings = sentences_in(row.get("warnings", ""))
             if "wrong phase" in warnings[0]:  # which is all that is left of the station
@@ -141,11 +146,15 @@ class Results:
             if kinds := (tally := self._tally(stage)).kinds():
                 cause = printable(kinds[0][1].reason.partition(":")[0])
                 lines[-1] += f" Left out: {tally.total:,}, most often for {cause}."
-        for stage in self.inversions:
-            found = Counter(x[stage]["status"] for x in self.stations.values() if stage in x)
-            parts = ", ".join(f"{n:,} {status}" for status, n in found.most_common())
-            lines.append(f"{self.title(stage)}: {parts}.")
+        for stage in (x for x in self.inversions if x not in self.replaced):
+            lines.append(f"{self.title(stage)}: {self._statuses(stage)}.")
+            if stage == "array" and self.replaced:
+                lines[-1] += f" Each by itself, they are {self._statuses('hk')}."
         return lines
+
+    def _statuses(self, stage: str) -> str:
+        found = Counter(x[stage]["status"] for x in self.stations.values() if stage in x)
+        return ", ".join(f"{n:,} {status}" for status, n in found.most_common())
 
     def attention(self) -> Part:
         rows = [
@@ -156,35 +165,48 @@ class Results:
         notes += [f"At {n:,} stations: {printable(text)}." for text, n in self._common.items()]
         return Part("attention", "Needs attention", "", notes, [Table(["Station", "Why"], rows)])
 
+    def _cell(self, code: str, stage: str, name: str) -> Cell:
+        found = cell(self.stations[code].get(stage, {}), name)
+        is_status = name == "status" and stage not in self.replaced
+        return found._replace(kind="status") if is_status else found
+
+    def _in_order(self, stages: Iterable[str]) -> list[str]:
+        return sorted(stages, key=self.replaced.__contains__)
+
     def overview(self) -> Part:
         present = {stage for rows in self.stations.values() for stage in rows}
-        columns = [
-            (x, name) for x in self.folders if x in present for name in self._station_columns(x)
+        stages = self._in_order(x for x in self.folders if x in present)
+        columns = [(x, name) for x in stages for name in self._station_columns(x)]
+        repeats = Counter(name for _, name in columns)
+        headings = [
+            self.title(x)
+            if name == "status"
+            else f"{self.title(x)}: " * (repeats[name] > 1) + heading(name)
+            for x, name in columns
         ]
-        headings = [self.title(x) if name == "status" else heading(name) for x, name in columns]
         rows = [
-            [self._name(code), *(cell(own.get(stage, {}), name) for stage, name in columns)]
-            for code, own in self.stations.items()
+            [self._name(code), *(self._cell(code, *x) for x in columns)] for code in self.stations
         ]
         return Part("stations", "Stations", tables=[Table(["Station", *headings], rows)])
 
     def station(self, code: str) -> Part:
         own, part = self.stations[code], Part(self.anchors[code], printable(code))
-        part.notes, form = (
-            self._concerns(code)[1],
-            self.study.output.figures and self.study.output.figures.format,
-        )
+        figures = self.study.output.figures
+        part.notes, form = self._concerns(code)[1], figures and figures.format
         names = ["stage", "status", "log10_bayes_factor", "n_traces"]
-        names += [name for stage in self.inversions for name in self._station_columns(stage)]
-        rows = ({**own[x], "stage": self.title(x)} for x in self.inversions if x in own)
+        names += [name for stage in own for name in self._station_columns(stage)]
+        stages = self._in_order(x for x in own if x not in self.rf_stages) or self.rf_stages
+        rows = ({**own[x], "stage": self.title(x)} for x in stages if x in own)
         part.tables = [table_of(rows, list(dict.fromkeys(names)))]
-        for stage in (x for x in (*self.inversions, *self.rf_stages) if form and x in own):
+        for stage in (
+            x for x in (*self._in_order(self.inversions), *self.rf_stages) if form and x in own
+        ):
             label = ".".join([code, *self.study.tables[stage].fixed.values()])
-            name, figures = f"{file_stem(label)}.{form}", self.folders[stage] / "figures"
-            folders = [figures, *sorted(figures.glob("*/"))]
+            name, main = f"{file_stem(label)}.{form}", self.folders[stage] / "figures"
+            folders = [main, *sorted(main.glob("*/"))]
             paths = [folder / stored_name(folder, name) for folder in folders]
             for path in paths:
-                about = "" if path.parent == figures else f", {path.parent.name.replace('_', ' ')}"
+                about = "" if path.parent == main else f", {path.parent.name.replace('_', ' ')}"
                 caption = f"{printable(code)}: {self.title(stage)}{about}"
                 part.pictures += self._pictures([path], caption)
         return part
@@ -204,7 +226,7 @@ class Results:
                 continue
             cells = [self._name(code)]
             for name, (value, sd) in values.items():
-                row = next((row for row in own.values() if row.get(name)), {})
+                row = next((own[x] for x in self._in_order(own) if own[x].get(name)), {})
                 given = cell({name: str(value)} if value == value else {}, name)
                 shown = column(name)
                 error = f" ± {sd:.{shown.decimals}f}" if shown and sd > 0 else ""
@@ -273,7 +295,8 @@ class Results:
             whole_list = self._link(self.folders[stages[0]] / "rejected.csv")
             where = Cell(", ".join(map(self.title, stages)), link=whole_list)
             for count, case in tally.kinds():
-                texts = case.reason, case.source
+                kind, _, detail = case.reason.partition(":")
+                texts = kind, f"{case.source} ({detail.strip()})" if detail else case.source
                 rows.append(
                     [where, Cell(f"{count:,}", str(count)), *(Cell(printable(x)) for x in texts)]
                 )

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rfinvert.clustering.settings import ClusterSettings
 from rfinvert.io.results.tables import read_own_table
-from rfinvert.workflows.framework.account import Account, counted, listed, span, value
+from rfinvert.workflows.framework.account import Account, counted, listed, span, total, value
 from rfinvert.workflows.framework.digest import Row, TextTable, number, some
 from rfinvert.workflows.framework.method import Findings
 
@@ -96,9 +96,12 @@ def _distance(settings: ClusterSettings) -> str:
 def paragraph(account: Account) -> str:
     settings: ClusterSettings = account.settings
     count = counted(len({value(row, "cluster") for row in account.rows} - {0}), "cluster")
+    stations = counted(len({row["station"] for row in account.rows}), "station")
     mixture = "a mixture of groups, gradients and strays, sampled as by Green (1995)"
     sentences = [
-        f"The {settings.items} were clustered hierarchically, by {settings.linkage} linkage.",
+        f"The {settings.items.replace('back-azimuths', 'groups of back azimuth')} were clustered "
+        f"hierarchically, by {settings.linkage} linkage, from "
+        f"{counted(total(account.rows, 'n_traces'), 'receiver function')} at {stations}.",
         f"The distance was {_distance(settings)}.",
         f"The number was forced to {count}, and probabilities of membership came from {mixture}."
         if settings.clusters
@@ -113,4 +116,14 @@ def paragraph(account: Account) -> str:
     if settings.bootstrap:
         resamples = counted(settings.bootstrap, "resample")
         sentences.append(f"Support for branches is from {resamples}.")
+    sizes = Counter(value(row, "cluster") for row in account.rows if value(row, "cluster") > 0)
+    if len(sizes) > 1:
+        members = listed([f"{sizes[label]:,}" for label in sorted(sizes)])
+        sentences.append(f"The clusters have {members} members.")
+    if settings.crust and settings.items_are_stations:
+        sentences.append(
+            f"In each {'region' if settings.regions else 'cluster'}, the mean and spread of H and "
+            "Vp/Vs were inferred from its stations' whole posteriors, by a hierarchical model that "
+            "allowed for a shared error in Vp and for members unlike the rest."
+        )
     return " ".join(sentences)

@@ -58,7 +58,8 @@ class Account(NamedTuple):
 
     @classmethod
     def of(cls, settings: Any, summary: Iterable[Row]) -> Account:
-        used = (x for x in summary if value(x, "n_traces") > 0 and x.get("status") != "failed")
+        used = (x for x in summary if "n_traces" not in x or value(x, "n_traces") > 0)
+        used = (x for x in used if x.get("status") != "failed")
         return cls(settings, list(used))
 
     def traces(self, kind: str = "") -> str:

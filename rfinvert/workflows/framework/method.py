@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from rfinvert.core.figure_options import figure_options
 from rfinvert.io.readings import gathering_readings
 from rfinvert.io.results.origin import Origin, paths_in
+from rfinvert.io.results.tables import write_text
 from rfinvert.io.roots import Roots, naming_from
 from rfinvert.io.traces.options import ReadOptions
 from rfinvert.stats.posterior import Posterior
@@ -31,6 +32,7 @@ from rfinvert.workflows.framework.options import (
 )
 from rfinvert.workflows.framework.output import Context, Output, as_path
 from rfinvert.workflows.framework.product import Drawing, Product
+from rfinvert.workflows.framework.references import bibtex
 from rfinvert.workflows.framework.result import MethodsFile, Result
 from rfinvert.workflows.framework.saving import Saver, described_input, run_record
 from rfinvert.workflows.framework.sources import GivenTraces, check_crust_folder
@@ -192,8 +194,9 @@ class Method:
         sentences.append(paragraph(self.stage.paragraph, settings, rows))
         text = methods_text(sentences, self.options, given)
         # Runs with different labels share a folder, so each needs a file of its own.
-        name = f"methods-{label}.txt" if (label := self.label(given)) else "methods.txt"
-        product.files[name] = MethodsFile(text)
+        name = f"methods-{label}" if (label := self.label(given)) else "methods"
+        product.files[f"{name}.txt"] = MethodsFile(text)
+        product.files[f"{name}.bib"] = functools.partial(write_text, bibtex(sentences))
         product.value = _with_methods(product.value, text)
         return product
 

@@ -16,34 +16,12 @@ from rfinvert.io.results.origin import LISTINGS
 from rfinvert.stats.priors import Normal, Prior
 from rfinvert.workflows.framework.account import Account, Row
 from rfinvert.workflows.framework.options import RUNNING, Option
+from rfinvert.workflows.framework.references import citations
 from rfinvert.workflows.framework.saving import IN_MEMORY, plain
 
 # A text in which {name} stands for the setting of that name, or a function that gives the text.
 Wording = str | Callable[[Account], str]
 
-_CITATIONS = {
-    "Clayton and Wiggins (1976)": "Clayton, R. W. and R. A. Wiggins (1976). Source shape "
-    "estimation and deconvolution of teleseismic bodywaves. Geophys. J. R. Astron. Soc. 47.",
-    "Foreman-Mackey et al. (2013)": "Foreman-Mackey, D., D. W. Hogg, D. Lang and J. Goodman "
-    "(2013). emcee: the MCMC hammer. Publ. Astron. Soc. Pac. 125, doi:10.1086/670067.",
-    "Green (1995)": "Green, P. J. (1995). Reversible jump Markov chain Monte Carlo computation and "
-    "Bayesian model determination. Biometrika 82, doi:10.1093/biomet/82.4.711.",
-    "Helffrich (2006)": "Helffrich, G. (2006). Extended-time multitaper frequency domain "
-    "cross-correlation receiver-function estimation. Bull. Seismol. Soc. Am. 96.",
-    "Lekić et al. (2011)": "Lekić, V., S. W. French and K. M. Fischer (2011). Lithospheric "
-    "thinning beneath rifted regions of southern California. Science, doi:10.1126/science.1208898.",
-    "Lewis et al. (2001)": "Lewis, J. L. et al. (2001). Crustal thickness of the Peninsular Ranges "
-    "and Gulf Extensional Province in the Californias. J. Geophys. Res. 106.",
-    "Ligorría and Ammon (1999)": "Ligorría, J. P. and C. J. Ammon (1999). Iterative deconvolution "
-    "and receiver-function estimation. Bull. Seismol. Soc. Am. 89.",
-    "Reeves et al. (2015)": "Reeves, Z., V. Lekić, N. Schmerr, M. Kohler and D. Weeraratne (2015). "
-    "Lithospheric structure across the California Continental Borderland from receiver functions. "
-    "Geochem. Geophys. Geosyst. 16, doi:10.1002/2014GC005617.",
-    "Yan (2007)": "Yan, Z. (2007). Regional mapping of the crustal structure in southern "
-    "California. PhD thesis, California Institute of Technology.",
-    "Zhu and Kanamori (2000)": "Zhu, L. and H. Kanamori (2000). Moho depth variation in southern "
-    "California from teleseismic receiver functions. J. Geophys. Res. 105.",
-}
 _PACKAGES = ("numpy", "scipy", "numba", "obspy", "emcee", "arviz", "scikit-learn", "disba")
 
 
@@ -75,9 +53,9 @@ def paragraph(wording: Wording, settings: Any, summary: Iterable[Row]) -> str:
     return wording.format_map(dict(reversed(list(_values(settings)))))
 
 
-def citations(paragraphs: Iterable[str]) -> list[str]:
-    text = " ".join(paragraphs)
-    return [full for short, full in _CITATIONS.items() if short in text]
+def filled(parts: Iterable[str]) -> str:
+    """As paragraphs of a text file."""
+    return "\n\n".join(textwrap.fill(part, 88, break_on_hyphens=False) for part in parts) + "\n"
 
 
 def versions() -> str:

@@ -20,6 +20,7 @@ from rfinvert.stats.posterior import Posterior
 from rfinvert.workflows.framework.digest import Digest, TextTable, some
 from rfinvert.workflows.framework.output import Output, as_path
 from rfinvert.workflows.framework.product import Product
+from rfinvert.workflows.framework.references import bibtex
 from rfinvert.workflows.framework.saving import Saver
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ class Result:
         >>> points |= {"latitude": [45, 45.2, 45, 45.3, 44.9], "H_sd": [1] * 5}
         >>> found = ri.make_map(points)
         >>> sorted(found.tables)
-        ['map', 'points', 'rejected', 'sections/1']
+        ['fit', 'map', 'points', 'rejected', 'sections/1']
         >>> found.data["H"].dims
         ('latitude', 'longitude')
     """
@@ -109,6 +110,10 @@ class Result:
             if isinstance(file, MethodsFile):
                 return file.text
         raise RFInvertError(f"this result of {self._title} has no methods paragraph")
+
+    def bibtex(self) -> str:
+        """The works that `methods` cites, as in methods.bib."""
+        return bibtex([self.methods()])
 
     def plot(self, ax: Axes | None = None, *, name: str | None = None) -> Figure:
         """Draw the main figure, or its main panel into `ax`.

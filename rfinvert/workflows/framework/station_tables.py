@@ -14,9 +14,10 @@ from rfinvert.core.flags import Flag, flag_columns
 from rfinvert.core.rejections import Rejection
 from rfinvert.core.station import Station, station_columns
 from rfinvert.io.results.geojson import write_geojson
-from rfinvert.io.results.tables import Table
+from rfinvert.io.results.tables import Table, write_text
 from rfinvert.stats.posterior import STATISTICS, Posterior, mode_rows, summary_row
 from rfinvert.workflows.framework.digest import Column, Digest, Row, first_rows, table_of
+from rfinvert.workflows.framework.paper_table import paper_table
 from rfinvert.workflows.framework.product import (
     OVERVIEW,
     Product,
@@ -123,6 +124,9 @@ def station_tables(
     headings = [*_FIRST, *estimates, *_LAST, *layout.findings]
     product.tables["summary"] = Table.of_rows(summary, headings)
     product.files["summary.geojson"] = functools.partial(write_geojson, summary, headings)
+    printed = paper_table(summary, columns)
+    product.files["table.tex"] = functools.partial(write_text, printed.as_tex())
+    product.files["table.md"] = functools.partial(write_text, printed.as_markdown())
     product.figures[OVERVIEW] = _overview(summary, *next(iter(columns.items())))
     return product
 

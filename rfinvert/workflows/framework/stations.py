@@ -341,7 +341,7 @@ def station_method(
         from_python=from_python or invert_stations,
         columns=columns,
         figure=figure,
-        early_names=("summary.csv", "modes.csv", "rejected.csv"),
+        early_names=("summary.csv", "modes.csv", "rejected.csv", "table.tex", "table.md"),
         stage=Stage(
             paragraph=paragraph,
             station_table=lambda _: "summary",
