@@ -185,6 +185,11 @@ def test_any_history_leaves_one_whole_run_or_a_clear_error(tmp_path, monkeypatch
                 assert [Path(folder, name).read_text() for name in THEIRS] == ["mine"] * 3
 
     run_histories(History, steps=10)
+    # Which histories are drawn changes with the source, so these three steps are not left to that.
+    history = History()
+    history.hk(STATIONS[:3], 5.9, "a", None)
+    for kind in ("ctrl-c", "full"):
+        history.hk(STATIONS[:3], 6.4, "a", (kind, 3))
     # Runs finished, and others were interrupted or failed with results there to lose.
     assert {(0, False, False), (130, True, False), (2, True, False)} <= seen
 
