@@ -19,6 +19,7 @@ _DISTANCES = np.arange(0, 180.01, 0.25)
 # Travel time has a kink at each discontinuity, so 20, 35, 210, 410 and 660 km are nodes.
 _DEPTHS = np.concatenate([[0, 20], np.arange(35.0, 811, 25)])
 MAX_EVENT_DEPTH = float(_DEPTHS[-1])
+_TAUP_NAMES = {"PKP": "PKIKP"}  # the first of the core's waves
 # TauP copies its cache of depths while another thread may add to it.
 _TAUP_LOCK = threading.Lock()
 
@@ -43,7 +44,9 @@ def _first_arrivals(phase: str, depth: float) -> Floats:
     from obspy.taup.seismic_phase import SeismicPhase
 
     with _TAUP_LOCK:
-        rays = SeismicPhase(phase, _taup_model("iasp91").depth_correct(depth))
+        rays = SeismicPhase(
+            _TAUP_NAMES.get(phase, phase), _taup_model("iasp91").depth_correct(depth)
+        )
     target = np.radians(_DISTANCES)[:, None]
     near, far = rays.dist[:-1], rays.dist[1:]
     share = (target - near) / np.where(far == near, np.nan, far - near)

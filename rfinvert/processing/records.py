@@ -30,6 +30,8 @@ from rfinvert.processing.windows import Mounting, window_axis
 _PICKING_BAND = (0, 1.0)  # Hz
 # Waves that are predicted within this many seconds of each other would give the same trace.
 _SAME_RECORD = 30.0
+# Within so many degrees, the discontinuities at 410 and 660 km give a wave several branches.
+_TRIPLICATED = {"P": 30, "PP": 60}
 
 
 @dataclass
@@ -84,6 +86,12 @@ def _assumptions(rays: list[Ray]) -> Iterator[Flag]:
         yield Flag("no-magnitude", "events without a magnitude were kept")
     if any(math.isnan(ray.distance) for ray in rays):
         yield Flag("no-distance", "records without a distance were kept")
+    if near := [ray for ray in rays if ray.distance < _TRIPLICATED.get(ray.wave, 0)]:
+        yield Flag(
+            "triplication",
+            f"under {_TRIPLICATED[near[0].wave]}°, {near[0].wave} comes by several paths of other "
+            "slownesses, so the conversions of such events are blurred and may be misplaced",
+        )
 
 
 def _lateness(arrival: Arrival, settings: RFSettings) -> float:
@@ -160,7 +168,7 @@ def pick_records(
     for station in stations:
         for index, record in enumerate(station.records):
             if pick.can_be_picked(record.ray, record.span):
-                by_event[repr(record.ray.event)].append((station, index))
+                by_event[repr(record.ray.event), record.ray.wave].append((station, index))
     singles = {}
     for members in progress(by_event.values(), len(by_event), "Picking"):
         traces = np.array([_picking_trace(s, i, phase) for s, i in members])

@@ -45,6 +45,7 @@ class Ray:
     """An event seen from a station: degrees, s/km, and the arrival in POSIX seconds.
 
     The arrival is predicted, unless it `is_given`. The distance and back azimuth may be NaN.
+    `wave` is such as P, PP or S.
     """
 
     event: Event
@@ -54,6 +55,7 @@ class Ray:
     arrival: float
     is_given: bool = False
     label: str = ""
+    wave: str = ""
 
     @property
     def name(self) -> str:
@@ -77,16 +79,20 @@ def _bearing(event: Event, station: Station, stated: Stated) -> tuple[float, flo
     return (stated.distance, stated.back_azimuth) if math.isnan(found[0]) else found
 
 
-def trace_ray(event: Event, station: Station, phase: str, stated: Stated = NOTHING_STATED) -> Ray:
-    """What is unknown is NaN."""
+def trace_ray(
+    event: Event, station: Station, phase: str, stated: Stated = NOTHING_STATED, wave: str = ""
+) -> Ray:
+    """What is unknown is NaN. `wave` is the one that stands for `phase`, if it is not direct."""
     distance, back_azimuth = _bearing(event, station, stated)
     depth = ASSUMED_DEPTH if math.isnan(event.depth) else event.depth
-    travel, slowness = first_arrival(phase, distance, depth)
+    travel, slowness = first_arrival(wave or phase, distance, depth)
     if stated.phase == phase and math.isfinite(stated.slowness):
         slowness = stated.slowness
     is_given = stated.phase == phase and math.isfinite(stated.arrival)
     arrival = stated.arrival if is_given else event.time + travel
-    return Ray(event, distance, back_azimuth, slowness, arrival, is_given, stated.label)
+    return Ray(
+        event, distance, back_azimuth, slowness, arrival, is_given, stated.label, wave or phase
+    )
 
 
 def select(
@@ -95,18 +101,22 @@ def select(
     """Raises InputError with the reason to leave the pair out. What is unknown passes."""
     phase, (distance, _) = selection.phase, _bearing(event, station, stated)
     slowness = stated.slowness if stated.phase == phase else math.nan
-    near, far = selection.value("distance", station)
+    ranges, wave = selection.ranges(station), selection.wave_at(distance, station)
+    near, far = ranges[wave]
     if math.isnan(distance) and math.isnan(slowness):
         raise InputError("no coordinates for the station; see --stations")
     if distance < near or distance > far:
-        raise InputError(f"distance: {distance:.1f}°, outside {near:g} to {far:g}")
+        allowed = " and ".join(f"{near:g} to {far:g}" for near, far in ranges.values())
+        raise InputError(f"distance: {distance:.1f}°, outside {allowed}")
     if event.depth > (deepest := selection.value("max_depth")):
         raise InputError(f"depth: {event.depth:g} km, below {deepest:g}")
     if event.magnitude < selection.min_magnitude - 1e-5:  # SAC stores 5.8 as 5.7999…
         raise InputError(f"magnitude: {event.magnitude:.3g}, under {selection.min_magnitude:g}")
     if slowness < SLOWNESS_LIMITS[phase][0] or slowness > SLOWNESS_LIMITS[phase][1]:
         raise InputError(f"impossible slowness: {slowness:.4g} s/km; see --slowness-unit")
-    ray = trace_ray(event, station, phase, stated)
+    ray = trace_ray(event, station, phase, stated, wave)
     if math.isnan(ray.arrival + ray.slowness):
-        raise InputError(f"no arrival: iasp91 has no direct {phase} at {distance:.1f}°")
+        raise InputError(
+            f"no arrival: iasp91 has no {'direct ' * (wave == phase)}{wave} at {distance:.1f}°"
+        )
     return ray

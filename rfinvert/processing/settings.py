@@ -12,6 +12,10 @@ from rfinvert.core.station import Station, water_over
 from rfinvert.core.units import ABYSSAL, SLOWNESS_UNITS
 
 PHASES = ("P", "S")
+# The waves that may stand for P, and their usual distances in degrees. PP begins where direct P
+# ends, and each of its legs is then past the triplications. PKP is the branch through the inner
+# core, which from 142° has stronger ones of other slownesses just behind it.
+P_WAVES = {"P": (30, 90), "PP": (100, 160), "PKP": (115, 142)}
 SITES = ("auto", "land", "ocean")
 PICKERS = ("array", "single", "none")
 ORIENTING = ("auto", "always", "never")
@@ -40,7 +44,7 @@ TAPERS = {"lekic2013": Tapers(4, 7, 50, 5), "lekic2011": Tapers(2.5, 4, 50, 12.5
 
 # Selection and bands follow Reeves et al. (2015, section 2), but land Ps keeps a wider band.
 _DEFAULTS: dict[str, dict[str, Any]] = {
-    "P": {"distance": (30, 90), "max_depth": 800, "band": (0.03, 2), "gaussian": 2.5}
+    "P": {"distance": P_WAVES["P"], "max_depth": 800, "band": (0.03, 2), "gaussian": 2.5}
     | {"window": (-30, 90), "rotation": "zrt", "method": "weighted", "first_spike": 0},
     "S": {"distance": (60, 75), "max_depth": 300, "band": (0.03, 0.25), "gaussian": 1.0}
     | {"window": (-100, 30), "rotation": "psv", "method": "iterative", "first_spike": -25},
@@ -105,6 +109,7 @@ class Selection:
     distance: Pair | None = None
     max_depth: float | None = None
     min_magnitude: float = 5.8
+    waves: str | None = None
 
     def __post_init__(self) -> None:
         check_choice("phase", self.phase, PHASES)
@@ -114,6 +119,24 @@ class Selection:
             check_range("distance", self.distance, 0, 180, "degrees")
         if self.max_depth is not None:
             check_number("max-depth", self.max_depth, 0, 800, "km")
+        if self.waves is not None:
+            if self.phase != "P" or not isinstance(self.waves, str):
+                raise SettingsError("waves must be text such as P,PP, and is only for the phase P")
+            for wave in self.waves.split(","):
+                check_choice("each of waves", wave.strip().upper(), P_WAVES)
+
+    def ranges(self, station: Station | None = None) -> dict[str, Pair]:
+        """The distances of each incident wave, the preferred one first. `distance` is its own."""
+        if self.waves is None:
+            return {self.phase: self.value("distance", station)}
+        waves = [wave.strip().upper() for wave in self.waves.split(",")]
+        return {x: P_WAVES[x] for x in waves} | ({waves[0]: self.distance} if self.distance else {})
+
+    def wave_at(self, distance: float, station: Station | None = None) -> str:
+        """The first wave whose range holds that many degrees, or else the first of all."""
+        ranges = self.ranges(station)
+        fitting = (wave for wave, (near, far) in ranges.items() if near <= distance <= far)
+        return next(fitting, next(iter(ranges)))
 
     def is_ocean(self, station: Station | None) -> bool:
         is_wet = station is not None and water_over(station) > 0
@@ -209,6 +232,7 @@ class RFSettings(Selection):
 
     def for_direct_p(self) -> RFSettings:
         """Settings for the short P windows that give a sensor's orientation."""
+        distance = self.distance if self.waves else (25, 97)
         return replace(
-            self, phase="P", distance=(25, 97), max_depth=None, window=(-30, 30), band=None
+            self, phase="P", distance=distance, max_depth=None, window=(-30, 30), band=None
         )

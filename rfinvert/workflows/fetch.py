@@ -61,6 +61,7 @@ def fetch_records(
     location: str = Request.location,
     channels: str = Request.channels,
     phase: Annotated[str, one_of(PHASES)] = Selection.phase,
+    waves: Annotated[str, named("P,PP,PKP")] | None = None,
     site: Annotated[str, one_of(SITES)] = Selection.site,
     distance: Range | None = None,
     max_depth: float | None = None,
@@ -142,10 +143,11 @@ def _fetch_window(
 ) -> str:
     """Returns what happened. Raises InputError with the reason where there is nothing to get."""
     ray, stem = select(event, station, selection), plain_stem(station.code)
-    path = folder / "waveforms" / stem / f"{stem}.{event.name}.{selection.phase}.mseed"
-    # An S window reaches back to P, which orients the sensor and gives the surface's Vs.
-    p_time = event.time + first_arrival("P", ray.distance, max(0, event.depth)).time
-    start = min(ray.arrival - 140 * (selection.phase == "S"), p_time) - _BEFORE
+    path = folder / "waveforms" / stem / f"{stem}.{event.name}.{ray.wave}.mseed"
+    start = ray.arrival - _BEFORE
+    if selection.phase == "S":  # back to P, which orients the sensor and gives the surface's Vs
+        p_time = event.time + first_arrival("P", ray.distance, max(0, event.depth)).time
+        start = min(ray.arrival - 140, p_time) - _BEFORE
     gained = fetcher.fetch(station.code, ray.arrival, start, ray.arrival + _AFTER, path)
     return "downloaded" if gained else "already there"
 

@@ -24,7 +24,7 @@ from rfinvert.io.records.slowness import Slowness, overrules_distance, slowness_
 from rfinvert.io.traces.sac import number, text
 from rfinvert.physics.reference import first_arrival
 from rfinvert.processing.select import ASSUMED_DEPTH, Stated, is_dated
-from rfinvert.processing.settings import BY_DISTANCE, PICK_HEADERS, RFSettings
+from rfinvert.processing.settings import BY_DISTANCE, PICK_HEADERS, RFSettings, Selection
 
 # The channels of one record start within this many seconds of each other.
 _SAME_START = 2.0
@@ -73,7 +73,8 @@ def _onsets(entry: Entry, header: Mapping[str, Any], settings: RFSettings) -> It
         time, label = reference + number(header, key), text(header, f"k{key}")
         # Analysts' labels may add the onset's sharpness and sense, as in IPU0.
         wave = label.upper().lstrip("IE").rstrip("01234+-_ ").removesuffix("U").removesuffix("D")
-        phase = wave if wave in ("P", "S") else ""
+        wave = "PKP" if wave in ("PKIKP", "PKPDF") else wave
+        phase = wave if wave in ("P", "S", *settings.ranges()) else ""
         if abs(time) < 1e11 and (phase or not label or key == "a"):
             yield _Onset(time, phase, key)
 
@@ -166,14 +167,15 @@ def _merged(claims: list[Claim]) -> Claim:
 class _Timing:
     """Finds one record's origin time and direct wave, from whatever its headers have."""
 
-    def __init__(self, claim: Claim, station: Station, phase: str, flags: set[Flag]) -> None:
-        self.claim, self.phase, self.flags = claim, phase, flags
+    def __init__(self, claim: Claim, station: Station, wanted: Selection, flags: set[Flag]) -> None:
+        self.claim, self.flags = claim, flags
         event = claim.event
         distance, _ = distance_and_back_azimuth(
             station.latitude, station.longitude, event.latitude, event.longitude
         )
         self.is_located = math.isfinite(distance)
         self.distance = distance if self.is_located else claim.distance
+        self.phase = wanted.wave_at(self.distance, station)
 
     def travel(self, phase: str) -> float:
         depth = self.claim.event.depth
@@ -199,7 +201,7 @@ class _Timing:
     def _reference_is_origin(self, pick: _Onset) -> bool:
         """It predicts the pick, or was set apart from the first sample and predicts a wave."""
         reference = self.claim.reference
-        arrivals = [reference + self.travel(phase) for phase in "PS"]
+        arrivals = [reference + self.travel(phase) for phase in ("P", "S", self.phase)]
         if any(abs(pick.time - arrival) < _SAME_WAVE for arrival in arrivals):
             return True
         return self.claim.entry.start - reference > 1 and any(map(self.holds, arrivals))
@@ -207,7 +209,7 @@ class _Timing:
     def origin_and_onset(self) -> tuple[float, float]:
         """The onset is NaN where the origin time is to predict it. Raises InputError."""
         claim, origin = self.claim, self.claim.event.time
-        given = next((onset for onset in claim.onsets if not onset.source), None)
+        given = next((x._replace(phase=self.phase) for x in claim.onsets if not x.source), None)
         if not given and self.holds(origin + self.travel(self.phase)):
             return origin, math.nan
         pick = given or self._pick()
@@ -259,7 +261,7 @@ class _Timing:
 
 def _candidate(claim: Claim, station: Station, settings: RFSettings, flags: set[Flag]) -> Candidate:
     """Raises InputError if the headers say too little."""
-    timing = _Timing(claim, station, settings.phase, flags)
+    timing = _Timing(claim, station, settings, flags)
     slowness, source, kind = claim.slowness
     if source and (math.isfinite(timing.distance) or kind == "unusual"):
         slowness = math.nan
@@ -298,7 +300,9 @@ def _channel_events(
     return events if len(distinct.events) > 1 else []
 
 
-def _listed_event(claim: Claim, station: Station, phase: str, listed: Metadata) -> Event | None:
+def _listed_event(
+    claim: Claim, station: Station, wanted: Selection, listed: Metadata
+) -> Event | None:
     """The catalogue's event whose wave arrives at the onset that the user gives."""
     for onset in claim.onsets:
         first, last = (
@@ -307,7 +311,8 @@ def _listed_event(claim: Claim, station: Station, phase: str, listed: Metadata) 
         )
         misses = []
         for event in listed.events[first:last]:
-            travel = _Timing(claim._replace(event=event), station, phase, set()).travel(phase)
+            timing = _Timing(claim._replace(event=event), station, wanted, set())
+            travel = timing.travel(timing.phase)
             misses.append((abs(event.time + travel - onset.time), event))
         if near := [(miss, event) for miss, event in misses if miss < _SAME_WAVE]:
             return min(near)[1]
@@ -320,15 +325,20 @@ def _label(claim: Claim, number: int) -> str:
     return f"{number:04d}{name}"
 
 
-def _with_slowness_settled(claims: Sequence[Claim], holding: Holding, phase: str) -> list[Claim]:
+def _with_slowness_settled(
+    claims: Sequence[Claim], holding: Holding, wanted: Selection
+) -> list[Claim]:
     """A header that overrules the distance counts as if the user had named it."""
     if not any(claim.slowness.source for claim in claims):
         return list(claims)
+    merged = (_merged(group) for group, _ in _records(claims))
+    timings = (_Timing(claim, holding.site.station, wanted, set()) for claim in merged)
     records = [
-        (x.slowness, _Timing(x, holding.site.station, phase, set()).distance, x.event.depth)
-        for x in (_merged(group) for group, _ in _records(claims))
+        (x.claim.slowness, x.distance, x.claim.event.depth)
+        for x in timings
+        if x.phase == wanted.phase
     ]
-    if overrules_distance(records, phase, holding.flags):
+    if overrules_distance(records, wanted.phase, holding.flags):
         return [claim._replace(slowness=Slowness(claim.slowness.value)) for claim in claims]
     return list(claims)
 
@@ -347,7 +357,7 @@ def header_candidates(
     """
     station, found, rejected = holding.site.station, dict[object, Candidate](), []
     try:
-        claims = _with_slowness_settled(claims, holding, settings.phase)
+        claims = _with_slowness_settled(claims, holding, settings)
     except InputError as error:
         paths = dict.fromkeys(claim.entry.path for claim in claims)
         return [], [Rejection(path, str(error), station.code) for path in paths]
@@ -355,7 +365,7 @@ def header_candidates(
         claim = _merged(group)
         event = None
         if settings.onset is not None:
-            event = _listed_event(claim, station, settings.phase, listed)
+            event = _listed_event(claim, station, settings, listed)
         try:
             candidate = _candidate(
                 claim._replace(event=event or claim.event), station, settings, holding.flags

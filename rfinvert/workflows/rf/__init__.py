@@ -49,7 +49,7 @@ from rfinvert.workflows.seismograms.options import CUTTING_HELP, SELECTION_HELP
 _SUMMARY_COLUMNS = [
     *("station", "latitude", "longitude", "elevation_km", "n_traces", "n_records", "site"),
     *("sensor_azimuth", "sensor_azimuth_sd", "surface_vs", "surface_vp", "warnings"),
-    *("n_periods", "flags"),
+    *("n_periods", "flags", "n_pp", "n_pkp"),
 ]
 _PERIOD_COLUMNS = [
     *("station", "instrument", "first_event", "last_event", "begun_by", "n_records", "n_clear"),
@@ -63,6 +63,7 @@ def compute_rf(
     out: PathLike | None = None,
     *,
     phase: Annotated[str, one_of(PHASES)] = RFSettings.phase,
+    waves: Annotated[str, named("P,PP,PKP")] | None = None,
     site: Annotated[str, one_of(SITES)] = RFSettings.site,
     distance: Range | None = None,
     max_depth: float | None = None,

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from rfinvert.core.station import Station
 from rfinvert.processing.settings import RFSettings
-from rfinvert.workflows.framework.account import Account, Row, has_flag, listed, span, value
+from rfinvert.workflows.framework.account import Account, Row, has_flag, listed, span, total, value
 
 _ROTATIONS = {
     "zrt": "rotated to vertical, radial and transverse components",
@@ -36,7 +36,9 @@ def _processing(settings: RFSettings, rows: Sequence[Row]) -> str:
         unknown = [has_flag(row, lacking) for row in rows]
         return [] if all(unknown) else [words + " where that was known" * any(unknown)]
 
-    limits = chosen(f"{setting('distance')}° away", "no-distance")
+    ranges = settings.ranges()
+    distances = [span(x, "°") + f" for {wave}" * (len(ranges) > 1) for wave, x in ranges.items()]
+    limits = chosen(f"{listed(distances, 'or')} away", "no-distance")
     limits += chosen(f"of magnitude {settings.min_magnitude:g} or more", "no-magnitude")
     if (depth := settings.value("max_depth")) < 800:
         limits += chosen(f"no deeper than {depth:g} km", "no-event-depth")
@@ -50,7 +52,7 @@ def _processing(settings: RFSettings, rows: Sequence[Row]) -> str:
         rotation += " unless they came as L and Q"
         rotation = "taken as the L and Q that they came as" if all(came_rotated) else rotation
     return (
-        f"records of {settings.phase} waves{earthquakes} were filtered from "
+        f"records of {listed(list(ranges))} waves{earthquakes} were filtered from "
         f"{setting('band')} Hz, {rotation}, and deconvolved "
         f"{_DECONVOLUTIONS[method].format(settings)}, with a Gaussian parameter "
         f"of {setting('gaussian')}"
@@ -73,4 +75,7 @@ def rf_paragraph(account: Account) -> str:
         removed = ", and ".join(losses)
         sentences.append(f"Quality control removed {removed}, as far as those could be measured.")
     kind = "Ps" if settings.phase == "P" else "Sp"
-    return " ".join([*sentences, f"This gave {account.traces(kind)}."])
+    counts = {wave: total(account.rows, f"n_{wave.lower()}") for wave in ("PP", "PKP")}
+    others = listed([f"{count:,} of {wave}" for wave, count in counts.items() if count])
+    ending = f", from records that include {others}" * bool(others and len(settings.ranges()) > 1)
+    return " ".join([*sentences, f"This gave {account.traces(kind)}{ending}."])

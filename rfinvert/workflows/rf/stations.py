@@ -6,6 +6,7 @@ import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from rfinvert.core.figure_options import FigureOptions
 from rfinvert.core.fingerprint import fingerprint
@@ -25,7 +26,7 @@ from rfinvert.workflows.framework.product import Product, drawing
 from rfinvert.workflows.seismograms.cutting import pick_row
 
 # Traces of one component, with the labels and extra headers that `write_sac` takes.
-_Labelled = tuple[ReceiverFunctions, list[str], list[dict[str, float]]]
+_Labelled = tuple[ReceiverFunctions, list[str], list[dict[str, Any]]]
 
 
 @dataclass
@@ -41,7 +42,7 @@ class StationOutcome:
 def _labelled(traces: Traces, station: StationRecords) -> list[_Labelled]:
     """The converted component, and then any transverse."""
     labels: list[str] = []
-    extras: list[dict[str, float]] = []
+    extras: list[dict[str, Any]] = []
     for row, indices in enumerate(traces.records):
         if len(indices) > 1:
             labels.append(f"bin{row:03d}")
@@ -49,7 +50,8 @@ def _labelled(traces: Traces, station: StationRecords) -> list[_Labelled]:
             continue
         record = station.records[indices[0]]
         labels.append(record.ray.name + (f"-{row}" if record.ray.name in labels else ""))
-        extras.append(ray_headers(record.ray, record.pick.delay))
+        # A reader would otherwise hold the slowness of PP against that of P at its distance.
+        extras.append(ray_headers(record.ray, record.pick.delay) | {"kuser1": record.ray.wave})
     parts = [(traces.converted, labels, extras)]
     if transverse := traces.transverse:
         rows = traces.rows_with_transverse
@@ -104,6 +106,8 @@ def _summary_row(station: StationRecords, made: StationRFs) -> Row:
         "site": "ocean" if station.settings.is_ocean(place) else "land",
         "n_periods": len(station.history.periods),
     }
+    waves = [x.ray.wave for i, x in enumerate(station.records) if i not in made.reasons]
+    row |= {"n_pp": waves.count("PP"), "n_pkp": waves.count("PKP")}
     if sensor := station.history.main:
         row |= {"sensor_azimuth": sensor.azimuth % 360, "sensor_azimuth_sd": sensor.error}
     if made.surface:

@@ -48,7 +48,7 @@ from rfinvert.workflows.seismograms.losses import Losses, StationLosses
 
 PICK_COLUMNS = [
     *("station", "event", "phase", "origin_time", "distance", "back_azimuth", "slowness"),
-    *("elevation_km", "instrument", "residual", "pick"),
+    *("elevation_km", "instrument", "residual", "pick", "wave"),
 ]
 
 
@@ -125,6 +125,8 @@ def _cut(holding: Holding, candidate: Candidate, settings: RFSettings, *, with_p
     ray = select(candidate.event, station, settings, candidate.stated)
     window = cut_window(holding, ray, settings, candidate.entries)
     arrival = Arrival(ray, window.mounting, window._replace(data=window.data.astype(np.float32)))
+    if ray.wave == "PKP":  # it comes too steeply to show a direction
+        return arrival
     if with_p and settings.phase == "P":
         arrival.direct_p = measure_p(ray, window, settings, ocean=settings.is_ocean(station))
     elif with_p:
@@ -245,4 +247,5 @@ def pick_row(station: StationRecords, record: Record) -> Row:
         "instrument": record.mounting.instrument,
         "residual": float(record.pick.delay),
         "pick": record.pick.method,
+        "wave": ray.wave,
     }

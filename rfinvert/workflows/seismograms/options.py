@@ -2,9 +2,11 @@
 
 SELECTION_HELP = {
     "phase": "The incident wave: P for Ps, S for Sp.",
+    "waves": "For Ps, the incident waves: any of P, PP and PKP, such as P,PP. Each event gives the "
+    "first whose distances hold it: 30 to 90, 100 to 160 and 115 to 142. By default P.",
     "site": "auto takes stations below -100 m for ocean-bottom ones, unless they are inland.",
     "distance": "Of the events, in degrees. By default 30 to 90 for P; for S 60 to 75, or at sea "
-    "55 to 85.",
+    "55 to 85. Of several waves, it is that of the first.",
     "max_depth": "Of the events, in km. By default 300 for S.",
     "min_magnitude": "Events without a magnitude are kept.",
 }
