@@ -22,6 +22,10 @@ _BANDS = ((0.04, 0.1), (0.04, 0.3), (0.3, 1.5))
 _DEFLECTION = 5.0
 # The standard deviation of an axis about which nothing is known.
 _UNKNOWN_AXIS = 52.0
+# S has its power at the harmonics of its window, of about 20 s, below this one.
+_HARMONICS_OF_S = 6
+# A turn must explain this many times as much of the vertical, as one of 25° would.
+_LEAST_GAIN_OF_S = 1.2
 
 
 class Orientation(NamedTuple):
@@ -118,6 +122,15 @@ def sense_of_s(wave: Floats) -> Orientation:
     return polarisation(wave * [[1], [1], [0]], 180)
 
 
+def _explained(waves: Sequence[Floats], azimuth: float) -> float:
+    """The power of the vertical that the radial explains at any phase, if turned by `azimuth`."""
+    size, angle = max(wave.shape[1] for wave in waves), math.radians(azimuth)
+    down, *horizontal = np.stack([fft.rfft(x, size)[:, :_HARMONICS_OF_S] for x in waves], axis=1)
+    radial = math.cos(angle) * horizontal[0] - math.sin(angle) * horizontal[1]
+    cross, power = (np.abs(np.sum(radial.conj() * x, axis=0)) for x in (down, radial))
+    return float(np.sum(cross**2 / (power + 1e-300)))
+
+
 def turn_of_s(waves: Sequence[Floats]) -> Orientation:
     """One S may be polarised in any way, but in them all only the radial moves the vertical.
 
@@ -128,6 +141,9 @@ def turn_of_s(waves: Sequence[Floats]) -> Orientation:
     radial, transverse = (np.linalg.pinv(sums[:, 1:, 1:]) @ sums[:, 1:, :1])[..., 0].T
     azimuth, *others = np.degrees(np.arctan2(-transverse, radial))
     error = np.std(wrapped(np.array(others) - azimuth)) * math.sqrt(len(waves) - 1)
+    # A basin delays the radial, which then seems to move the vertical no more than noise does.
+    if _explained(waves, azimuth) < _LEAST_GAIN_OF_S * _explained(waves, 0):
+        error = math.inf
     return Orientation(float(azimuth), math.hypot(error, _DEFLECTION), 1.0, len(waves))
 
 
