@@ -54,7 +54,7 @@ nav:
   - Start here:
       - introduction.md
       - Tutorial: tutorial.md
-      - gallery.md
+      - figures.md
       - moving.md
       - glossary.md
   - Methods:

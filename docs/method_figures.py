@@ -179,6 +179,28 @@ def layers() -> Figure:
     return ri.invert_layers(ri.synthesize(earth, events=40, station="XX.SLOW")).plot()
 
 
+def plot() -> Image.Image:
+    """Four figures at 85 mm, of twelve stations over a Moho that deepens to the east."""
+    rng, stations = np.random.default_rng(0), []
+    for i in range(12):
+        place = {"station": f"XX.S{i + 1}", "location": (46 + rng.uniform(-0.2, 0.2), 7 + 0.3 * i)}
+        earth = _crust([30 + 1.1 * i, 0], [6.3, 8.05], [1.75, 1.79])
+        stations.append(ri.synthesize(earth, events=12, snr=25, seed=i, **place))
+    crust, first = ri.invert_hk(stations, sampler="grid"), stations[0]
+    with ri.figure_style(85):
+        left = [ri.plot("events", first), ri.plot("stations", stations, crust=crust)]
+        right = [ri.plot("traces", first), ri.plot("profile", stations, crust=crust)]
+    sheet, bottom = Image.new("RGB", (1100, 1400), "white"), 0
+    for x, column in ((0, left), (560, right)):
+        y = 0
+        for found in column:
+            found.figure.savefig(drawn := io.BytesIO(), format="png", dpi=160)
+            sheet.paste(image := Image.open(drawn), (x, y))
+            y += image.height + 20
+        bottom = max(bottom, y)
+    return sheet.crop((0, 0, 1100, bottom))
+
+
 def _screenshot(page: Path, width: int, height: int) -> Image.Image:
     from selenium import webdriver
 
@@ -212,6 +234,7 @@ def review() -> Image.Image:
 
 FIGURES = {
     "receiver-functions": receiver_functions,
+    "plot": plot,
     "hk": hk,
     "sediment": sediment,
     "dip-traces": dip_traces,

@@ -10,6 +10,7 @@ import ast
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -82,9 +83,10 @@ def run_cell(code, variables):
         getattr(value, "_repr_html_", value.__repr__)()
 
 
-def follow(page, cli, languages):
+def follow(page, cli, languages, start="", end="\0"):
     """Run a page's blocks of these languages, in order. Returns the variables of its Python."""
     text, variables = (ROOT / page).read_text("utf-8"), {}
+    text = text[text.index(start) :].partition(end)[0]
     for block in BLOCK.finditer(text):
         language, code = block.groups()
         assert language in ("sh", "console", "csv", "toml", "python"), f"no test runs:\n{code}"
@@ -148,8 +150,14 @@ def assert_modes_are_the_tutorials(modes):
     assert list(largest["probability"]) == pytest.approx([0.6, 0.1, 0.1], abs=0.07)
 
 
+def test_the_tutorials_first_station(shared, here, cli):
+    """The file that the tutorial downloads is among the shared recordings."""
+    shutil.copytree(shared / "data/rfsed/rfstreams_Moho", "rfsed/rfsed/data/rfstreams_Moho")
+    follow("docs/tutorial.md", cli, ("console",), end="## 2.")
+
+
 def test_the_tutorials_commands(here, cli):
-    follow("docs/tutorial.md", cli, ("sh", "console", "csv", "toml"))
+    follow("docs/tutorial.md", cli, ("sh", "console", "csv", "toml"), start="## 2.")
     assert_modes_are_the_tutorials(pd.read_csv("moho/modes.csv"))
     stack = pd.read_csv("moho/classical.csv").iloc[0]
     assert (stack.H, stack.H_curvature_sd) == pytest.approx((63.5, 0.6), abs=0.1)
@@ -198,6 +206,22 @@ def test_the_python_of_the_page_on_tectonics(here):
     assert blocks("docs/tectonics.md", "python")[0].count("\n") < 25
 
 
+def test_the_page_on_figures(tmp_path, monkeypatch, cli):
+    monkeypatch.chdir(tmp_path)
+    for number in range(3):
+        place = {"station": f"XX.S{number}", "location": (34 + number**2 / 9, -116 + number / 3)}
+        ri.synthesize("ak135", out="records", kind="records", events=8, snr=40, **place)
+    follow("docs/figures.md", cli, ("toml", "sh"))
+    run_python_of("docs/figures.md")
+    drawn = [*Path("paper/figures").rglob("*.pdf"), Path("results/map/figures/map.pdf")]
+    assert len(drawn) == 7
+    for path in (*drawn, Path("traces.pdf")):
+        points = re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", path.read_bytes())[1]
+        assert 25.4 * float(points) / 72 == pytest.approx(85, abs=0.01)
+    for name in ("hk/table.tex", "hk/table.md", "methods.txt", "methods.bib"):
+        assert Path("results", name).exists()
+
+
 def test_the_page_on_synthetics(here, cli):
     assert len(follow("docs/synthetics.md", cli, ("csv", "python"))["rfs"].transverse) == 12
     assert ri.synthesize("tilted.csv", events=1).transverse
@@ -206,7 +230,7 @@ def test_the_page_on_synthetics(here, cli):
 def test_no_page_has_python_that_is_not_run():
     needs_a_cluster = {"docs/study.md"}
     are_run = {"README.md", "docs/tutorial.md", "docs/api.md", "docs/flags.md", "docs/review.md"}
-    are_run |= {"docs/tectonics.md", "docs/synthetics.md"}
+    are_run |= {"docs/tectonics.md", "docs/synthetics.md", "docs/figures.md"}
     assert {page for page in PAGES if blocks(page, "python")} == are_run | needs_a_cluster
 
 

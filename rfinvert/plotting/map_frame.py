@@ -21,7 +21,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 
 from rfinvert.core.arrays import Floats
-from rfinvert.core.geodesy import wrapped
+from rfinvert.core.geodesy import unbroken, wrapped
 from rfinvert.core.shorelines import outlines, shore_of
 from rfinvert.core.text import printable
 from rfinvert.core.units import KM_PER_DEGREE
@@ -145,6 +145,12 @@ def map_axes(axes: Axes, latitude: float) -> None:
     axes.add_collection(Land(axes, shores), autolim=False)
     axes.add_collection(shores, autolim=False)
     axes.add_artist(ScaleBar(axes, latitude))
+
+
+def map_size(east: Floats, north: Floats) -> tuple[float, float]:
+    """In inches, for a figure that is one map of these places."""
+    shape = (np.ptp(north) + 1e-6) / (np.ptp(unbroken(east)) * _squeeze(north.mean()) + 1e-6)
+    return 5.2, 1.1 + 3.5 * float(np.clip(shape, 0.55, 1.1))
 
 
 def frame_map(axes: Axes, east: Floats, north: Floats) -> None:

@@ -20,7 +20,7 @@ from rfinvert.core.geodesy import coordinates, unbroken, unit_vectors
 from rfinvert.core.shorelines import outlines
 from rfinvert.core.station import Station
 from rfinvert.imaging.survey_events import SurveyEvents
-from rfinvert.plotting.map_frame import SHORE, WATER, frame_map, name_stations
+from rfinvert.plotting.map_frame import SHORE, WATER, frame_map, map_size, name_stations
 from rfinvert.plotting.style import BLUE, GREY, HALO, VERMILION, legend_above, one_panel, styled
 
 _LAND = "#E4DFD0"
@@ -90,9 +90,11 @@ def events_figure(events: SurveyEvents, ax: Axes | None = None) -> Figure:
             axes.scatter(x[used], y[used], size[used], **style)
             handles.append(axes.scatter([], [], 22, label=f"{name}: {used.sum():,}", **style))
     if (known := events.magnitude[np.isfinite(events.magnitude)]).size:
-        for whole in np.unique(np.round([known.min(), known.max()])):
-            key: dict[str, Any] = {"ms": float(_diameter(whole)), "mec": "k", "mew": 0.4}
-            handles.append(Line2D([], [], ls="", marker="o", mfc="w", label=f"M {whole:g}", **key))
+        for extreme in np.unique(np.round([known.min(), known.max()], 1)):
+            key: dict[str, Any] = {"ms": float(_diameter(extreme)), "mec": "k", "mew": 0.4}
+            handles.append(
+                Line2D([], [], ls="", marker="o", mfc="w", label=f"M {extreme:.1f}", **key)
+            )
     axes.plot(0, 0, "k^", ms=6, mec="w", mew=0.5)
     north, east = events.centre
     place = f"{abs(north):.1f}°{'NS'[north < 0]} {abs(east):.1f}°{'EW'[east < 0]}"
@@ -105,7 +107,7 @@ def events_figure(events: SurveyEvents, ax: Axes | None = None) -> Figure:
 def piercing_figure(
     stations: Sequence[Station], north: Floats, east: Floats, title: str, ax: Axes | None = None
 ) -> Figure:
-    figure, axes = one_panel(ax, (5.2, 4.6))
+    figure, axes = one_panel(ax, map_size(east, north))
     latitude, count = np.array([x.latitude for x in stations]), len(stations)
     longitude, east = np.split(unbroken(np.append([x.longitude for x in stations], east)), [count])
     look: dict[str, Any] = {"mew": 0, "ms": np.clip(70 / math.sqrt(east.size), 2, 7)}

@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from rfinvert.core.arrays import Floats, Integers
 from rfinvert.core.geodesy import unbroken, wrapped
 from rfinvert.imaging.survey_depths import SurveyDepths, Swath, swath_through
-from rfinvert.plotting.map_frame import frame_map, name_stations, short_names
+from rfinvert.plotting.map_frame import frame_map, map_size, name_stations, short_names
 from rfinvert.plotting.style import (
     BLUE,
     GREY,
@@ -224,7 +224,9 @@ def survey_figure(survey: SurveyDepths, marks: list[Marks] | None = None) -> Fig
 
 @styled
 def stations_figure(survey: SurveyDepths, swath: Swath | None, ax: Axes | None = None) -> Figure:
-    figure, axes = one_panel(ax, (5.2, 4.6))
+    figure, axes = one_panel(
+        ax, map_size(survey.longitude[survey.placed], survey.latitude[survey.placed])
+    )
     _draw_map(axes, survey, swath)
     return figure
 

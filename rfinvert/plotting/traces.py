@@ -59,7 +59,7 @@ def traces_figure(
     if transverse and ax is None and ((rows := partners(rfs, transverse)) >= 0).any():
         panels["T"] = np.where(rows[:, None] >= 0, sample(transverse, time)[0][rows], np.nan)
     if ax is None:
-        size = 1.6 + 2.2 * len(panels), float(np.clip(3.4 + 0.11 * count, 3, 8))
+        size = 4.4 + 0.8 * len(panels), float(np.clip(3.4 + 0.11 * count, 3, 8))
         figure: Figure = StyledFigure(size, layout="constrained")
         every = list(figure.subplots(1, len(panels), sharey=True, squeeze=False).flat)
     else:
