@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from rfinvert.core.receiver_functions import ReceiverFunctions as ReceiverFunctions
     from rfinvert.imaging.hk_pick import HKStack as HKStack
     from rfinvert.processing.waves_to_rfs import deconvolve as deconvolve
+    from rfinvert.stats.model import Model as Model
     from rfinvert.stats.posterior import Posterior as Posterior
     from rfinvert.stats.priors import Normal as Normal
     from rfinvert.stats.priors import Uniform as Uniform
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from rfinvert.workflows.framework.result import Verdict as Verdict
     from rfinvert.workflows.geometry import compare_geometries as compare_geometries
     from rfinvert.workflows.hk import invert_hk as invert_hk
+    from rfinvert.workflows.hk.model import hk_model as hk_model
     from rfinvert.workflows.info import inspect_traces as inspect_traces
     from rfinvert.workflows.lab import invert_lab as invert_lab
     from rfinvert.workflows.layers import invert_layers as invert_layers
@@ -63,12 +65,14 @@ _BUILDING_BLOCKS = {
     "core.receiver_functions": ("ReceiverFunctions",),
     "imaging.hk_pick": ("HKStack",),
     "processing.waves_to_rfs": ("deconvolve",),
+    "stats.model": ("Model",),
     "stats.posterior": ("Posterior",),
     "stats.priors": ("Normal", "Uniform"),
     "study.api": ("run_demo", "run_study"),
     "tectonics.hypotheses": ("Hypothesis",),
     "workflows.basics": ("load", "read", "read_stations", "stack_hk"),
     "workflows.plot": ("Plot",),
+    "workflows.hk.model": ("hk_model",),
     "workflows.framework.result": ("Result", "StationPosteriors", "StationTraces", "Verdict"),
 }
 

@@ -40,6 +40,11 @@ class Layer(NamedTuple):
         """Of P and of S straight through it, in s, along the first axis."""
         return np.array([self.thickness / self.vp, self.thickness / self.vs])
 
+    def vertical_times(self, slowness: float) -> tuple[Floats, Floats]:
+        """Of P and of S of `slowness` s/km, in s: the thickness times their vertical slownesses."""
+        qp, qs = (vertical_slowness(speed, slowness) for speed in (self.vp, self.vs))
+        return self.thickness * qp, self.thickness * qs
+
     def delays(self, slowness: float) -> Floats:
         """What it adds to the delays of Ps, PpPs and PpSs+PsPs, in s, along the first axis."""
         return self.thickness * delays_per_km(self.kappa, self.vp, slowness)
@@ -53,6 +58,9 @@ class Layer(NamedTuple):
 
     def rows(self, index: Any) -> Layer:
         return Layer(*(values[index] for values in self))
+
+
+NO_COVER = Layer(np.zeros(1), np.ones(1), np.ones(1))
 
 
 def merged(layers: Sequence[Layer]) -> Layer:

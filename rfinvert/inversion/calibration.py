@@ -88,8 +88,8 @@ BASAL_RHO_ERROR = 0.012
 # The evidence for a rival of more than this spread in km counts at this share.
 THIN_SPREAD, THICK_RIVAL = 1.2, 0.01
 # Beyond this `misfit` the model does not explain a station. The errors of ln τ and ρ that are then
-# added, for each multiple of it.
-POOR_FIT, MISFIT_ERRORS = 0.35, (0.035, 0.04)
+# added, for each multiple of it, and the most multiples that they can make up for.
+POOR_FIT, MISFIT_ERRORS, MOST_POOR_FITS = 0.35, (0.035, 0.04), 2
 # All three delays share a relative error of this many times the clutter level, up to a limit.
 DEPTH_ERROR, LARGEST_DEPTH_ERROR = 1.45, 0.02
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,12 @@ class Weighting(NamedTuple):
     inverted: bool
     stray_peak: float
     has_direct: bool = False
+
+    def of(self, rows: Any) -> Weighting:
+        """For the traces that a NumPy index picks."""
+        return self._replace(
+            gain=self.gain[rows], weight=self.weight[rows] / self.weight[rows].sum()
+        )
 
     @property
     def effective_count(self) -> float:

@@ -26,6 +26,15 @@ FEWEST_EFFECTIVE = 100
 _CONFLICT = 2.58
 
 
+def as_constraints(given: Any, name: str) -> Constraint | Mapping[str, Constraint]:
+    """One for all stations, or one for each of some."""
+    if not all(map(callable, given.values() if isinstance(given, Mapping) else [given])):
+        raise SettingsError(
+            f"{name} must be a function of the draws, or a dict of those by station"
+        )
+    return given
+
+
 def log_weights(constraint: Constraint, draws: Draws) -> Floats:
     """The constraint at each of the draws, laid end to end."""
     flat = {name: np.array(values).ravel() for name, values in draws.items()}

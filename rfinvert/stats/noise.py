@@ -58,3 +58,10 @@ def precision(covariance: Floats) -> Floats:
     inverse = lower + lower.T
     inverse.flat[:: len(inverse) + 1] /= 2
     return inverse
+
+
+def correlated_noise(covariance: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Rows of normal values with this covariance, which may be singular."""
+    jitter = 1e-8 * covariance.diagonal().max() * np.eye(len(covariance))
+    factor = linalg.cholesky(covariance + jitter, check_finite=False)
+    return rng.normal(size=(count, len(covariance))) @ factor

@@ -23,6 +23,7 @@ from rfinvert.core.station import Station, station_columns, water_over
 from rfinvert.core.text import printable
 from rfinvert.core.version import __version__
 from rfinvert.stats import arviz_adapter
+from rfinvert.stats.model import Model
 from rfinvert.stats.modes import mode_probabilities
 from rfinvert.stats.netcdf import Groups, Variable, netcdf_bytes, read_netcdf
 from rfinvert.stats.predictive import Predictive
@@ -134,6 +135,7 @@ class Posterior:
     # Figures belong to a later layer, which hands its function in here. It takes `ax`.
     _plotter: Callable[..., Figure] | None = field(default=None)
     _methods: str = ""
+    _model: Model | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "flags", distinct(self.flags))

@@ -16,10 +16,10 @@ from rfinvert.stats.moves import DifferenceMove, LeapMove
 
 CHAINS = 4
 WALKERS = 32
+GRID_DRAWS = 4000
 
 # emcee goes on to this bulk ESS, which is more than convergence asks and costs little.
 _WANTED_ESS = 1000
-_DRAWS_PER_CHAIN = 1000
 # A grid that needs no more corrections than this is almost the density itself.
 _CLOSE_GRID = 2
 
@@ -65,10 +65,11 @@ def independent_draws(density: GriddedDensity, count: int, rng: np.random.Genera
     return points
 
 
-def sample_grid(density: GriddedDensity, rng: np.random.Generator) -> Chains:
+def sample_grid(
+    density: GriddedDensity, rng: np.random.Generator, count: int = GRID_DRAWS
+) -> Chains:
     """Independent draws, to which R-hat does not apply."""
-    count = CHAINS * _DRAWS_PER_CHAIN
-    draws = independent_draws(density, count, rng).reshape(CHAINS, _DRAWS_PER_CHAIN, -1)
+    draws = independent_draws(density, count, rng).reshape(CHAINS, count // CHAINS, -1)
     return Chains(draws, Convergence(math.nan, count, count))
 
 
@@ -135,9 +136,10 @@ def sample(
     mode_of: Callable[[Floats], Integers],
     sampler: str,
     rng: np.random.Generator,
+    count: int = GRID_DRAWS,
 ) -> tuple[Chains, Integers]:
     """Draws by "grid" or "emcee", and the mode of each, numbered from the most probable."""
-    chains = sample_grid(density, rng)
+    chains = sample_grid(density, rng, count)
     mode = ranked_modes(mode_of(chains.draws))
     if sampler == "emcee":
         starts = [chains.draws[mode == i] for i in range(mode.max() + 1)]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from rfinvert.core.geodesy import coordinates
+from rfinvert.inversion.array.constraints import with_constraints
 from rfinvert.inversion.array.joint import sample_joint
 from rfinvert.inversion.array.posterior import Share, shares_of
 from rfinvert.inversion.array.search import Spread
@@ -33,5 +34,5 @@ def join_stations(number: int, members: Sequence[Member], seed: int, spread: Spr
         dict(zip(STEP_COLUMNS, (number, codes[i], codes[j], *map(float, rest)), strict=True))
         for (i, j), *rest in zip(step.pairs, *places, step.crossing, strict=True)
     ]
-    shares = shares_of(joint, number, step.deep_side)
+    shares = with_constraints(members, shares_of(joint, number, step.deep_side), seed)
     return JoinedArray(findings | scales_of(joint) | step.findings, crossings, shares)

@@ -27,6 +27,7 @@ from rfinvert.inversion.array.station import (
 from rfinvert.inversion.crust.result import MOHO
 from rfinvert.inversion.crust.station_priors import SHARED_VP
 from rfinvert.inversion.flags import convergence_flags
+from rfinvert.stats.constraint import conflict_flags, resampled, shortfall
 from rfinvert.stats.diagnostics import LOOSE, diagnose
 from rfinvert.stats.modes import modes_of_draws, ranked_modes
 from rfinvert.stats.posterior import Posterior, crust_of, describe, with_flags
@@ -47,8 +48,15 @@ _SHIFT_BLUR = np.array([0.01, 0.02]) ** 2
 _NEAREST_DRAWS, _NEAREST_SCALES = 16, np.array([1, 2])
 _MODE_WIDTH = 0.02  # in ln H
 _LIKELY = 0.5
+_TRIES = 32  # for each draw of a station that has a constraint
 # These flags of `hk` describe the draws that the joint ones replace. All others stand.
-_ABOUT_OWN_DRAWS = ("prior-edge", "not-converged", "stack-differs", "unresolved-interface")
+_ABOUT_OWN_DRAWS = (
+    "prior-edge",
+    "not-converged",
+    "stack-differs",
+    "unresolved-interface",
+    "conflict",
+)
 
 
 class Share(NamedTuple):
@@ -122,13 +130,43 @@ def _draws(member: Member, share: Share, rng: np.random.Generator) -> dict[str, 
     similar = tree.query(crusts / _NEAREST_SCALES, _NEAREST_DRAWS)[1]
     rows = similar[np.arange(count), rng.integers(_NEAREST_DRAWS, size=count)]
     joint = replace(crust.rows(rows), rock=rock_of(crusts)).parameters(own.station.elevation)
-    draws = {name: values.ravel()[rows] for name, values in own.draws.items()} | joint
-    return {name: values.reshape(CHAINS, -1).copy() for name, values in draws.items()}
+    return {name: values.ravel()[rows] for name, values in own.draws.items()} | joint
+
+
+def candidates(
+    member: Member, share: Share, vp_scores: Floats, tries: int, rng: np.random.Generator
+) -> tuple[dict[str, Floats], Floats]:
+    """So many draws under each shared Vp, and the ln of their constraint as score × try."""
+    rows = rng.integers(share.kinds.size, size=vp_scores.size * tries)
+    many = {x: getattr(share, x)[rows] for x in ("crusts", "kinds", "shifts", "unseen")}
+    draws = _draws(member, share._replace(**many, vp_scores=np.repeat(vp_scores, tries)), rng)
+    return draws, member.log_constraint(draws).reshape(-1, tries)
+
+
+def _constrained(
+    member: Member, share: Share, rng: np.random.Generator
+) -> tuple[dict[str, Floats], list[Flag]]:
+    """Each draw keeps the joint one's shared Vp, and takes the times that suit its constraint."""
+    many, log_weight = candidates(member, share, share.vp_scores, _TRIES, rng)
+    chosen = np.argmax(log_weight + rng.gumbel(size=log_weight.shape), axis=1)
+    rows = _TRIES * np.arange(chosen.size) + chosen
+    # A draw none of whose tries is allowed gives way to another.
+    rows = rows[resampled(np.where(np.isneginf(log_weight).all(1), -np.inf, 0), rows.size, rng)]
+    draws = {name: values[rows] for name, values in many.items()}
+    free = _draws(member, share._replace(vp_scores=rng.normal(size=rows.size)), rng)
+    lost = shortfall(member.log_constraint, draws, free, member.own.prior or free)
+    return draws, conflict_flags("its constraint or prior", free, draws, lost, MOHO)
 
 
 def _joint_posterior(member: Member, share: Share) -> Posterior:
     own, settings = member.own, member.settings
-    draws = _draws(member, share, named_generator(settings.seed, own.station.code, "array station"))
+    rng = named_generator(settings.seed, own.station.code, "array station")
+    draws, conflicts = (
+        _constrained(member, share, rng)
+        if member.is_constrained
+        else (_draws(member, share, rng), [])
+    )
+    draws = {name: values.reshape(CHAINS, -1).copy() for name, values in draws.items()}
     rock = Crust.of(draws).rock
     seen = rock.at_vp(settings.vp.mean, STACK_SLOWNESS)  # as in `hk`, Vp blurs no mode
     log_h = as_crusts(seen, usual_cover(own))[:, 0].reshape(CHAINS, -1)
@@ -137,7 +175,7 @@ def _joint_posterior(member: Member, share: Share) -> Posterior:
         share.log10_bayes_factor, own.log10_bayes_factor if own.status == "resolved" else -99
     )
     convergence = diagnose([log_h], LOOSE)
-    flags = [flag for flag in own.flags if flag.code not in _ABOUT_OWN_DRAWS]
+    flags = [flag for flag in own.flags if flag.code not in _ABOUT_OWN_DRAWS] + conflicts
     flags += convergence_flags(convergence, MOHO, "the array's sampler", "compare another seed")
     unlike = float(np.isin(share.kinds, (NEAR, ANYWHERE)).mean())
     if unlike > _LIKELY:
@@ -151,6 +189,7 @@ def _joint_posterior(member: Member, share: Share) -> Posterior:
         log10_bayes_factor=evidence,
         diagnostics=convergence.columns,
         flags=flags,
+        log_density=None,
         findings={
             **own.findings,
             "p_unlike": unlike,

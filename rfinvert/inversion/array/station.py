@@ -9,11 +9,12 @@ import numpy as np
 from scipy import ndimage
 
 from rfinvert.core.arrays import Floats
-from rfinvert.core.crust import Layer
+from rfinvert.core.crust import Crust, Layer
 from rfinvert.core.delays import vertical_slowness
 from rfinvert.core.files import atomic_path
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.inversion.array.mixture import as_mixture
+from rfinvert.inversion.crust.constraint import informed, log_priors, named
 from rfinvert.inversion.crust.density import MohoDensity
 from rfinvert.inversion.crust.likelihood import SHARPEST_PULSE
 from rfinvert.inversion.crust.moho_constants import UNSEEN_ODDS
@@ -24,6 +25,7 @@ from rfinvert.processing.moveout import blended_lags
 from rfinvert.processing.pulse import with_pulse_at_most
 from rfinvert.processing.resample import sample
 from rfinvert.processing.weights import weigh_traces
+from rfinvert.stats.constraint import Constraint, Draws, log_weights
 from rfinvert.stats.posterior import Posterior, crust_of
 
 # Stacks are at these lags in s, and this slowness in s/km.
@@ -61,9 +63,21 @@ class Member(NamedTuple):
     own: Posterior
     settings: HKSettings
     likelihood: Likelihood
+    constraint: Constraint | None = None
+
+    @property
+    def is_constrained(self) -> bool:
+        return bool(self.constraint or informed(self.settings))
+
+    def log_constraint(self, draws: Draws) -> Floats:
+        """The fields take the place of a uniform prior, so any other counts as a constraint."""
+        values = log_priors(self.settings, draws)
+        return values + log_weights(self.constraint, named(draws)) if self.constraint else values
 
     @classmethod
-    def of(cls, own: Posterior, likelihood: Likelihood) -> Member:
+    def of(
+        cls, own: Posterior, likelihood: Likelihood, constraint: Constraint | None = None
+    ) -> Member:
         """With the priors that the posterior records, which may be the station's own."""
         stored = own.settings
         priors = {x: stored_prior(stored[x]) for x in ("h", "kappa") if stored.get(x)}
@@ -71,7 +85,7 @@ class Member(NamedTuple):
         ranges = {x: tuple(stored[x]) for x in ("h_range", "kappa_range")}
         given: dict[str, Any] = {**priors, **ranges, "seed": stored["seed"]}
         given["water_depth"] = stored.get("water_depth")
-        return cls(own, HKSettings(**given), likelihood)
+        return cls(own, HKSettings(**given), likelihood, constraint)
 
 
 def usual_cover(own: Posterior) -> float:
@@ -100,11 +114,11 @@ def _from_tables(density: MohoDensity, vp: float, cover: float) -> tuple[Floats,
     return as_mixture(log_h, log_k, moho), as_mixture(log_h, log_k, tables.weak / density.null)
 
 
-def _from_draws(own: Posterior, vp: float) -> tuple[Floats, Floats]:
-    """Where `hk` has no table, as on the sea floor: the posterior over the prior."""
-    rock = crust_of(own).rock
+def _from_draws(own: Posterior, crust: Crust, vp: float) -> tuple[Floats, Floats]:
+    """Where `hk` has no table, as on the sea floor: the posterior `crust` over the prior."""
+    rock = crust.rock
     crusts = as_crusts(rock.at_vp(vp, STACK_SLOWNESS), usual_cover(own))
-    area = prior_width(own.settings, "h", own.draws["H"].ravel())
+    area = prior_width(own.settings, "h", crust.thickness)
     area = area * prior_width(own.settings, "kappa", rock.kappa) / np.exp(crusts.sum(axis=1))
     log_h, log_k = (np.arange(x.min() - 5 * _CELL, x.max() + 5 * _CELL, _CELL) for x in crusts.T)
     table = np.histogramdd(crusts, (log_h, log_k), weights=area)[0] / (len(crusts) * _CELL**2)
@@ -115,5 +129,10 @@ def _from_draws(own: Posterior, vp: float) -> tuple[Floats, Floats]:
 
 def station_likelihood(rfs: ReceiverFunctions, own: Posterior, result: CrustResult) -> Likelihood:
     vp, density = speed_prior(own).mean, result.density
-    mixtures = _from_tables(density, vp, usual_cover(own)) if density else _from_draws(own, vp)
+    if density:
+        mixtures = _from_tables(density, vp, usual_cover(own))
+    else:
+        assert result.model
+        unconstrained = result.model.sample(np.random.default_rng(0)).crust
+        mixtures = _from_draws(own, unconstrained, vp)
     return Likelihood(*mixtures, station_stack(rfs))

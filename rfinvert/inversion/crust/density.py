@@ -17,6 +17,7 @@ from rfinvert.inversion.crust.likelihood import MohoLikelihood
 from rfinvert.inversion.crust.moho_constants import CELL, MODE_BLOCK
 from rfinvert.stats.modes import label_modes
 from rfinvert.stats.priors import Bounded
+from rfinvert.stats.random import stratified
 
 
 @dataclass(frozen=True)
@@ -93,11 +94,16 @@ class MohoDensity:
 
     `log_ratio` is the ln likelihood in each cell of `likelihood`, over `null`, the evidence for no
     Moho. It allows for a Moho that leaves no trace, and for other interfaces, whose prior is
-    `others`, or else the Moho's own.
+    `others`, or else the Moho's own. With a share `unfit`, the traces are taken to say nothing.
+    `evidence` is its mean over the Moho's prior, and over `others`.
     """
 
     def __init__(
-        self, likelihood: MohoLikelihood, prior: CrustPrior, others: CrustPrior | None = None
+        self,
+        likelihood: MohoLikelihood,
+        prior: CrustPrior,
+        others: CrustPrior | None = None,
+        unfit: float = 0.0,
     ) -> None:
         self.prior, self.likelihood = prior, likelihood
         # A prior may change within a cell, which takes more steps to make up for.
@@ -112,6 +118,9 @@ class MohoDensity:
         self.null = null = null_evidence(float(np.vdot(likelihood.weak, of_others)))
         self.log10_bayes_factor = math.log10(max(evidence / null, 1e-99))
         ratio = with_companions(likelihood, of_others) / null + constants.UNSEEN_ODDS
+        if unfit:
+            ratio = (1 - unfit) * ratio + unfit * np.vdot(ratio, of_others)
+        self.evidence = float(np.vdot(ratio, prior_mass)), float(np.vdot(ratio, of_others))
         self.log_ratio = np.log(ratio)
         self._mass = ratio * prior_mass
         self._cumulative = np.cumsum(self._mass)
@@ -122,6 +131,15 @@ class MohoDensity:
         vp = np.full(points.shape[:-1], self._vp[0]) if fixed else points[..., 2]
         return points[..., 0], points[..., 1], vp
 
+    def cells_of_times(self, p_time: Floats, s_time: Floats) -> tuple[Integers, Integers, Booleans]:
+        """The cell of each crust that P and S cross in these vertical times, and if it has one."""
+        table = self.likelihood
+        row = (np.log(p_time) - table.log_tau[0]) / CELL + 0.5
+        column = (s_time / p_time - table.rho[0]) / CELL + 0.5
+        inside = (row >= 0) & (row < table.log_tau.size) & (column >= 0) & (column < table.rho.size)
+        row, column = (np.where(inside, index, 0).astype(int) for index in (row, column))
+        return row, column, inside
+
     def _locate(self, points: Floats) -> tuple[Integers, Integers, Booleans, Floats]:
         """Each point's cell, whether it is on the grid, and ∂(ln τ, ρ)/∂(H, κ)."""
         h, kappa, vp = self.parameters(points)
@@ -129,12 +147,7 @@ class MohoDensity:
         with np.errstate(invalid="ignore", divide="ignore"):
             qp = vertical_slowness(vp, table.slowness)
             qs = vertical_slowness(vp / kappa, table.slowness)
-            row = (np.log(h * qp) - table.log_tau[0]) / CELL + 0.5
-            column = (qs / qp - table.rho[0]) / CELL + 0.5
-            jacobian = kappa / (h * vp**2 * qp * qs)
-        inside = (row >= 0) & (row < table.log_tau.size) & (column >= 0) & (column < table.rho.size)
-        row, column = (np.where(inside, index, 0).astype(int) for index in (row, column))
-        return row, column, inside, jacobian
+            return *self.cells_of_times(h * qp, h * qs), kappa / (h * vp**2 * qp * qs)
 
     def log_density(self, points: Floats) -> Floats:
         h, kappa, vp = self.parameters(points)
@@ -145,7 +158,8 @@ class MohoDensity:
 
     def propose(self, count: int, rng: np.random.Generator) -> Floats:
         table = self.likelihood
-        for_cell, for_level, within_level, within_row, within_column = rng.random((5, count))
+        for_cell, for_level = stratified(count, rng), stratified(count, rng)
+        within_level, within_row, within_column = rng.random((3, count))
         cell = np.searchsorted(self._cumulative, for_cell * self._cumulative[-1], side="right")
         row, column = np.divmod(cell, table.rho.size)
         vp_mass = np.cumsum(self._tau_prior[row] * self._rho_prior[column], axis=1)

@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rfinvert.core.arrays import Floats, Integers
-from rfinvert.imaging.settings import VP_LIMITS
 from rfinvert.inversion.crust.density import CrustPrior, MohoDensity
 from rfinvert.inversion.crust.likelihood import MohoLikelihood
 from rfinvert.inversion.crust.moho_constants import UNSEEN_ODDS
-from rfinvert.inversion.crust.settings import HKSettings
+from rfinvert.inversion.crust.settings import HKSettings, speed_within_limits
 from rfinvert.stats import samplers
 from rfinvert.stats.priors import Bounded, Prior
 from rfinvert.stats.status import judge_draws
@@ -36,17 +35,15 @@ def crust_prior(
     h_range: tuple[float, float], kappa_range: tuple[float, float], vp: Prior, slowness: float
 ) -> CrustPrior:
     """Uniform in H and κ, with Vp kept to where P of `slowness` s/km can travel."""
-    limits = VP_LIMITS[0], min(VP_LIMITS[1], 0.9 / slowness)
     h, kappa = Bounded.within(None, h_range), Bounded.within(None, kappa_range)
-    return CrustPrior(h, kappa, Bounded.likely(vp, *limits))
+    return CrustPrior(h, kappa, speed_within_limits(vp, slowness))
 
 
 def moho_prior(settings: HKSettings, slowness: float, cover: float = 0.0) -> CrustPrior:
     """The priors of `settings`, for the rock under `cover` km of sediment."""
     low, high = np.subtract(settings.h_prior.bounds, cover)
     h = Bounded(settings.h_prior.prior, (max(low, 1), high), shift=-cover)
-    vp = crust_prior(h.bounds, settings.kappa_range, settings.vp, slowness).vp
-    return CrustPrior(h, settings.kappa_prior, vp)
+    return CrustPrior(h, settings.kappa_prior, settings.vp_prior(slowness))
 
 
 def mean_of(cases: Sequence[MohoLikelihood]) -> MohoLikelihood:
@@ -67,9 +64,11 @@ def choose_cases(
     return np.sum(odds < rng.random(row.shape) * odds[-1], axis=0)
 
 
-def sample_density(density: MohoDensity, sampler: str, rng: np.random.Generator) -> Interface:
+def sample_density(
+    density: MohoDensity, sampler: str, rng: np.random.Generator, count: int = samplers.GRID_DRAWS
+) -> Interface:
     mode_of = functools.partial(density.mode_of, labels=density.mode_labels())
-    chains, mode = samplers.sample(density, mode_of, sampler, rng)
+    chains, mode = samplers.sample(density, mode_of, sampler, rng, count)
     status = judge_draws(density.log10_bayes_factor, mode, density.log_tau(chains.draws))
     parameters = density.parameters(chains.draws)
     return Interface(*parameters, mode, status, density.log10_bayes_factor, chains)

@@ -34,7 +34,7 @@ def misfit(phases: PhaseTables, tau: float, rho: float) -> float:
 
 def widened(likelihood: MohoLikelihood, misfit: float) -> MohoLikelihood:
     """Structure as strong as the Moho's own pulses may have moved them, which is one more error."""
-    excess, table = min(misfit / calibration.POOR_FIT, 2), likelihood.moho
+    excess, table = min(misfit / calibration.POOR_FIT, calibration.MOST_POOR_FITS), likelihood.moho
     for axis, sd in enumerate(calibration.MISFIT_ERRORS):
         table = blurred(table, excess * sd / constants.CELL, axis)
     return replace(likelihood, moho=table)

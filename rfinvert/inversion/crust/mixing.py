@@ -27,10 +27,17 @@ def _under_cover_of(crust: Crust, covered: Crust) -> Crust:
     return replace(crust, **cover)
 
 
+def mixed_crusts(crusts: Sequence[Crust], probabilities: Floats, rng: np.random.Generator) -> Crust:
+    """Each row comes from one of `crusts`, by its probability."""
+    covered = max(crusts, key=lambda crust: len(crust.layers))
+    choice = rng.choice(len(crusts), covered.thickness.size, p=probabilities)
+    return Crust.chosen([_under_cover_of(crust, covered) for crust in crusts], choice)
+
+
 def mixture(
-    results: Sequence[CrustResult], probabilities: Floats, rng: np.random.Generator
+    results: Sequence[CrustResult], shares: Floats, odds: Floats, rng: np.random.Generator
 ) -> CrustResult:
-    """Each draw comes from one of `results`, by its probability.
+    """Each has its one of `shares` of the draws, and of `odds` before a Moho is sought.
 
     The flags, findings and traces of the first stand for all.
     """
@@ -40,14 +47,11 @@ def mixture(
     chains, length = len(first.mode), min(result.mode.shape[1] for result in results)
     rows = [np.arange(x.mode.size).reshape(x.mode.shape)[:, :length].ravel() for x in results]
     crusts = [result.crust.rows(own) for result, own in zip(results, rows, strict=True)]
-    covered = max(crusts, key=lambda crust: len(crust.layers))
-    crusts = [_under_cover_of(crust, covered) for crust in crusts]
-    choice = rng.choice(len(results), chains * length, p=probabilities)
-    crust = Crust.chosen(crusts, choice)
+    crust = mixed_crusts(crusts, shares, rng)
 
     log_time = np.log(crust.whole.times[0]).reshape(chains, length)
     mode = modes_by_time(log_time)
-    evidence = math.log10(probabilities @ [10**result.log10_bayes_factor for result in results])
+    evidence = math.log10(odds @ [10**result.log10_bayes_factor for result in results])
     status = judge_draws(evidence, mode, log_time)
     unsettled = [flag for x in results[1:] for flag in x.flags if flag.code == "not-converged"]
     mixed = replace(first, crust=crust, mode=mode, status=status, log10_bayes_factor=evidence)

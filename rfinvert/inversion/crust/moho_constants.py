@@ -49,6 +49,8 @@ PROFILES = (
     Profile(spread=2.5, probability=0.04, stepped=True),
     Profile(spread=3.8, probability=0.03, stepped=True),
 )
+# For checks of the fit: the relative sds of the size of a Moho's pulses, and of their delays.
+STEP_SCATTER, DELAY_SCATTER = 0.3, 0.02
 # The widest Moho, in km. A ramp is √12 times as wide as its spread.
 WIDEST_MOHO = 15.0
 # The step in a thick Moho: its spread in km, and its share of what the multiples reflect.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,16 +17,24 @@ from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.imaging.hk_stack import check_usable
 from rfinvert.imaging.settings import default_h_range
 from rfinvert.inversion.crust.beyond import draws_beyond
+from rfinvert.inversion.crust.checks import check_fit
+from rfinvert.inversion.crust.constraint import constrained, informed, named, prior_conflict_flags
 from rfinvert.inversion.crust.dispersion.update import add_dispersion
+from rfinvert.inversion.crust.drawn import DrawnModel
 from rfinvert.inversion.crust.mid_crust import mid_crust_draws
+from rfinvert.inversion.crust.model import CrustModel
 from rfinvert.inversion.crust.result import MOHO, CrustResult
 from rfinvert.inversion.crust.scale import Scale, infer_scale
 from rfinvert.inversion.crust.settings import HKSettings
-from rfinvert.inversion.crust.site import crust_at_site
+from rfinvert.inversion.crust.site import crust_model, rock_of
 from rfinvert.inversion.flags import unresolved_flags
+from rfinvert.stats.constraint import Constraint, log_weights
 from rfinvert.stats.posterior import Posterior, describe, with_flags
 from rfinvert.stats.random import named_generator
 from rfinvert.stats.ranges import Bounds, within_ranges
+from rfinvert.stats.samplers import GRID_DRAWS
+
+_PRIOR_DRAWS = 1000
 
 
 def _length_flags(rfs: ReceiverFunctions, settings: HKSettings) -> list[Flag]:
@@ -46,38 +55,69 @@ def _checked_transverse(rfs: ReceiverFunctions, transverse: ReceiverFunctions) -
     return replace(transverse, gaussian=transverse.gaussian or rfs.gaussian)
 
 
-def _sampled(
-    rfs: ReceiverFunctions,
-    settings: HKSettings,
-    sp: ReceiverFunctions | None,
-    transverse: ReceiverFunctions | None,
-    curves: Dispersion | None,
-) -> tuple[Posterior, CrustResult]:
-    rng = named_generator(settings.seed, rfs.station.code, "hk")
+class Evidence(NamedTuple):
+    """All that is known of one station's crust, but for the priors. See `moho_posterior`."""
+
+    rfs: ReceiverFunctions
+    sp: ReceiverFunctions | None
+    transverse: ReceiverFunctions | None
+    curves: Dispersion | None
+    constraint: Constraint | None
+
+
+def _with_curves(model: CrustModel, curves: Dispersion, rng: np.random.Generator) -> CrustModel:
+    """Surface waves are predicted under one cover, so only the likeliest ground is kept."""
+    ground = model.grounds[0]
+    result = ground.sample(model.settings.sampler, GRID_DRAWS, rng)
+    add_dispersion(result, curves, model.settings, float(np.median(model.observed.slowness)), rng)
+    drawn = DrawnModel(result, model.settings, ground.from_prior)
+    return replace(model, grounds=[drawn], odds=np.ones(1))
+
+
+def _fitted(known: Evidence, settings: HKSettings, rng: np.random.Generator) -> CrustResult:
+    rfs, transverse = known.rfs, known.transverse
     scale = Scale() if settings.water_depth else infer_scale(rfs)
     if transverse is not None:
         transverse = scale.applied_to(_checked_transverse(rfs, transverse))
-    # Surface waves are predicted under one cover.
-    one_ground = curves is not None
-    rfs = scale.applied_to(rfs)
-    result = crust_at_site(rfs, settings, sp, rng, transverse, one_ground=one_ground)
+    model = crust_model(scale.applied_to(rfs), settings, known.sp, rng, transverse)
+    rock = rock_of(model.grounds[0])
+    if known.curves is not None:
+        model = _with_curves(model, known.curves, rng)
+    result = model.sample(rng)
+    result.model, result.rock = model, rock
     result.flags += scale.flags
     if scale.factor != 1:
         result.findings["amplitude_scale"] = scale.factor
-    if curves is not None:
-        add_dispersion(result, curves, settings, float(np.median(rfs.slowness)), rng)
-    result.findings.setdefault("sampler", settings.sampler)
+    return result
+
+
+def _sampled(known: Evidence, settings: HKSettings) -> tuple[Posterior, CrustResult]:
+    rfs, sp, station = known.rfs, known.sp, known.rfs.station
+    rng, for_checks = (named_generator(settings.seed, station.code, x) for x in ("hk", "checks"))
+    result = _fitted(known, settings, rng)
+    model = result.model
+    assert model
+    prior = model.from_prior(_PRIOR_DRAWS, for_checks)
+    if informed(settings):
+        free = _fitted(known, replace(settings, h=None, kappa=None, sampler="grid"), for_checks)
+        result.flags += prior_conflict_flags(settings, free.crust, result.crust)
+    if known.constraint:
+        result = constrained(model, result, known.constraint, prior, rng)
+    predictive = check_fit(result, settings, for_checks)
     if sp is not None:
         result.findings["n_sp"] = len(sp)
     if not result.crust.sediment:
         result.findings |= describe({"sediment_thickness": np.zeros(1)})
 
-    draws = result.crust.parameters(rfs.station.elevation)
+    draws = result.crust.parameters(station.elevation)
+    log_density = model.log_posterior(**{name: draws[name] for name in model.parameters})
+    if known.constraint:
+        log_density += log_weights(known.constraint, named(draws))
     if settings.mid_crust:
         draws |= mid_crust_draws(result, settings, rng)
     posterior = Posterior(
         kind="hk",
-        station=rfs.station,
+        station=station,
         draws={name: values.reshape(result.mode.shape).copy() for name, values in draws.items()},
         mode=result.mode,
         status=result.status,
@@ -87,6 +127,10 @@ def _sampled(
         flags=result.flags,
         settings=asdict(settings),
         findings=result.findings,
+        prior=prior.parameters(station.elevation),
+        log_density=log_density.reshape(result.mode.shape),
+        predictive=predictive,
+        _model=replace(model, constraint=known.constraint),
     )
     flags = [*settings.prior_flags(), *_length_flags(rfs, settings)]
     return with_flags(posterior, flags), result
@@ -98,12 +142,13 @@ def moho_posterior(
     sp: ReceiverFunctions | None = None,
     transverse: ReceiverFunctions | None = None,
     curves: Dispersion | None = None,
+    constraint: Constraint | None = None,
 ) -> tuple[Posterior, CrustResult]:
     """Sample the posterior of H, κ and Vp, and judge it.
 
     On land it has the Moho's width and dip and the crust's anisotropy too, for which it uses
     each of the `transverse` traces that shares its ray with one of `rfs`. Surface waves'
-    `curves` narrow the crust's speed.
+    `curves` narrow the crust's speed, and a `constraint` is a likelihood of the user's own.
     """
     check_usable(rfs, "P", settings.vp.mean)
     if sp is not None:
@@ -114,7 +159,7 @@ def moho_posterior(
 
     def invert(bounds: Mapping[str, Bounds]) -> tuple[Posterior, CrustResult]:
         own = replace(usual, h_range=bounds["H"], kappa_range=bounds["kappa"])
-        return _sampled(rfs, own, sp, transverse, curves)
+        return _sampled(Evidence(rfs, sp, transverse, curves, constraint), own)
 
     def look_beyond(result: CrustResult) -> dict[str, Floats]:
         # Not at shallower depths, whose pulses are too often those of the surface.

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,13 @@ from rfinvert.inversion.crust.cover.waveform_fit import WaveformFit
 from rfinvert.inversion.crust.density import MohoDensity
 from rfinvert.inversion.crust.likelihood import PhaseView
 from rfinvert.processing.weights import Weighting
+from rfinvert.stats.constraint import effective_count, resampled
 from rfinvert.stats.modes import modes_of_draws, ranked_modes
+from rfinvert.stats.status import judge_draws
+
+if TYPE_CHECKING:
+    from rfinvert.inversion.crust.model import CrustModel
+    from rfinvert.inversion.crust.rock import RockModel
 
 # How many draws are turned into waveforms.
 PREDICTIONS = 40
@@ -55,13 +61,34 @@ class CrustResult:
     density: MohoDensity | None = None
     flattened: bool = False  # whether the views were corrected for dip or anisotropy
     dispersion: DispersionFit | None = None
+    model: CrustModel | None = None  # that the draws are from
+    rock: RockModel | None = None  # under the likeliest ground, on land
+
+    def reweighted(self, log_weight: Floats, count: int, rng: np.random.Generator) -> CrustResult:
+        """`count` draws, each kept in proportion to its weight, and judged again."""
+        rows = resampled(log_weight, count, rng)
+        crust, mode = self.crust.rows(rows), ranked_modes(self.mode.ravel()[rows])
+        status = judge_draws(self.log10_bayes_factor, mode, np.log(crust.whole.times[0]))
+        kept = effective_count(log_weight) / log_weight.size
+        sizes = {x: min(kept * self.diagnostics[x], count) for x in ("ess_bulk", "ess_tail")}
+        mode = mode.reshape(len(self.mode), -1)
+        return replace(
+            self, crust=crust, mode=mode, status=status, diagnostics=self.diagnostics | sizes
+        )
+
+    def _of_views(self, among: Booleans) -> Crust:
+        own = among & ((self.crust.cover_thickness > 0) == bool(self.fit))
+        return self.crust.rows(own if own.any() else among)
+
+    @property
+    def under_cover_of_views(self) -> Crust:
+        """The draws of the ground that `views` belong to, if there are any."""
+        return self._of_views(np.ones(self.mode.size, bool))
 
     @property
     def seen_in_views(self) -> Crust:
-        """The main mode's draws, of the ground that `views` belong to if there are any."""
-        main = self.mode.ravel() == 0
-        own = main & ((self.crust.cover_thickness > 0) == bool(self.fit))
-        return self.crust.rows(own if own.any() else main)
+        """Those of them in the main mode."""
+        return self._of_views(self.mode.ravel() == 0)
 
 
 def modes_by_time(log_time: Floats) -> Integers:
@@ -76,8 +103,3 @@ def covered(cover: Columns, rock: Columns, *, icy: bool = False, water: float = 
         ice, till = map(Layer.of_speeds, cover.thickness.real.T, cover.vp.T, cover.vs.T)
         return Crust(basement, till, ice)
     return Crust(basement, Layer.of_speeds(*cover.means()) if cover.vs.size else None, water=water)
-
-
-def lost_draws(fit: WaveformFit, shape: tuple[int, ...], rng: np.random.Generator) -> Booleans:
-    """Which draws must come from the prior: after a poor fit, as large a share as it misses."""
-    return rng.random(shape) > fit.explained if fit.poor else np.zeros(shape, bool)

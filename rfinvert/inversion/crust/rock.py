@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rfinvert.core.arrays import Integers
-from rfinvert.core.crust import Crust, Layer
+from rfinvert.core.arrays import Floats, Integers
+from rfinvert.core.crust import NO_COVER, Crust, Layer
 from rfinvert.core.delays import delays_per_km
 from rfinvert.core.errors import InputError
 from rfinvert.core.flags import Flag
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.inversion import calibration
 from rfinvert.inversion.crust.density import CrustPrior, MohoDensity
-from rfinvert.inversion.crust.interface import choose_cases, mean_of, moho_prior, sample_density
+from rfinvert.inversion.crust.interface import mean_of, moho_prior, sample_density
 from rfinvert.inversion.crust.likelihood import (
     MohoLikelihood,
     PhaseView,
@@ -26,16 +26,18 @@ from rfinvert.inversion.crust.likelihood import (
     with_sp,
 )
 from rfinvert.inversion.crust.misfit import misfit, widened
+from rfinvert.inversion.crust.moho_constants import UNSEEN_ODDS
 from rfinvert.inversion.crust.result import MOHO, CrustResult
 from rfinvert.inversion.crust.settings import HKSettings
 from rfinvert.inversion.crust.shifts import Shifts
-from rfinvert.inversion.crust.width import width_draws
+from rfinvert.inversion.crust.width import width_draws, widths_from_prior
 from rfinvert.inversion.flags import convergence_flags
 from rfinvert.inversion.oblique.constants import FASTEST_CRUST
 from rfinvert.inversion.oblique.flattening import flattened
 from rfinvert.inversion.oblique.posterior import (
     FlatMoho,
     Shapes,
+    crusts_from_prior,
     sample_shapes,
     shape_draws,
     shape_findings,
@@ -77,7 +79,7 @@ def crust_likelihood(
 
 def _shapes(
     views: Sequence[PhaseView], weighting: Weighting, density: MohoDensity, rng: np.random.Generator
-) -> Shapes:
+) -> tuple[FlatMoho, Shapes]:
     """Dip and anisotropy, sought near where a flat Moho has its Ps."""
     rfs, likelihood = views[0].rfs, density.likelihood
     slowness = likelihood.slowness
@@ -88,7 +90,7 @@ def _shapes(
     flat = FlatMoho(slowness, vp, rfs.gaussian or 1.0, delays, *density.by_ps_delay(), rho_range)
     longest = min(2 * math.exp(likelihood.log_tau[-1]) * rho_range[1], rfs.time[-1])
     sectors = stack_sectors([view.rfs for view in views], weighting, vp, longest)
-    return sample_shapes(flat, sectors, rng)
+    return flat, sample_shapes(flat, sectors, rng)
 
 
 def _corrected(case: Uncovered, weighting: Weighting, shapes: Shapes) -> Uncovered:
@@ -138,62 +140,152 @@ def _step_flag(shapes: Shapes) -> Flag:
     return Flag("moho-step", sentence)
 
 
-def rock_crust(
+@dataclass(frozen=True, eq=False)
+class RockModel:
+    """The rock under equally probable cases of a cover. With none, a `GroundModel` of bare rock.
+
+    Attributes:
+        density: Of the rock, averaged over the cases and the shapes.
+        level: Its likelihood before the `shifts` that `shapes` make. Those are None if it is flat.
+        cases: The likelihood under each, with the shifts.
+        seen: The case in which the Moho is clearest, corrected for any decisive shape.
+        uncorrected: The same without that correction.
+        unexplained: The `misfit` of that case's stack.
+        too_few: The number of traces, where they cannot determine the shape that was used.
+        usual_log10_bayes_factor: Under the default ranges.
+    """
+
+    density: MohoDensity
+    level: MohoLikelihood
+    shapes: Shapes | None
+    shifts: Shifts | None
+    flat: FlatMoho | None
+    cases: Sequence[MohoLikelihood]
+    seen: Uncovered
+    uncorrected: Uncovered
+    weighting: Weighting
+    unexplained: float
+    too_few: int
+    usual_log10_bayes_factor: float
+
+    covers = NO_COVER
+
+    @property
+    def evidence(self) -> tuple[float, float]:
+        return self.density.evidence
+
+    def log_likelihood(self, rock: Layer, cover: Integers) -> Floats:
+        return self.log_ratio(*rock.vertical_times(self.level.slowness), cover)
+
+    def log_ratio(self, p_time: Floats, s_time: Floats, case: Integers) -> Floats:
+        """The ln likelihood of rock that P and S cross in these times, under that `case`."""
+        row, column, inside = self.density.cells_of_times(p_time, s_time)
+        log_ratio = self.density.log_ratio[row, column]
+        if len(self.cases) > 1:
+            odds = np.array([each.moho[row, column] for each in self.cases]) + UNSEEN_ODDS
+            log_ratio += np.log(np.choose(case, odds) / odds.mean(axis=0))
+        return np.where(inside, log_ratio, -np.inf)
+
+    def sample(self, sampler: str, count: int, rng: np.random.Generator) -> CrustResult:
+        shapes, views = self.shapes, self.seen.views
+        moho = sample_density(self.density, sampler, rng, count)
+        findings, shape = {"model": "flat", "stack_misfit": self.unexplained}, {}
+        row, column = self.density.cells(moho.chains.draws)
+        if shapes and self.shifts:
+            chosen, row, column = self.shifts.choose(self.level, row, column, rng)
+            shape, rfs = shape_draws(shapes.crusts[chosen], moho.h, rng), views[0].rfs
+            findings |= shape_findings(shapes, chosen)
+            paired = np.sum(partners(rfs, rfs.transverse) >= 0) if rfs.transverse else 0
+            findings["n_transverse"] = int(paired)
+        shape["moho_width"] = width_draws(self.level, row, column, rng)
+        result = CrustResult(
+            Crust(Layer(moho.h, moho.kappa, moho.vp), shape=shape),
+            moho.mode,
+            moho.status,
+            moho.log10_bayes_factor,
+            moho.chains.convergence.columns,
+            convergence_flags(moho.chains.convergence, MOHO),
+            findings,
+            views=views,
+            weighting=self.weighting,
+            density=self.density,
+            flattened=bool(shapes and shapes.decisive),
+        )
+        if shapes and findings["model"] == "stepped" and not self.too_few:
+            result.flags.append(_step_flag(shapes))
+        result.flags += _fit_flags(result, self.too_few)
+        return result
+
+    def from_prior(self, count: int, rng: np.random.Generator) -> Crust:
+        priors = self.density.prior.h, self.density.prior.kappa, self.density.prior.vp
+        rock, shape = Layer(*(x.from_normal(rng.normal(size=count)) for x in priors)), {}
+        if self.flat:
+            shape = shape_draws(crusts_from_prior(count, self.flat, rng), rock.thickness, rng)
+        return Crust(rock, shape=shape | {"moho_width": widths_from_prior(count, rng)})
+
+    def refitted(
+        self, views: list[PhaseView], settings: HKSettings, rows: Any = slice(None)
+    ) -> MohoDensity:
+        """From `rows` of other `views` of the same rays, under the same cover and shape."""
+        views = [view._replace(rfs=view.rfs[rows]) for view in views]
+        case, weighting = self.seen._replace(views=views), self.weighting.of(rows)
+        likelihood, prior = crust_likelihood(case, weighting, settings)
+        likelihood, _ = _with_misfit(MohoDensity(likelihood, prior.for_others()))
+        likelihood = self.shifts.applied_to(likelihood) if self.shifts else likelihood
+        return MohoDensity(likelihood, prior, prior.for_others())
+
+
+def _with_misfit(density: MohoDensity) -> tuple[MohoLikelihood, float]:
+    """Its likelihood, with the error that a poor fit calls for; and the `misfit`."""
+    likelihood = density.likelihood
+    unexplained = misfit(likelihood.phases, *density.peak)
+    is_poor = unexplained > calibration.POOR_FIT and density.log10_bayes_factor > 0
+    return widened(likelihood, unexplained) if is_poor else likelihood, unexplained
+
+
+def rock_model(
     cases: Sequence[Uncovered],
     weighting: Weighting,
     settings: HKSettings,
     sp: ReceiverFunctions | None,
     rng: np.random.Generator,
-) -> tuple[CrustResult, Integers]:
-    """The rock under equally probable `cases` of the cover, and the case of each draw.
+    unfit: float = 0.0,
+) -> RockModel:
+    """`unfit` is the probability that the cover is so wrong that the traces say nothing.
 
     The stacks say where the pulses are. How the traces change with back azimuth says how far dip
     and anisotropy have moved them. Neither step looks at the ranges of `settings`.
     """
-    rfs = cases[0].views[0].rfs
     tables, priors = zip(
         *(crust_likelihood(x, weighting, settings, sp) for x in cases), strict=True
     )
     prior, usual = priors[0], priors[0].for_others()
     anywhere = uncorrected = MohoDensity(mean_of(tables), usual)
     clearest = int(np.argmax([table.moho[anywhere.peak_cell] for table in tables]))
-    shapes = None if settings.flat else _shapes(cases[clearest].views, weighting, anywhere, rng)
+    as_recorded, flat, shapes = cases[clearest], None, None
+    if not settings.flat:
+        flat, shapes = _shapes(as_recorded.views, weighting, anywhere, rng)
     if shapes and shapes.decisive:
         cases = [_corrected(case, weighting, shapes) for case in cases]
         tables = tuple(crust_likelihood(case, weighting, settings, sp)[0] for case in cases)
         anywhere = MohoDensity(mean_of(tables), usual)
-    likelihood = replace(anywhere.likelihood, phases=tables[clearest].phases)
-    unexplained = misfit(likelihood.phases, *anywhere.peak)
-    if unexplained > calibration.POOR_FIT and anywhere.log10_bayes_factor > 0:
-        likelihood = widened(likelihood, unexplained)
+    anywhere.likelihood = replace(anywhere.likelihood, phases=tables[clearest].phases)
+    level, unexplained = _with_misfit(anywhere)
     shifts = Shifts.of(shapes, rng) if shapes else None
-    density = MohoDensity(shifts.applied_to(likelihood) if shifts else likelihood, prior, usual)
-    moho = sample_density(density, settings.sampler, rng)
-
-    findings, shape = {"model": "flat", "stack_misfit": unexplained}, {}
-    row, column = density.cells(moho.chains.draws)
-    if shapes and shifts:
-        chosen, row, column = shifts.choose(likelihood, row, column, rng)
-        shape = shape_draws(shapes, chosen, moho.h, rng)
-        findings |= shape_findings(shapes, chosen)
-        paired = np.sum(partners(rfs, rfs.transverse) >= 0) if rfs.transverse else 0
-        findings["n_transverse"] = int(paired)
-    shape["moho_width"] = width_draws(likelihood, row, column, rng)
-    result = CrustResult(
-        Crust(Layer(moho.h, moho.kappa, moho.vp), shape=shape),
-        moho.mode,
-        moho.status,
-        moho.log10_bayes_factor,
-        moho.chains.convergence.columns,
-        convergence_flags(moho.chains.convergence, MOHO),
-        findings,
-        views=cases[clearest].views,
+    shifted = shifts.applied_to if shifts else lambda likelihood: likelihood
+    traces = len(weighting.weight)
+    is_free = shapes and shapes.too_free_for(traces) and not _shown_already(uncorrected, anywhere)
+    return RockModel(
+        density=MohoDensity(shifted(level), prior, usual, unfit),
+        level=level,
+        shapes=shapes,
+        shifts=shifts,
+        flat=flat,
+        cases=[shifted(table) for table in tables] if len(tables) > 1 else [level],
+        seen=cases[clearest],
+        uncorrected=as_recorded,
         weighting=weighting,
-        density=density,
-        flattened=bool(shapes and shapes.decisive),
+        unexplained=unexplained,
+        too_few=traces if is_free else 0,
+        usual_log10_bayes_factor=anywhere.log10_bayes_factor,
     )
-    is_free = shapes and shapes.too_free_for(len(rfs)) and not _shown_already(uncorrected, anywhere)
-    if shapes and findings["model"] == "stepped" and not is_free:
-        result.flags.append(_step_flag(shapes))
-    result.flags += _fit_flags(result, len(rfs) if is_free else 0)
-    return result, choose_cases(tables, row, column, rng)

@@ -32,6 +32,10 @@ _NARROWEST = {"h": 0.1, "kappa": 0.003}
 _LEAST_KEPT, _MOST_KEPT = 0.05, 0.9
 
 
+def speed_within_limits(vp: Prior, slowness: float) -> Bounded:
+    return Bounded.likely(vp, VP_LIMITS[0], min(VP_LIMITS[1], 0.9 / slowness))
+
+
 def _outside(name: str, bounded: Bounded) -> str:
     low, high = bounded.bounds
     return (
@@ -112,6 +116,10 @@ class HKSettings:
     def kappa_prior(self) -> Bounded:
         """The prior on κ within its range. Under sediment it is that of the basement."""
         return Bounded.within(self.kappa, self.kappa_range)
+
+    def vp_prior(self, slowness: float) -> Bounded:
+        """The prior on Vp, kept to where P of `slowness` s/km can travel."""
+        return speed_within_limits(self.vp, slowness)
 
     def crust_from_normal(
         self, h: Floats, kappa: Floats, vp: Floats

@@ -10,8 +10,8 @@ import numpy as np
 from rfinvert.core.errors import InputError
 from rfinvert.core.flags import Flag
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.inversion.crust.cover.moho import covered_crust
-from rfinvert.inversion.crust.cover.seafloor import seafloor_crust
+from rfinvert.inversion.crust.cover.moho import CoveredModel, covered_model
+from rfinvert.inversion.crust.cover.seafloor import seafloor_model
 from rfinvert.inversion.crust.ground import (
     Ground,
     bare_views,
@@ -20,9 +20,9 @@ from rfinvert.inversion.crust.ground import (
     weigh_grounds,
 )
 from rfinvert.inversion.crust.likelihood import SHARPEST_PULSE
-from rfinvert.inversion.crust.mixing import mixture
-from rfinvert.inversion.crust.result import MOHO, CrustResult
-from rfinvert.inversion.crust.rock import Uncovered, rock_crust
+from rfinvert.inversion.crust.model import CrustModel, GroundModel
+from rfinvert.inversion.crust.result import MOHO
+from rfinvert.inversion.crust.rock import RockModel, Uncovered, rock_model
 from rfinvert.inversion.crust.settings import HKSettings
 from rfinvert.processing.pulse import with_pulse_at_most
 from rfinvert.processing.weights import Weighting, weigh_traces
@@ -32,59 +32,70 @@ from rfinvert.processing.weights import Weighting, weigh_traces
 _SOME_SEDIMENT, _THICK_SEDIMENT = 0.4, 0.7
 
 
-def _crust_on(
+def _model_on(
     ground: Ground, settings: HKSettings, sp: ReceiverFunctions | None, rng: np.random.Generator
-) -> CrustResult:
+) -> RockModel | CoveredModel:
     rfs = ground.rfs
-    weighting = weigh_traces(rfs, rfs.gaussian or 1.0)
     if ground.cover:
-        result = covered_crust(rfs, ground.cover, settings, sp, rng)
-        weighting = weighting._replace(sediment_score=0.0)
-        if explains_late_pulse(ground.cover):
-            weighting = weighting._replace(stray_peak=math.nan)
-    else:
-        result, _ = rock_crust(
-            [Uncovered(bare_views(rfs, weighting))], weighting, settings, sp, rng
-        )
-    result.flags[:0] = _trace_flags(weighting)
+        return covered_model(rfs, ground.cover, settings, sp, rng)
+    weighting = weigh_traces(rfs, rfs.gaussian or 1.0)
+    return rock_model([Uncovered(bare_views(rfs, weighting))], weighting, settings, sp, rng)
+
+
+def rock_of(ground: GroundModel) -> RockModel | None:
+    """None where the likelihood is known only by its draws."""
+    rock = ground.rock if isinstance(ground, CoveredModel) else ground
+    return rock if isinstance(rock, RockModel) else None
+
+
+def _is_firm_over_nothing(model: GroundModel) -> bool:
+    """A firm layer with no Moho beneath it is no cover. It may be the crust."""
+    if not isinstance(model, CoveredModel):
+        return False
+    return model.cover.is_firm and model.rock.usual_log10_bayes_factor < 0
+
+
+def _ground_flags(ground: Ground, component: str) -> list[Flag]:
+    """`component` is the one that the headers claim."""
+    flags, weighting = [], weigh_traces(ground.rfs, ground.rfs.gaussian or 1.0)
+    if ground.rfs.component != component:
+        sentence = "direct P is too small for radial traces, so they were taken as Q"
+        flags.append(Flag("taken-as-q", sentence))
     if ground.shift:
         sentence = (
             f"direct P is at {ground.shift:+.2f} s, which no cover explains, so the traces were "
             "moved to put it at 0; check the onset and the channels' clocks"
         )
-        result.flags.insert(0, Flag("time-shifted", sentence))
-    return result
+        flags.append(Flag("time-shifted", sentence))
+    if ground.cover:
+        weighting = weighting._replace(sediment_score=0.0)
+        if explains_late_pulse(ground.cover):
+            weighting = weighting._replace(stray_peak=math.nan)
+    return flags + _trace_flags(weighting)
 
 
-def _land_crust(
+def _land_model(
     rfs: ReceiverFunctions,
     settings: HKSettings,
     sp: ReceiverFunctions | None,
     rng: np.random.Generator,
     transverse: ReceiverFunctions | None,
-    *,
-    one_ground: bool,
-) -> CrustResult:
+) -> CrustModel:
     rfs, gaussian = with_pulse_at_most(rfs, SHARPEST_PULSE)
     rfs = replace(rfs, transverse=transverse and with_pulse_at_most(transverse, gaussian)[0])
     tried, findings, flags = weigh_grounds(rfs, settings)
-    grounds, shares = probable(tried)
-    results = [_crust_on(ground, settings, sp, rng) for ground in grounds]
-    # A firm layer with no Moho beneath it is no cover. It may be the crust.
+    grounds, odds = probable(tried)
+    first = _model_on(grounds[0], settings, sp, rng)
     soft = [ground for ground in tried if not (ground.cover and ground.cover.is_firm)]
-    if soft and results[0].log10_bayes_factor < 0 and all(x is not grounds[0] for x in soft):
-        grounds, shares = probable(soft)
-        results = [_crust_on(ground, settings, sp, rng) for ground in grounds]
-    result = results[0] if one_ground else mixture(results, shares, rng)
-    if grounds[0].rfs.component != rfs.component:
-        sentence = "direct P is too small for radial traces, so they were taken as Q"
-        flags.append(Flag("taken-as-q", sentence))
-    result.findings |= findings | {
-        "p_cover": float(shares @ [bool(ground.cover) for ground in grounds]),
-        "p_time_shift": float(shares @ [bool(ground.shift) for ground in grounds]),
-    }
-    result.flags[:0] = flags
-    return result
+    if soft and _is_firm_over_nothing(first):
+        grounds, odds = probable(soft)
+        first = _model_on(grounds[0], settings, sp, rng)
+    models = [first, *(_model_on(ground, settings, sp, rng) for ground in grounds[1:])]
+    flags += _ground_flags(grounds[0], rfs.component)
+    model = CrustModel(grounds[0].rfs, settings, models, odds, findings, flags)
+    findings["p_cover"] = float(model.shares @ [bool(ground.cover) for ground in grounds])
+    findings["p_time_shift"] = float(model.shares @ [bool(ground.shift) for ground in grounds])
+    return model
 
 
 def _trace_flags(weighting: Weighting) -> list[Flag]:
@@ -107,34 +118,20 @@ def _trace_flags(weighting: Weighting) -> list[Flag]:
     return flags
 
 
-def crust_at_site(
+def crust_model(
     rfs: ReceiverFunctions,
     settings: HKSettings,
     sp: ReceiverFunctions | None,
     rng: np.random.Generator,
     transverse: ReceiverFunctions | None,
-    *,
-    one_ground: bool,
-) -> CrustResult:
-    """Invert with the model that suits what the station stands on.
-
-    With `one_ground`, all draws are of the likeliest ground.
-    """
-    if settings.ice and settings.water_depth:
+) -> CrustModel:
+    """The one that suits what the station stands on."""
+    if not settings.water_depth:
+        return _land_model(rfs, settings, sp, rng, transverse)
+    if settings.ice:
         raise InputError(
             f"{rfs.station.code}: ice over water is not modelled; for grounded ice, "
             "give --water-depth 0"
         )
-    if settings.water_depth:
-        result = seafloor_crust(rfs, settings, sp, rng)
-    else:
-        result = _land_crust(rfs, settings, sp, rng, transverse, one_ground=one_ground)
-    if result.fit:
-        result.findings["waveform_fit"] = result.fit.explained
-        if result.fit.poor:
-            sentence = (
-                "flat layers of sediment and crust fit the stack poorly, so the intervals are "
-                "widened towards the priors"
-            )
-            result.flags.append(Flag("cover-misfit", sentence, MOHO))
-    return result
+    observed, _ = with_pulse_at_most(rfs, SHARPEST_PULSE)
+    return CrustModel(observed, settings, [seafloor_model(rfs, settings, sp, rng)])

@@ -24,6 +24,14 @@ def width_draws(
     odds = likelihood.phases.profile_odds(tau, rho, MOHO_PRIOR) + UNSEEN_ODDS * PROFILE_PRIOR
     odds = np.cumsum(odds, axis=1)[inverse.reshape(row.shape)]
     profile = np.sum(odds < rng.random((*row.shape, 1)) * odds[..., -1:], axis=-1)
+    return _widths(profile, rng)
+
+
+def widths_from_prior(count: int, rng: np.random.Generator) -> Floats:
+    return _widths(rng.choice(len(PROFILES), count, p=PROFILE_PRIOR), rng)
+
+
+def _widths(profile: Integers, rng: np.random.Generator) -> Floats:
     # Each profile stands for the widths from halfway to its narrower like to halfway to its wider.
     ranges = np.empty((len(PROFILES), 2))
     for stepped in (False, True):
@@ -31,4 +39,5 @@ def width_draws(
         widths = math.sqrt(12) * np.array([PROFILES[i].spread for i in alike])
         edges = [widths[0] * 2 / 3, *(widths[1:] + widths[:-1]) / 2, WIDEST_MOHO]
         ranges[alike] = np.column_stack([edges[:-1], edges[1:]])
-    return rng.uniform(*np.moveaxis(ranges[profile], -1, 0))
+    low, high = np.moveaxis(ranges[profile], -1, 0)
+    return rng.uniform(low, high, profile.shape)

@@ -354,14 +354,20 @@ def about_their_middle(angles: Floats, period: float) -> Floats:
     return angles - np.median(angles) // period * period
 
 
-def shape_draws(
-    shapes: Shapes, rows: Integers, thickness: Floats, rng: np.random.Generator
-) -> dict[str, Floats]:
-    """The reported parameters of those `rows`, in crusts of `thickness` km."""
-    crusts = dict(zip(ObliqueCrust._fields, np.moveaxis(shapes.crusts[rows], -1, 0), strict=True))
+def crusts_from_prior(count: int, flat: FlatMoho, rng: np.random.Generator) -> Floats:
+    """Rows like those of `Shapes.crusts`."""
+    models = _FLAT, _DIPPING, _Model(steep=False, anisotropic=True), _STEPPED
+    normal, delays = rng.normal(size=(count, _FABRIC.stop)), flat.delays[[0] * count]
+    choice = rng.choice(len(models), count, p=constants.MODEL_PRIOR)
+    return np.choose(choice[:, None], [_crusts(model, normal, delays, flat) for model in models])
+
+
+def shape_draws(rows: Floats, thickness: Floats, rng: np.random.Generator) -> dict[str, Floats]:
+    """The reported parameters of `rows` of `Shapes.crusts`, in crusts of `thickness` km."""
+    crusts = dict(zip(ObliqueCrust._fields, np.moveaxis(rows, -1, 0), strict=True))
     per_km = vertical_splitting(ObliqueCrust(**crusts))
     fast = np.degrees(crusts["trend"]) + np.where(per_km < 0, 90, 0)
-    fast = np.where(per_km == 0, rng.uniform(0, 180, rows.shape), fast)
+    fast = np.where(per_km == 0, rng.uniform(0, 180, fast.shape), fast)
     return {
         "moho_dip": np.degrees(crusts["dip"]),
         "dip_direction": about_their_middle(np.degrees(crusts["dip_direction"]), 360),

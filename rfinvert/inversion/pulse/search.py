@@ -18,7 +18,7 @@ from rfinvert.inversion import calibration
 from rfinvert.inversion.pulse import constants
 from rfinvert.inversion.pulse.blur import blurred
 from rfinvert.inversion.pulse.constants import REFINEMENT
-from rfinvert.stats.noise import NoisyStack, precision
+from rfinvert.stats.noise import NoisyStack, correlated_noise, precision
 
 _STEP = 0.5  # between the samples of a stack, times the pulse's a
 
@@ -126,6 +126,21 @@ def whiten(axis: StackAxis, stack: NoisyStack) -> Whitened:
     variances = _clutter_variances(axis, stack.values, noise)
     inverse = _precision(axis, noise, variances)
     return Whitened(inverse, inverse @ stack.values, math.sqrt(variances[0]), _diagonals(inverse))
+
+
+def replicated_errors(
+    axis: StackAxis, stack: Whitened, residuals: Floats, rng: np.random.Generator
+) -> Floats:
+    """For each row of `residuals`, another that the stack might have left.
+
+    The offset and the arrivals from the surface are drawn given that row, by Matheron's rule. The
+    noise and the clutter are drawn afresh.
+    """
+    count, size = residuals.shape
+    surface = axis.surface[:size, :size]
+    guess = correlated_noise(surface, count, rng)
+    rest = correlated_noise(precision(stack.precision) - surface, 2 * count, rng)
+    return guess + (residuals - guess - rest[:count]) @ stack.precision @ surface + rest[count:]
 
 
 def _under_pulse(values: Floats, first: int, spacing: int, sharpness: float, count: int) -> Floats:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from rfinvert.core.errors import InputError
 from rfinvert.imaging.settings import VP_LIMITS
 from rfinvert.io.tables import quantities
@@ -17,6 +19,8 @@ _HEADINGS: Headings = {
     "network": ("network", "net"),
     "vp": Column(("vp", "vpmean"), quantities.SPEED),
     "vp_sd": with_errors("vp", Column(("vp",), quantities.SPEED))["vp_sd"],
+    **with_errors("h", Column(("h", "thickness", "crustalthickness"), quantities.DEPTH)),
+    **with_errors("moho_depth", Column(("mohodepth", "moho"), quantities.DEPTH)),
     "h_min": Column([f"h{end}" for end in _LOW], quantities.DEPTH),
     "h_max": Column([f"h{end}" for end in _HIGH], quantities.DEPTH),
     "kappa_min": tuple(name + end for name in ("kappa", "vpvs", "k") for end in _LOW),
@@ -33,6 +37,15 @@ class StationPriors(NamedTuple):
     h_max: float
     kappa_min: float
     kappa_max: float
+    h: tuple[float, float] = (math.nan, math.nan)  # below the station, and its sd
+    moho_depth: tuple[float, float] = (math.nan, math.nan)  # below sea level
+
+
+def _depth_in(record: Record, name: str) -> tuple[float, float]:
+    depth, sd = record.measured(name, 1, 150, needed=False)
+    if math.isnan(depth) != math.isnan(sd):
+        raise record.fault(name, f"and {name}_sd are needed together")
+    return depth, sd
 
 
 def _priors_in(record: Record) -> StationPriors:
@@ -44,7 +57,10 @@ def _priors_in(record: Record) -> StationPriors:
     for name, low, high in (("h", h_min, h_max), ("kappa", kappa_min, kappa_max)):
         if high <= low:
             raise record.fault(f"{name}_max", f"is not above {name}_min")
-    return StationPriors(vp, vp_sd, h_min, h_max, kappa_min, kappa_max)
+    h, moho_depth = (_depth_in(record, name) for name in ("h", "moho_depth"))
+    if not (math.isnan(h[0]) or math.isnan(moho_depth[0])):
+        raise record.fault("moho_depth", "is given as well as H; keep one of them")
+    return StationPriors(vp, vp_sd, h_min, h_max, kappa_min, kappa_max, h, moho_depth)
 
 
 def read_priors(source: TableSource) -> dict[str, StationPriors]:
@@ -57,6 +73,6 @@ def read_priors(source: TableSource) -> dict[str, StationPriors]:
             if record.station() in priors:
                 raise record.fault("station", "is listed twice")
             priors[record.station()] = _priors_in(record)
-        if all(math.isnan(value) for row in priors.values() for value in row):
+        if all(np.isnan(np.hstack(row)).all() for row in priors.values()):
             raise InputError(f"no prior in it; the columns are {', '.join(_HEADINGS)}")
     return priors

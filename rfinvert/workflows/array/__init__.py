@@ -16,7 +16,7 @@ from rfinvert.inversion.array.layout import find_arrays, within_limit
 from rfinvert.inversion.array.posterior import Share
 from rfinvert.inversion.array.station import STACK_TIME
 from rfinvert.io.results.tables import Table, read_own_table
-from rfinvert.stats.posterior import STATISTICS
+from rfinvert.stats.posterior import STATISTICS, summary_row, with_flags
 from rfinvert.stats.status import STRONG_EVIDENCE
 from rfinvert.workflows import hk
 from rfinvert.workflows.array.stations import (
@@ -30,6 +30,7 @@ from rfinvert.workflows.executors.local import one_pool, one_thread
 from rfinvert.workflows.framework.account import Account, has_flag
 from rfinvert.workflows.framework.digest import Column, Row, interval
 from rfinvert.workflows.framework.method import Findings, Method, Stage, Takes
+from rfinvert.workflows.framework.methods_text import paper_text
 from rfinvert.workflows.framework.output import Context
 from rfinvert.workflows.framework.product import OVERVIEW, Drawing, Product, drawing, refuse_empty
 from rfinvert.workflows.framework.public import runs_method
@@ -166,6 +167,12 @@ def _run(traces: TraceSource, job: ArrayJob, context: Context) -> Product:
         arrays = _join(jobs, job.settings.seed, context)
         while _widen(job, jobs, planned, context):
             arrays = _join(jobs, job.settings.seed, context)
+
+        posteriors = {code: each.posterior or each.member.own for code, each in jobs.items()}
+        rows = [summary_row(with_flags(x, jobs[code].flags)) for code, x in posteriors.items()]
+        text = paper_text([_paragraph(Account(job, rows))] if rows else [])
+        for code, posterior in posteriors.items():
+            jobs[code] = replace(jobs[code], posterior=replace(posterior, _methods=text))
 
         output = context.output
         if output and not any(each.from_hk.figures for each in jobs.values()):

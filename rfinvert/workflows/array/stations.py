@@ -98,8 +98,9 @@ def invert_alone(work: tuple[ArrayJob, StationData]) -> MemberJob | str:
             return MemberJob(_stored_member(job.crust, data.rfs.station.code), Product())
         product, result = job.fit(data)
         # The figure of `hk` holds the whole classical stack, which is too much for a large array.
-        own = replace(product.value, _plotter=None)
-        member = Member.of(own, station_likelihood(data.rfs, own, result))
+        own = replace(product.value, _plotter=None, _model=None)
+        likelihood = station_likelihood(data.rfs, own, result)
+        member = Member.of(own, likelihood, job.constraint_at(own.station.code))
     except Exception as error:
         return cause_of(error)
     return MemberJob(member, replace(product, value=None))

@@ -18,6 +18,7 @@ from rfinvert.io.paths import PathLike
 from rfinvert.io.tables.reader import as_table
 from rfinvert.io.traces.options import COMPONENTS, PRODUCERS
 from rfinvert.io.traces.selection import as_selection_table
+from rfinvert.stats.constraint import Constraint, as_constraints
 from rfinvert.stats.posterior import Posterior
 from rfinvert.stats.priors import Normal, Prior
 from rfinvert.workflows.framework.result import Result
@@ -103,6 +104,9 @@ Crusts = Annotated[
     Text(CrustFolder, "DIR", convert=as_crusts),
 ]
 Model = Annotated[PathLike | EarthModel | _Columns, Text(ModelName, "MODEL")]
+Constraints = Annotated[
+    Constraint | Mapping[str, Constraint], Text(python_only=True, convert=as_constraints)
+]
 SpeedPrior = Annotated[Prior | float, Text(Normal)]
 Range = Annotated[tuple[float, float], named("LO HI")]
 Line = Annotated[tuple[float, float, float, float], named("LON LAT LON LAT")]
@@ -153,6 +157,8 @@ SHARED_HELP = {
     "figure_format": 'In Python, "png", "pdf" or "svg" writes figures into `out` too.',
     "jobs": "Worker processes; 0 uses the allowed cores, once there is enough work.",
     "seed": "The seed of the random draws.",
+    "constraint": "What else you know: a function that takes arrays of the parameters by name, and "
+    "gives their ln likelihood. Or a dict of such functions, by station.",
     "sampler": "grid is faster than emcee, and draws from the same density.",
     "vp": "The prior on the crust's mean P velocity, in km/s. In Python, a `Normal`, a `Uniform` "
     "or a frozen scipy.stats distribution; a number fixes it.",

@@ -87,11 +87,16 @@ def _changed(options: Iterable[Option], given: Mapping[str, Any]) -> Iterator[st
             yield f"{option.name} = {_text(tuple(shown) if isinstance(shown, list) else shown)}"
 
 
+def paper_text(sentences: Iterable[str], *notes: str) -> str:
+    """A paragraph, the works that it cites, and then any `notes`."""
+    text = " ".join([*sentences, f"This was done with rfinvert {__version__}."])
+    parts = (text, *citations([text]), *notes)
+    return "\n\n".join(textwrap.fill(part, 88, break_on_hyphens=False) for part in parts) + "\n"
+
+
 def methods_text(
     sentences: Iterable[str], options: Iterable[Option], given: Mapping[str, Any]
 ) -> str:
-    """One run's paragraph, the works that it cites, and apart from those the changed options."""
-    text = " ".join([*sentences, f"This was done with rfinvert {__version__}."])
+    """One run's `paper_text`, with the options that were changed."""
     changed = "; ".join(_changed(options, given)) or "none"
-    parts = (text, *citations([text]), f"For your records, the options that you set: {changed}.")
-    return "\n\n".join(textwrap.fill(part, 88, break_on_hyphens=False) for part in parts) + "\n"
+    return paper_text(sentences, f"For your records, the options that you set: {changed}.")

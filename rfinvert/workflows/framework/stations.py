@@ -22,11 +22,12 @@ from rfinvert.io.paths import file_stem
 from rfinvert.io.results.ledger import Receipt, StationReceipts
 from rfinvert.io.traces.options import ReadOptions
 from rfinvert.io.traces.survey import Survey
-from rfinvert.stats.posterior import Posterior
+from rfinvert.stats.model import Model
+from rfinvert.stats.posterior import Posterior, summary_row
 from rfinvert.workflows.executors.local import one_pool
 from rfinvert.workflows.framework.digest import Column, Row
 from rfinvert.workflows.framework.method import Method, Stage, Takes
-from rfinvert.workflows.framework.methods_text import Wording
+from rfinvert.workflows.framework.methods_text import Wording, paper_text, paragraph
 from rfinvert.workflows.framework.options import Options, settings_from
 from rfinvert.workflows.framework.output import Context, Output
 from rfinvert.workflows.framework.product import (
@@ -48,6 +49,7 @@ from rfinvert.workflows.framework.station_tables import (
     rows_of,
     station_tables,
 )
+from rfinvert.workflows.registry import method_named
 
 INTERNAL_ERROR = "internal error"
 
@@ -123,14 +125,19 @@ def cause_of(error: Exception) -> str:
     return str(error) if isinstance(error, RFInvertError) else f"{INTERNAL_ERROR}: {error!r}"
 
 
-def _completed(product: Product, data: StationData, units: Mapping[str, str]) -> Product:
-    """With the flags of the station's traces, and the posterior's file and figure."""
+def _completed(
+    product: Product, job: StationJob, data: StationData, units: Mapping[str, str]
+) -> Product:
+    """With the flags of the station's traces, and the posterior's paragraph, file and figure."""
     found: Posterior = product.value
     units = {name: units[name] for name in found.draws if units.get(name)} | dict(found.units)
     posterior, code = (
         replace(found, flags=(*data.flags, *found.flags), units=units),
         found.station.code,
     )
+    if not posterior._methods and (stage := method_named(posterior.kind).stage):
+        text = paper_text([paragraph(stage.paragraph, job, [summary_row(posterior)])])
+        posterior = replace(posterior, _methods=text)
     return Product(
         files={posterior_name(code): posterior.save} | product.files,
         tables={name: table for name, table in product.tables.items() if "/" in name},
@@ -154,7 +161,7 @@ def invert_station(
     job, data = work
     try:
         made = job.invert(data, output)
-        product = _completed(made, data, units)
+        product = _completed(made, job, data, units)
         if output:
             product.write(output)
     except Exception as error:
@@ -380,7 +387,16 @@ def invert_stations(method: Method, arguments: Options, phase: str = "P") -> Any
     One station's `ReceiverFunctions` must be of `phase`.
     """
     name = method.options[0].name
+    if arguments.get("constraint"):  # a lambda cannot be sent to another process
+        arguments = arguments | {"jobs": 1}
     found: StationPosteriors = method.call(_at_one_station(arguments, name, phase))
     if isinstance(arguments[name], dict) or len(found._product.tables["summary"]) > 1:
         return found
     return next(iter(found.values()))
+
+
+def models_of(found: Posterior | StationPosteriors) -> Model | dict[str, Model | None] | None:
+    """The densities that were sampled, from what `invert_stations` returns."""
+    if isinstance(found, Posterior):
+        return found._model
+    return {code: posterior._model for code, posterior in found.items()}

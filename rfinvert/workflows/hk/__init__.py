@@ -18,6 +18,7 @@ from rfinvert.stats.priors import Prior
 from rfinvert.workflows.framework.digest import Column
 from rfinvert.workflows.framework.keywords import (
     PYTHON_ONLY,
+    Constraints,
     Range,
     Reading,
     SpeedPrior,
@@ -50,6 +51,7 @@ def invert_hk(
     h_range: Range | None = HKSettings.h_range,
     kappa_range: Range = HKSettings.kappa_range,
     priors: Table | None = None,
+    constraint: Constraints | None = None,
     dispersion: Table | None = None,
     sediment: Annotated[str, one_of(SEDIMENT_CHOICES)] = HKSettings.sediment,
     ice: bool = False,
@@ -91,7 +93,8 @@ def invert_hk(
             40, or 3 to 20 under more than 3.5 km of it.
         kappa_range: The limits of Vp/Vs.
         priors: A table of stations' own priors, with the column station and any of vp, vp_sd,
-            h_min, h_max, kappa_min and kappa_max. An empty cell keeps the value given here.
+            h_min, h_max, kappa_min and kappa_max; and H with H_sd, or moho_depth with
+            moho_depth_sd, as from refraction. An empty cell keeps the value given here.
         dispersion: A table of surface-wave speeds in km/s against period in s. They measure the
             crust's speed, so that H rests less on the prior on Vp.
         sediment: Whether to model sediment; auto follows the evidence.
@@ -127,7 +130,14 @@ def _job(given: Options) -> HKJob:
     screened = given["qc"] or quality != QualitySettings()
     priors = read_priors(given["priors"]) if given["priors"] else None
     curves = read_dispersion(given["dispersion"]) if given.get("dispersion") else None
-    return HKJob(settings, stacking, quality if screened else None, priors, curves=curves)
+    return HKJob(
+        settings,
+        stacking,
+        quality if screened else None,
+        priors,
+        curves=curves,
+        constraint=given.get("constraint"),
+    )
 
 
 def _from_python(method: Method, given: Options) -> Posterior | StationPosteriors:

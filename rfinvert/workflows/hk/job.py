@@ -27,6 +27,7 @@ from rfinvert.io.tables.priors import StationPriors
 from rfinvert.io.traces.survey import Survey
 from rfinvert.processing.appearance import SEVERAL
 from rfinvert.processing.settings import QualitySettings
+from rfinvert.stats.constraint import Constraint
 from rfinvert.stats.posterior import STATISTICS, with_flags
 from rfinvert.workflows.framework.by_name import (
     NO_CURVES,
@@ -59,7 +60,7 @@ _FINDINGS = (
         "p_step",
         "n_transverse",
     ),
-    *("stack_misfit", "amplitude_scale"),
+    *("stack_misfit", "predictive_p", "amplitude_scale"),
 )
 _MID_PARAMETERS = ("mid_depth", "mid_kappa")
 _MID_FINDINGS = ("mid_status", "mid_log10_bayes_factor", "p_mid_increase")
@@ -90,6 +91,7 @@ class HKJob(StationJob):
     priors: Mapping[str, StationPriors] | None = None
     keeps_likelihood: bool = False  # for `array`
     curves: Curves | None = None
+    constraint: Constraint | Mapping[str, Constraint] | None = None
 
     def plan(self, survey: Survey) -> tuple[dict[str, StationData], list[Rejection]]:
         unscreened = survey.fullest("P")  # the transverse of a failed trace is no further loss
@@ -134,6 +136,8 @@ class HKJob(StationJob):
         return job
 
     def check(self, codes: Sequence[str]) -> list[Rejection]:
+        if isinstance(self.constraint, Mapping) and (idle := unused_names(self.constraint, codes)):
+            raise InputError(f"constraint: there is no station {idle[0]}; one is {codes[0]}")
         for option, table in (("--dispersion", self.curves), ("--priors", self.priors)):
             if table and len(unused_names(table, codes)) == len(table):
                 raise InputError(f"{option}: it names none of the stations, such as {codes[0]}")
@@ -146,11 +150,18 @@ class HKJob(StationJob):
             return with_priors(self.settings, self.priors[name], station)
         return self.settings
 
+    def constraint_at(self, code: str) -> Constraint | None:
+        if isinstance(self.constraint, Mapping):
+            return self.constraint.get(own_name(code, self.constraint) or "")
+        return self.constraint
+
     def fit(self, data: StationData) -> tuple[Product, CrustResult]:
         """The station's product, and what its posterior rests on."""
         rfs, code, settings = data.rfs, data.rfs.station.code, self.settings_at(data.rfs.station)
         curves, stem = curves_for(rfs.station, self.curves or {}), file_stem(code)
-        posterior, result = moho_posterior(rfs, settings, data.sp, data.transverse, curves)
+        posterior, result = moho_posterior(
+            rfs, settings, data.sp, data.transverse, curves, self.constraint_at(code)
+        )
         stack, picks = classical_picks(rfs, data.sp, posterior, self.stacking)
         posterior = with_flags(posterior, stack_flags(posterior, stack.H, stack.kappa))
 

@@ -109,12 +109,15 @@ def hk_paragraph(account: Account) -> str:
     sentences += account.at(grouped, "the inversion was repeated for groups of back azimuths")
     own = ", except where a station was given its own" if job.priors else ""
     sentences.append(f"{_crust_priors(settings, rows)}{own}.")
+    constrained = [row for row in rows if job.constraint_at(row["station"])]
+    sentences += account.at(constrained, "the likelihood was multiplied by a further constraint")
     sentences += account.widened()
     for name, words in SAMPLED.items():
         sampled = [row for row in rows if row.get("sampler") == name]
         sentences += account.at(sampled, f"the posterior was sampled {words}")
     sentences.append(
         "A Moho counts as resolved where its Bayes factor against no Moho is at least 10, and one "
-        "compact mode holds at least 75 % of the probability, with no other holding 10 %."
+        "compact mode holds at least 75 % of the probability, with no other holding 10 %. "
+        "The traces must also have passed posterior predictive checks, and agree with the priors."
     )
     return " ".join(sentences)

@@ -25,7 +25,11 @@ def with_priors(settings: HKSettings, row: StationPriors, station: Station) -> H
     if not (math.isnan(row.h_min) and math.isnan(row.h_max)):
         h_range = _filled((row.h_min, row.h_max), settings.at(station).h_prior.bounds)
     kappa_range = _filled((row.kappa_min, row.kappa_max), settings.kappa_range)
+    if not math.isnan(row.moho_depth[0]) and math.isnan(station.elevation):
+        raise InputError("its row of --priors has moho_depth, but it has no elevation; give H")
+    depth, sd = _filled(row.h, (row.moho_depth[0] + station.elevation, row.moho_depth[1]))
     try:
-        return replace(settings, vp=vp, h_range=h_range, kappa_range=kappa_range)
+        h = settings.h if math.isnan(depth) else Normal(depth, sd)
+        return replace(settings, h=h, vp=vp, h_range=h_range, kappa_range=kappa_range)
     except SettingsError as error:
         raise InputError(f"with its row of --priors, {error}") from error

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+import functools
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rfinvert.core.arrays import Floats, Integers
-from rfinvert.core.crust import Layer
+from rfinvert.core.crust import Crust, Layer
 from rfinvert.core.delays import vertical_slowness
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.inversion import calibration
 from rfinvert.inversion.crust.cover.columns import Columns, rock
 from rfinvert.inversion.crust.cover.sediment import CoverDraws, weigh_uncovered, without_cover
-from rfinvert.inversion.crust.result import PREDICTIONS, CrustResult, covered, lost_draws
-from rfinvert.inversion.crust.rock import Uncovered, rock_crust
+from rfinvert.inversion.crust.cover.waveform_fit import LEAST_EXPLAINED, WaveformFit
+from rfinvert.inversion.crust.interface import choose_cases
+from rfinvert.inversion.crust.result import PREDICTIONS, CrustResult, covered
+from rfinvert.inversion.crust.rock import RockModel, Uncovered, rock_model
 from rfinvert.inversion.crust.settings import HKSettings
 
 # Physics: the mantle under the crust whose waveform is predicted.
@@ -29,51 +32,109 @@ _CASES, _CASES_IF_SHARP = 4, 2
 _EXCHANGES = 12  # Metropolis steps that put other draws of the cover over each Moho
 
 
-def _exchange_covers(
-    found: Layer,
-    case: Integers,
-    cover: CoverDraws,
-    thickness: Floats,
-    groups: tuple[Integers, Integers],
-    settings: HKSettings,
-    rng: np.random.Generator,
-) -> tuple[Integers, Columns]:
-    """A draw of the cover for each draw of the Moho, and the rock that lies between the two.
+@dataclass(frozen=True, eq=False)
+class CoveredModel:
+    """A `GroundModel` in which the cover's draws are weighted by how well a Moho shows under each.
 
-    The pulses fix the times of P and S from the Moho to the surface. So when a group's typical
-    cover gives way to another member, the rock takes up the difference, within its priors.
+    The pulses fix the times of P and S from the Moho to the surface. So the likelihood is worked
+    out under a few typical covers, and under any other the rock takes up the difference.
+
+    Attributes:
+        rock: Under the typical covers, which are its cases.
+        cover: As the traces show it.
+        layers: Its draws, each with a draw of the factor on its scale that the traces cannot see.
+        members: As case × member, the rows of the cover.
+        typical: The row of each case.
     """
-    (members, typical), p = groups, cover.fit.slowness
-    h, kappa, vp = found
-    cover_p, cover_s = cover.times
-    chosen, qp = typical[case], vertical_slowness(vp, p)
-    total_p = h * qp + cover_p[chosen]
-    total_s = h * vertical_slowness(vp / kappa, p) + cover_s[chosen]
 
-    def rock_under(index: Integers) -> tuple[Floats, Floats, Floats]:
-        h = np.maximum((total_p - cover_p[index]) / qp, _THINNEST_ROCK)
-        kappa = vp * np.hypot((total_s - cover_s[index]) / h, p)
-        density = settings.h_prior.log_density(h + thickness[index])
-        return h, kappa, np.maximum(density + settings.kappa_prior.log_density(kappa), -1e30)
+    rock: RockModel
+    cover: CoverDraws
+    layers: Columns
+    members: Integers
+    typical: Integers
+    settings: HKSettings
 
-    *_, density = rock_under(chosen)
-    for _ in range(_EXCHANGES):
-        rival = members[case, rng.integers(members.shape[1], size=case.size)]
-        *_, rival_density = rock_under(rival)
-        accept = rival_density + rng.exponential(size=case.size) > density
-        chosen, density = np.where(accept, rival, chosen), np.where(accept, rival_density, density)
-    h, kappa, _ = rock_under(chosen)
-    return chosen, rock(h, vp.copy(), vp / kappa)
+    @functools.cached_property
+    def covers(self) -> Layer:
+        """In the order of `members`."""
+        return Layer.of_speeds(*self.layers.rows(self.members.ravel()).means())
+
+    @functools.cached_property
+    def _lateness(self) -> Floats:
+        """In the same order, how much longer P and S take in each than in its typical cover."""
+        times = np.array(self.cover.times)
+        return (times[:, self.members] - times[:, self.typical, None]).reshape(2, -1)
+
+    @property
+    def evidence(self) -> tuple[float, float]:
+        return self.rock.evidence
+
+    def log_likelihood(self, rock: Layer, cover: Integers) -> Floats:
+        p_time, s_time = rock.vertical_times(self.rock.level.slowness)
+        p_late, s_late = self._lateness[:, cover]
+        case = cover // self.members.shape[1]
+        return self.rock.log_ratio(p_time + p_late, s_time + s_late, case)
+
+    def _under_any(self, found: Layer, rng: np.random.Generator) -> tuple[Integers, Layer]:
+        """For draws of the rock under the typical covers: a row of `covers`, and the rock then."""
+        p, size, settings = self.rock.level.slowness, self.members.shape[1], self.settings
+        p_time, s_time = found.vertical_times(p)
+        row, column, _ = self.rock.density.cells_of_times(p_time, s_time)
+        first = size * choose_cases(self.rock.cases, row, column, rng)
+
+        def rock_under(cover: Integers) -> tuple[Layer, Floats]:
+            p_late, s_late = self._lateness[:, cover]
+            h = np.maximum((p_time - p_late) / vertical_slowness(found.vp, p), _THINNEST_ROCK)
+            kappa = found.vp * np.hypot((s_time - s_late) / h, p)
+            density = settings.h_prior.log_density(h + self.covers.thickness[cover])
+            density += settings.kappa_prior.log_density(kappa)
+            return Layer(h, kappa, found.vp), np.maximum(density, -1e30)
+
+        chosen = first + np.argmax(self.members == self.typical[:, None], axis=1)[first // size]
+        density = rock_under(chosen)[1]
+        for _ in range(_EXCHANGES):
+            rival = first + rng.integers(size, size=first.size)
+            rival_density = rock_under(rival)[1]
+            accept = rival_density + rng.exponential(size=first.size) > density
+            chosen = np.where(accept, rival, chosen)
+            density = np.where(accept, rival_density, density)
+        return chosen, rock_under(chosen)[0]
+
+    def _waveform(self, rows: Integers, below: Layer) -> WaveformFit:
+        fastest = _STEEPEST / self.rock.seen.views[0].rfs.slowness.max()
+        mantle_vp = np.full(rows.size, min(_MANTLE_VP, fastest))
+        earths = self.cover.layers.rows(rows).over(rock(below.thickness, below.vp, below.vs))
+        earths = earths.over(rock(0, mantle_vp, mantle_vp / _MANTLE_KAPPA))
+        return self.cover.fit.predict(earths, self.cover.errors.rows(rows))
+
+    def _over(self, above: Columns, crust: Crust) -> Crust:
+        below = rock(crust.rock.thickness, crust.rock.vp, crust.rock.vs)
+        return replace(covered(above, below, icy=self.cover.kind.name == "ice"), shape=crust.shape)
+
+    def sample(self, sampler: str, count: int, rng: np.random.Generator) -> CrustResult:
+        result = self.rock.sample(sampler, count, rng)
+        chosen, below = self._under_any(result.crust.rock, rng)
+        rows, shown = self.members.ravel()[chosen], rng.integers(chosen.size, size=PREDICTIONS)
+        result.crust = self._over(self.layers.rows(rows), replace(result.crust, rock=below))
+        result.fit = self._waveform(rows[shown], below.rows(shown))
+        result.findings["model"] = self.cover.kind.name
+        return result
+
+    def from_prior(self, count: int, rng: np.random.Generator) -> Crust:
+        kind, bare = self.cover.kind, self.rock.from_prior(count, rng)
+        above = kind.layers(rng.normal(size=(count, kind.size)))
+        depth = self.settings.h_prior.from_normal(rng.normal(size=count))
+        thickness = np.maximum(depth - above.means()[0], _THINNEST_ROCK)
+        return self._over(above, replace(bare, rock=bare.rock._replace(thickness=thickness)))
 
 
-def covered_crust(
+def covered_model(
     rfs: ReceiverFunctions,
     cover: CoverDraws,
     settings: HKSettings,
     sp: ReceiverFunctions | None,
     rng: np.random.Generator,
-) -> CrustResult:
-    """The cover's draws are weighted by how well a Moho shows beneath each."""
+) -> CoveredModel:
     members, typical = cover.groups(_CASES_IF_SHARP if cover.sharp else _CASES)
     thickness = float(np.median(cover.thickness))
     cases = [
@@ -81,29 +142,8 @@ def covered_crust(
         for index in typical
     ]
     weighting = weigh_uncovered(cases[0].views[0].rfs, cover.fit.gaussian)
-    result, case = rock_crust(cases, weighting, settings, sp, rng)
-    icy = cover.kind.name == "ice"
-    stretched = cover.layers.scaled(
-        rng.lognormal(0, 0 if icy else calibration.COVER_SCALE_SD, members.size)
-    )
-    depths = stretched.thickness.real.sum(axis=1)
-    chosen, basement = _exchange_covers(
-        result.crust.rock, case.ravel(), cover, depths, (members, typical), settings, rng
-    )
-    above = cover.layers.rows(chosen)
-    shown = rng.integers(chosen.size, size=PREDICTIONS)
-    mantle_vp = np.full(PREDICTIONS, min(_MANTLE_VP, _STEEPEST / rfs.slowness.max()))
-    earths = above.over(basement).rows(shown).over(rock(0, mantle_vp, mantle_vp / _MANTLE_KAPPA))
-    fit = cover.fit.predict(earths, cover.errors.rows(chosen[shown]))
-
-    lost = lost_draws(fit, chosen.shape, rng)
-    depth, kappa, vp = settings.crust_from_normal(*rng.normal(size=(3, lost.sum())))
-    unseen = rock(np.maximum(depth - depths[chosen[lost]], _THINNEST_ROCK), vp, vp / kappa)
-    for values, from_prior in zip(basement, unseen, strict=True):
-        values[lost] = from_prior
-
-    crust = covered(stretched.rows(chosen), basement, icy=icy)
-    result.crust = replace(crust, shape=result.crust.shape)
-    result.fit = fit
-    result.findings |= {"model": cover.kind.name, "sampler": settings.sampler}
-    return result
+    unfit = min(cover.unexplained, 1) if cover.unexplained > 1 - LEAST_EXPLAINED else 0.0
+    below = rock_model(cases, weighting, settings, sp, rng, unfit)
+    scale_sd = 0 if cover.kind.name == "ice" else calibration.COVER_SCALE_SD
+    layers = cover.layers.scaled(rng.lognormal(0, scale_sd, members.size))
+    return CoveredModel(below, cover, layers, members, typical, settings)

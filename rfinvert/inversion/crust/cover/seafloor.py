@@ -11,16 +11,17 @@ import math
 import numpy as np
 
 from rfinvert.core.arrays import Floats
+from rfinvert.core.crust import Crust
 from rfinvert.core.delays import delays_per_km
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.inversion.crust.cover.columns import BARE, FARTHEST, MARINE_SEDIMENT, Columns, rock
 from rfinvert.inversion.crust.cover.waveform_fit import NUISANCES, CoverFit
+from rfinvert.inversion.crust.drawn import DrawnModel
 from rfinvert.inversion.crust.result import (
     MOHO,
     PREDICTIONS,
     CrustResult,
     covered,
-    lost_draws,
     modes_by_time,
 )
 from rfinvert.inversion.crust.settings import HKSettings
@@ -81,13 +82,20 @@ class _Earths:
         layers = above.over(self.crust(normal, above))
         return layers.over(self.mantle(normal)) if moho else layers
 
+    def means(self, normal: Floats) -> Crust:
+        above = self.sediment(normal)
+        return covered(above, self.crust(normal, above), water=self._settings.water_depth or 0.0)
 
-def seafloor_crust(
+    def from_prior(self, count: int, rng: np.random.Generator) -> Crust:
+        return self.means(rng.normal(size=(count, self.size)))
+
+
+def seafloor_model(
     rfs: ReceiverFunctions,
     settings: HKSettings,
     sp: ReceiverFunctions | None,
     rng: np.random.Generator,
-) -> CrustResult:
+) -> DrawnModel:
     rfs, gaussian = with_pulse_at_most(rfs, _SHARPEST_PULSE)
     fit = CoverFit(rfs, gaussian, settings.water_depth or 0.0)
     earths = _Earths(settings, _STEEPEST / rfs.slowness.max())
@@ -115,14 +123,14 @@ def seafloor_crust(
     normal, shape = chains.draws.reshape(-1, earths.size), chains.draws.shape[:2]
     shown = normal[:: len(normal) // PREDICTIONS]
     waveform = fit.predict(earths.whole(shown), fit.nuisances(shown))
-    lost = lost_draws(waveform, (len(normal),), rng)
+    # After a poor fit the traces may say nothing, with as large a probability as it misses.
+    lost = rng.random(len(normal)) > (waveform.explained if waveform.poor else 1)
     normal[lost] = rng.normal(size=(lost.sum(), earths.size))
-    above = earths.sediment(normal)
-    crust = covered(above, earths.crust(normal, above), water=fit.water)
+    crust = earths.means(normal)
     log_time = np.log(crust.rock.times[0]).reshape(shape)
     mode = modes_by_time(log_time)
     log10_bayes_factor = (evidence - null) / math.log(10)
-    return CrustResult(
+    result = CrustResult(
         crust,
         mode,
         judge_draws(log10_bayes_factor, mode, log_time),
@@ -132,3 +140,4 @@ def seafloor_crust(
         findings={"model": "sea floor", "sampler": "tempering", "water_depth": fit.water},
         fit=waveform,
     )
+    return DrawnModel(result, settings, earths.from_prior)

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from rfinvert.core.arrays import Floats, Integers
+from rfinvert.core.arrays import Floats
 from rfinvert.core.crust import ICE_DENSITY, ICE_VP, ICE_VS, Crust, Layer
 from rfinvert.core.delays import vertical_slowness
 from rfinvert.core.earth_model import density_from_vp
@@ -25,12 +25,12 @@ from rfinvert.inversion.crust.dispersion.likelihood import DispersionLikelihood
 from rfinvert.inversion.crust.interface import moho_prior
 from rfinvert.inversion.crust.result import MOHO, CrustResult, DispersionFit
 from rfinvert.inversion.crust.settings import HKSettings
+from rfinvert.stats.constraint import FEWEST_EFFECTIVE, resampled
 from rfinvert.stats.modes import ranked_modes
 from rfinvert.stats.status import judge_draws
 
 # Limits, past which the two kinds of data are said to disagree.
 _LEAST_AGREEMENT = -1.0  # log10 of how much likelier the traces make the curves than the prior does
-_FEWEST_DRAWS = 100  # effective ones
 _POOR_FIT = 2.0  # the rms misfit, in the points' errors
 
 # Numerical choices.
@@ -71,12 +71,6 @@ def _at_every_speed(rock: Layer, prior: CrustPrior, slowness: float) -> tuple[La
     return slid, log_prior - special.logsumexp(log_prior, axis=1, keepdims=True)
 
 
-def _resampled(weight: Floats, rng: np.random.Generator) -> Integers:
-    """Systematic resampling, which keeps the draws in their order."""
-    marks = (rng.random() + np.arange(weight.size)) / weight.size
-    return np.minimum(np.searchsorted(np.cumsum(weight), marks), weight.size - 1)
-
-
 def _with_rock(crust: Crust, rock: Layer) -> Crust:
     shape = dict(crust.shape)
     if "moho_width" in shape:  # the traces give it as a time
@@ -100,7 +94,7 @@ def _judge(result: CrustResult, agreement: float, efficiency: float, misfit: flo
         result.diagnostics[size] *= efficiency
     log_time = np.log(result.crust.whole.times[0])
     result.status = judge_draws(result.log10_bayes_factor, result.mode.ravel(), log_time)
-    if agreement < _LEAST_AGREEMENT or efficiency * result.mode.size < _FEWEST_DRAWS:
+    if agreement < _LEAST_AGREEMENT or efficiency * result.mode.size < FEWEST_EFFECTIVE:
         sentence = (
             "the surface waves and the receiver functions favour different crusts; "
             "compare with a run without --dispersion"
@@ -136,7 +130,7 @@ def add_dispersion(
     log_joint = log_prior + likelihood.log_likelihood(rock_vectors(slid))
     log_weight = special.logsumexp(log_joint, axis=1)
     weight = special.softmax(log_weight)
-    kept = _resampled(weight, rng)
+    kept = resampled(log_weight, weight.size, rng)
     speed = np.argmax(log_joint[kept] + rng.gumbel(size=log_joint.shape), axis=1)
     result.crust = _with_rock(crust.rows(kept), slid.rows((kept, speed)))
     result.mode = ranked_modes(result.mode.ravel()[kept].reshape(result.mode.shape))
