@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from rfinvert.workflows.basics import read_stations as read_stations
     from rfinvert.workflows.basics import stack_hk as stack_hk
     from rfinvert.workflows.ccp import stack_ccp as stack_ccp
+    from rfinvert.workflows.check import check_stations as check_stations
     from rfinvert.workflows.cluster import cluster_stations as cluster_stations
     from rfinvert.workflows.delays import compute_delays as compute_delays
     from rfinvert.workflows.fetch import fetch_records as fetch_records

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from rfinvert.core.text import printable
 from rfinvert.imaging.harmonics import Harmonics
-from rfinvert.plotting.style import BLUE, GREY, StyledFigure, figure_of, styled
+from rfinvert.plotting.style import BLUE, GREY, figure_of, side_by_side, styled
 
 _TERMS = ("constant", "cos φ", "sin φ", "cos 2φ", "sin 2φ")
 
@@ -33,7 +33,9 @@ def _draw_groups(
         face = colour if row["status"] == "resolved" else "w"
         axes.errorbar(row["back_azimuth"], row["H"], errors, fmt="o", color=colour, mfc=face)
         top = row["back_azimuth"], row["H_q05"]
-        axes.annotate(row["n_traces"], top, (0, 2), textcoords="offset points", size=6, ha="center")
+        axes.annotate(
+            row["n_traces"], top, (0, 2), textcoords="offset points", size="small", ha="center"
+        )
     axes.set(xlim=(-10, 370), xticks=range(0, 361, 90), ymargin=0.08)
     axes.set_xlabel("Back azimuth φ (°); the number of traces is above each group")
     axes.set_ylabel("H (km), 90 %; open where not resolved")
@@ -59,8 +61,7 @@ def azimuth_figure(
         figure = figure_of(ax)
         _draw_groups(ax, code, groups, findings)
         return figure
-    figure = StyledFigure(figsize=(8.5, 3.9), layout="constrained")
-    left, right = figure.subplots(1, 2)
+    figure, (left, right) = side_by_side(2, (4.25, 3.9))
     _draw_groups(left, code, groups, findings)
     if waves.terms is not None:
         time, (low, high) = waves.time, np.quantile(waves.terms[1:], [0.05, 0.95], axis=0)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+import string
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import patheffects
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -22,23 +23,33 @@ from rfinvert.inversion.crust.phases import PhaseView
 from rfinvert.inversion.crust.result import CrustResult
 from rfinvert.inversion.oblique.constants import CLAIM
 from rfinvert.plotting import joint
+from rfinvert.plotting.fitting import LEGEND_GAPS
 from rfinvert.plotting.section import binned, draw_wiggles
 from rfinvert.plotting.style import (
-    BLUE,
+    GREEN,
+    HALO,
     ORANGE,
     PULSE_COLOURS,
+    PURPLE,
     StyledFigure,
     figure_of,
+    is_narrow,
     legend_above,
     one_panel,
     styled,
+    type_scale,
 )
 from rfinvert.processing.resample import sample
-from rfinvert.stats.posterior import Posterior
+from rfinvert.processing.weights import scatter_weights
+from rfinvert.stats.posterior import Posterior, crust_of
 
 _BINS = 14
 _H_LABEL, _KAPPA_LABEL = "Crustal thickness H (km)", "Vp/Vs κ"
 _PHASE_LABELS = ("Ps", "PpPs", "PpSs+PsPs")
+_LAG_LABEL = "Lag after the direct wave (s)"
+# The room around a panel, in units of the type's size.
+_ABOVE, _BELOW, _BESIDE = 2.1, 3.5, 5.6
+_CHIEF = ("H", "H", 1, "km"), ("kappa", "κ", 3, ""), ("vp", "Vp", 2, "km/s")
 _FURTHER = (
     ("ice_thickness", "ice", 2, "km"),
     ("sediment_thickness", "sediment", 2, "km"),
@@ -51,26 +62,66 @@ _SHAPES = {
 }
 
 
-def _fix_labels(axes: Axes) -> None:
+class _Panel(NamedTuple):
+    """Its designed height in inches, and what draws it and gives its entries in the legend."""
+
+    height: float
+    draw: Callable[[Axes], list[Artist]]
+
+
+def _fix_labels(axes: Axes, height: float) -> None:
     """Matplotlib would lay out every tick again to place each label, as it does for a title."""
     shifted = functools.partial(offset_copy, axes.transAxes, figure_of(axes), units="points")
-    axes.xaxis.set_label_coords(0.5, 0, shifted(y=-18))
-    axes.yaxis.set_label_coords(0, 0.5, shifted(x=-32))
+    axes.xaxis.set_label_coords(0.5, 0, shifted(y=-17 * type_scale()))
+    axes.yaxis.set_label_coords(0, 0.5, shifted(x=-32 * type_scale()))
     # These steps keep a tick within three decimals, for which there is room.
-    axes.locator_params(nbins=7, steps=[1, 2, 5, 10])
+    axes.locator_params("x", nbins=5, steps=[1, 2, 5, 10])
+    axes.locator_params("y", nbins=round(1.7 + 1.2 * height), steps=[1, 2, 5, 10])
 
 
-def _draw_fit(axes: Axes, fit: WaveformFit, posterior: Posterior) -> None:
+def _draw_fit(axes: Axes, fit: WaveformFit) -> list[Artist]:
     low, high = np.quantile(fit.predicted, [0.05, 0.95], axis=0)
-    axes.fill_between(fit.time, low, high, color=BLUE, alpha=0.45, lw=0, label="model, 90 %")
-    water = posterior.settings["water_depth"]
-    axes.plot(fit.time, fit.stack, "k", lw=0.7, label="stack + its echo" if water else "stack")
-    axes.margins(y=0.15)
-    axes.set(xlim=(-2, fit.time[-1]), xlabel="Lag after the direct wave (s)", ylabel="Amplitude")
-    title = f" under {water:.1f} km of water" if water else ""
-    axes.set_title(f"(a) Waveform fit{title}: {100 * fit.explained:.0f} % explained", loc="left")
-    legend_above(axes)
-    _fix_labels(axes)
+    band = axes.fill_between(fit.time, low, high, color=GREEN, lw=0.8, label="fitted layers")
+    axes.plot(fit.time, fit.stack, "k", lw=0.7)
+    axes.set(xlim=(-2, fit.time[-1]), xlabel=_LAG_LABEL, ylabel="Amplitude")
+    axes.set_title(f"The cover's fit: {100 * fit.explained:.0f} % explained", loc="left", y=1)
+    return [band]
+
+
+def _draw_stack(axes: Axes, posterior: Posterior) -> list[Artist]:
+    data, water = posterior.predictive["stack"], posterior.settings["water_depth"]
+    handles = joint.draw_prediction(axes, data)
+    axes.set(xlim=(-2, data.axis[-1]), xlabel=_LAG_LABEL, ylabel="Amplitude")
+    name = f"Stack + echo, under {water:.1f} km of water" if water else "Stack"
+    axes.set_title(f"{name}: {100 * data.coverage:.0f} % in the band", loc="left", y=1)
+    return handles
+
+
+def _draw_transverse(axes: Axes, rfs: ReceiverFunctions, result: CrustResult) -> list[Artist]:
+    rfs = rfs[np.isfinite(rfs.back_azimuth)] if np.isfinite(rfs.back_azimuth).any() else rfs
+    gaussian, ps = rfs.gaussian or 1.0, np.median(result.seen_in_views.rock.delays(0.06)[0])
+    time = np.arange(-2, 2 * ps + 4, 0.15 / gaussian)
+    # At the scale of the radial traces, so that a quiet transverse looks quiet.
+    size = np.sqrt(np.median(np.mean(sample(result.views[0].rfs, time[time > 1.5])[0] ** 2, 1)))
+    azimuth = np.nan_to_num(rfs.back_azimuth)
+    means, position, _ = binned(sample(rfs, time)[0], azimuth, np.ones(len(rfs)), 12)
+    draw_wiggles(axes, time, np.clip(means / (size + 1e-12), -5, 5), position, 11)
+    axes.set(ylabel="Back azimuth (°)", ylim=(-30, 400))
+    axes.set_title(f"{len(rfs)} transverse traces, in bins", loc="left", y=1)
+    return []
+
+
+def _draw_sp(axes: Axes, sp: ReceiverFunctions, posterior: Posterior) -> list[Artist]:
+    delays = crust_of(posterior).delays(float(np.median(sp.slowness)))[0]
+    time = np.arange(-2, 2 * np.median(delays) + 6, 0.1)
+    traces, recorded = sample(sp, time)
+    axes.plot(time, scatter_weights(traces, recorded) @ traces, "k", lw=0.7)
+    span = axes.axvspan(
+        *np.quantile(delays, [0.05, 0.95]), color=PURPLE, alpha=0.5, label="Moho's Sp"
+    )
+    axes.set(xlim=(time[0], time[-1]), xlabel="Time before S (s)", ylabel="Amplitude")
+    axes.set_title(f"Stack of {len(sp)} Sp traces", loc="left", y=1)
+    return [span]
 
 
 def _spliced(views: Sequence[PhaseView], time: Floats, arrivals: Floats) -> Floats:
@@ -86,7 +137,7 @@ def _spliced(views: Sequence[PhaseView], time: Floats, arrivals: Floats) -> Floa
     return traces
 
 
-def _draw_traces(axes: Axes, result: CrustResult, posterior: Posterior) -> None:
+def _draw_traces(axes: Axes, result: CrustResult, posterior: Posterior) -> list[Artist]:
     rfs, weighting = result.views[0].rfs, result.weighting
     assert weighting is not None
     gaussian = rfs.gaussian or 1.0
@@ -101,7 +152,6 @@ def _draw_traces(axes: Axes, result: CrustResult, posterior: Posterior) -> None:
     means, position, width = binned(traces, rfs.slowness, weighting.weight, _BINS)
     size = np.sqrt(np.median(np.mean(means[:, time > 1.5] ** 2, axis=1))) + 1e-12
     draw_wiggles(axes, time, np.clip(means / size, -9, 9), position, 0.24 * width)
-    halo = [patheffects.withStroke(linewidth=2, foreground="white")]
     marks = zip(_PHASE_LABELS, delays, ("center", "center", "left"), strict=True)
     for label, delay, side in marks if posterior.log10_bayes_factor > 0 else ():
         axes.plot(delay, slowness, "--", color="black", lw=0.8)
@@ -111,23 +161,17 @@ def _draw_traces(axes: Axes, result: CrustResult, posterior: Posterior) -> None:
             (-4 * (side == "left"), 2),
             textcoords="offset points",
             ha=side,
-            size=7,
-            path_effects=halo,
+            size="small",
+            path_effects=HALO,
         )
     if not posterior.log10_bayes_factor > 0:
-        remark = "No arrivals drawn: the evidence is against a Moho"
-        axes.text(0.98, 0.98, remark, transform=axes.transAxes, ha="right", va="top", size=7)
+        remark = "The evidence is against a Moho"
+        axes.text(0.98, 0.98, remark, transform=axes.transAxes, ha="right", va="top", size="small")
     axes.set(ylabel="Slowness (s/km)", ylim=(slowness[0], slowness[-1] + 0.7 * pad))
-    title = f"(a) {len(rfs)} traces, stacked in bins of slowness"
-    if result.flattened:
-        title = f"(a) {len(rfs)} traces, corrected to a flat, isotropic crust"
-    if result.fit:
-        cover = "ice" if result.crust.ice else "sediment"
-        title = f"(b) {len(rfs)} traces, continued down through the {cover}"
-        if result.flattened:
-            title = f"(b) {len(rfs)} traces, without the {cover}, and flattened"
-    axes.set_title(title, loc="left", y=1)
-    _fix_labels(axes)
+    cover = ["without the ice" if result.crust.ice else "without the sediment"] * bool(result.fit)
+    done = ", ".join(cover + ["flattened"] * result.flattened) or "in bins of slowness"
+    axes.set_title(f"{len(rfs)} traces, {done}", loc="left", y=1)
+    return []
 
 
 def _draw_classical(axes: Axes, stack: HKStack) -> list[Artist]:
@@ -179,6 +223,57 @@ def stack_figure(stack: HKStack, ax: Axes | None = None) -> Figure:
     return figure
 
 
+def _draw_joint_panel(axes: Axes, posterior: Posterior, stack: HKStack | None) -> list[Artist]:
+    x, y, width, height = axes.get_position().bounds
+    axes.set_position((x, y, width / joint.MARGIN_REACH, height / joint.MARGIN_REACH))
+    handles = _draw_posterior(axes, posterior, stack)
+    joint.draw_margins(axes, posterior.draws["H"], posterior.draws["kappa"])
+    axes.set_title("Posterior", loc="left", y=joint.MARGIN_REACH)
+    return handles
+
+
+def _panels(
+    posterior: Posterior,
+    stack: HKStack | None,
+    sp: ReceiverFunctions | None,
+    result: CrustResult | None,
+) -> list[list[_Panel]]:
+    """In two columns: the radial traces, and then the posterior and any other traces."""
+    left, right = [], [_Panel(3.0, lambda axes: _draw_joint_panel(axes, posterior, stack))]
+    if result and result.views:
+        if (fit := result.fit) and not is_narrow():
+            right.append(_Panel(0.9, lambda axes: _draw_fit(axes, fit)))
+        left.append(_Panel(2.3, lambda axes: _draw_traces(axes, result, posterior)))
+        if across := posterior.findings.get("n_transverse") and result.transverse:
+            right.append(_Panel(1.3, lambda axes: _draw_transverse(axes, across, result)))
+    if "stack" in posterior.predictive:
+        left.append(_Panel(0.9, lambda axes: _draw_stack(axes, posterior)))
+    if sp:
+        right.append(_Panel(0.9, lambda axes: _draw_sp(axes, sp, posterior)))
+    return [left, right] if left and not is_narrow() else [right[:1] + left + right[1:]]
+
+
+def _estimates(posterior: Posterior) -> tuple[list[str], list[str]]:
+    """Those of every station, and those of this one."""
+    further = [joint.estimate(posterior, *each) for each in _FURTHER if each[0] in posterior.draws]
+    if "mid_status" in posterior.findings:
+        further[-1] += f" ({posterior.findings['mid_status']})"
+    further += [
+        joint.estimate(posterior, *each)
+        for probability, parameters in _SHAPES.items()
+        if posterior.findings.get(probability, 0) >= CLAIM
+        for each in parameters
+    ]
+    return [joint.estimate(posterior, *each) for each in _CHIEF], further
+
+
+def _boxes(heights: Sequence[float], top: float, bottom: float, line: float) -> Floats:
+    """The bottom and height of each panel of a column. `line` is the size of the type."""
+    room = top - bottom - len(heights) * (_ABOVE + _BELOW) * line
+    own = room * np.array(heights) / sum(heights)
+    return np.column_stack([top + _BELOW * line - np.cumsum(own + (_ABOVE + _BELOW) * line), own])
+
+
 @styled
 def hk_figure(
     posterior: Posterior,
@@ -187,60 +282,34 @@ def hk_figure(
     result: CrustResult | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """The traces with the main mode's arrivals, and the posterior beside the classical pick.
+    """The traces that were used, their stack and its prediction, and the posterior.
 
-    `ax` gets the posterior alone.
+    `ax` gets the posterior alone. The panels are placed by hand, because a layout engine takes
+    longer than the inversion.
     """
     if ax is not None:
         figure = figure_of(ax)
         ax.set_title(joint.short_title(posterior), loc="left")
         legend_above(ax, _draw_posterior(ax, posterior, stack))
         return figure
-    panels = int(bool(result and result.fit)) + int(bool(result and result.views))
-    height = 5.6 if panels == 2 else 4.5
-    figure = StyledFigure(figsize=(7.2 if panels else 6.0, height))
-    # From the foot, in inches: any warnings, the legend, and the labels of the x axes.
-    foot = 0.34 if posterior.warnings else 0.02
-    top, bottom = 0.82, (foot + 0.66) / height
-    if result:
-        left = figure.add_gridspec(
-            panels, 1, left=0.085, right=0.47, top=top, bottom=bottom,
-            height_ratios=[1, 2.2][:panels], hspace=0.46,
-        )  # fmt: skip
-        if result.fit:
-            _draw_fit(figure.add_subplot(left[0]), result.fit, posterior)
-        if result.views:
-            _draw_traces(figure.add_subplot(left[-1]), result, posterior)
-    side, right = 0.565 if panels else 0.12, 0.985
-    reach = joint.MARGIN_REACH
-    main = figure.add_axes((side, bottom, (right - side) / reach, (top - bottom) / reach))
-    title = f"({'abc'[panels]}) Posterior" + (f", with {len(sp)} Sp traces" if sp else "")
-    main.set_title(title if panels else "", loc="left", y=reach)
-
-    handles, corner = _draw_posterior(main, posterior, stack), (right, foot / height)
-    figure.legend(
-        handles=handles, loc="lower right", bbox_to_anchor=corner, ncols=4, borderaxespad=0
-    )
-    _fix_labels(main)
-    h, kappa = posterior.draws["H"], posterior.draws["kappa"]
-    joint.draw_margins(main, h, kappa)
-    estimates = [
-        joint.interval_text("H", h, 1, "km"),
-        joint.interval_text("κ", kappa, 3),
-        joint.interval_text("Vp", posterior.draws["vp"], 2, "km/s"),
-    ]
-    further = [
-        joint.interval_text(label, posterior.draws[name], digits, unit)
-        for name, label, digits, unit in _FURTHER
-        if name in posterior.draws
-    ]
-    if "mid_status" in posterior.findings:
-        further[-1] += f" ({posterior.findings['mid_status']})"
-    further += [
-        joint.interval_text(label, posterior.draws[name], digits, unit)
-        for probability, parameters in _SHAPES.items()
-        if posterior.findings.get(probability, 0) >= CLAIM
-        for name, label, digits, unit in parameters
-    ]
-    joint.draw_heading(figure, posterior, estimates, further)
+    columns = _panels(posterior, stack, sp, result)
+    tallest = max(sum(0.62 + panel.height for panel in column) for column in columns)
+    size = (7.2, tallest + 0.9) if len(columns) > 1 else (4.6, 0.8 * tallest + 2.0)
+    figure = StyledFigure(size, keep_height=True)
+    bottom, top = joint.draw_heading(figure, posterior, *_estimates(posterior))
+    letter, line = 8 * type_scale() / (72 * figure.get_size_inches())
+    share, handles, names = 1 / len(columns), dict[object, Artist](), iter(string.ascii_lowercase)
+    foot = bottom + line * (2.8 if len(columns) > 1 else 5.2)
+    for number, column in enumerate(columns):
+        boxes = _boxes([panel.height for panel in column], top, foot, line)
+        for panel, (y, height) in zip(column, boxes, strict=True):
+            x = number * share + _BESIDE * letter
+            axes = figure.add_axes((x, y, share - (_BESIDE + 1.3) * letter, height))
+            handles |= {each.get_label(): each for each in panel.draw(axes)}
+            title = axes.get_title("left")
+            axes._left_title.set_text(f"({next(names)}) {title}")  # type: ignore[attr-defined]
+            _fix_labels(axes, panel.height)
+    place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, bottom), **LEGEND_GAPS}
+    count = 4 if len(columns) > 1 else 2
+    figure.legend(handles=list(handles.values()), ncols=count, borderaxespad=0, **place)
     return figure

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +10,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from rfinvert.core.arrays import Floats
-from rfinvert.inversion.layered.fits import CurveFit, Fits, StackFit
+from rfinvert.inversion.layered.fits import CurveFit, Fits
 from rfinvert.inversion.layered.profile import profile_columns, vs_at
 from rfinvert.plotting import joint
 from rfinvert.plotting.dispersion import LOOKS, label_periods
@@ -21,32 +21,25 @@ from rfinvert.plotting.style import (
     VERMILION,
     StyledFigure,
     figure_of,
+    is_narrow,
     legend_above,
     styled,
 )
 from rfinvert.stats.posterior import Posterior
 
 
-def _draw_stacks(axes: Axes, fits: list[StackFit]) -> None:
-    """Those of one phase, with each bin raised above the next."""
-    gap, level = 0.75 * max(float(np.ptp(fit.stack.values)) for fit in fits), 0.0
-    end = max(fit.stack.time[-1] for fit in fits)
-    for stack, predicted, _ in reversed(fits):
-        low, high = np.quantile(predicted, [0.05, 0.95], axis=0)
-        for i, slowness in enumerate(stack.slowness):
-            labels = (None, None) if level else ("models, 90 %", "stack")
-            band = level + low[i], level + high[i]
-            axes.fill_between(stack.time, *band, color=SKY, lw=1.2, label=labels[0])
-            axes.plot(stack.time, level + stack.values[i], "k", lw=0.6, label=labels[1])
-            name = f"a = {stack.gaussian:.2g}, {slowness:.3f} s/km"
-            if len(stack.slowness) == 1:
-                name += f", {stack.n_traces} traces"
-            axes.text(end, level + 0.25 * gap, name, size=6, color=GREY, ha="right")
-            level += gap
-    phase = "Ps" if fits[0].stack.phase == "P" else "Sp"
-    axes.set(xlabel="Lag (s)", ylabel=f"{phase} amplitude" + (", offset" if level > gap else ""))
+def _draw_stacks(axes: Axes, posterior: Posterior, names: Sequence[str]) -> None:
+    """Each stack over its predictive band, raised above the next."""
+    stacks = list(posterior.predictive.values())
+    gap = 0.9 * max(float(np.ptp(each.observed)) for each in stacks)
+    end = max(each.axis[-1] for each in stacks)
+    for row, stack in enumerate(stacks):
+        handles = joint.draw_prediction(axes, stack, -row * gap)
+        if names:
+            axes.text(end, (0.3 - row) * gap, names[row], size="small", color=GREY, ha="right")
+    axes.set(xlabel="Lag (s)", ylabel="Amplitude" + ", offset" * (len(stacks) > 1))
     axes.margins(x=0.01)
-    legend_above(axes)
+    legend_above(axes, handles)
 
 
 def _draw_curves(axes: Axes, fit: CurveFit) -> None:
@@ -112,9 +105,10 @@ def layers_figure(posterior: Posterior, fits: Fits | None = None, ax: Axes | Non
         ax.set_title(joint.short_title(posterior), loc="left")
         legend_above(ax)
         return figure
-    figure = StyledFigure(figsize=(8.4, 6.2), layout="constrained")
-    figure.get_layout_engine().set(rect=(0, 0.04, 1, 0.88))  # type: ignore[union-attr, call-arg]
-    grid = figure.add_gridspec(1, 2, width_ratios=[1.15, 1])
+    narrow = is_narrow()
+    size = (3.35, 9.0) if narrow else (8.4, 6.2)
+    figure = StyledFigure(size, keep_height=narrow, layout="constrained")
+    grid = figure.add_gridspec(2, 1) if narrow else figure.add_gridspec(1, 2)
     left, right = grid[0], grid[1]
     main, beside = left.subgridspec(1, 2, width_ratios=[3, 1]).subplots(sharey=True, squeeze=False)[
         0
@@ -126,12 +120,15 @@ def layers_figure(posterior: Posterior, fits: Fits | None = None, ax: Axes | Non
     beside.set(xlabel="P(interface)\nin 0.5 km", xlim=(0, None))
 
     stacks, curves = fits or ([], None)
-    phases = [own for x in "PS" if (own := [fit for fit in stacks if fit.stack.phase == x])]
-    heights = [2.0] * (len(phases) + bool(curves)) + [1.0]
+    heights = [2.5] * bool(posterior.predictive) + [2.0] * bool(curves) + [1.0]
     column = right.subgridspec(len(heights), 1, height_ratios=heights)
     *panels, counts = column.subplots(squeeze=False)[:, 0]
-    for axes, own in zip(panels, phases, strict=False):
-        _draw_stacks(axes, own)
+    if posterior.predictive:
+        names = [
+            f"{x.n_traces} {'Ps' if x.phase == 'P' else 'Sp'}, a = {x.gaussian:.2g}"
+            for x in (fit.stack for fit in stacks)
+        ]
+        _draw_stacks(panels[0], posterior, names)
     if curves:
         _draw_curves(panels[-1], curves)
     bins = np.arange(1.5, posterior.settings["max_layers"] + 1)
@@ -142,7 +139,7 @@ def layers_figure(posterior: Posterior, fits: Fits | None = None, ax: Axes | Non
     counts.set(xlabel="Number of layers", ylabel="Probability")
     counts.locator_params("x", integer=True)
     legend_above(counts)
-    estimates = [joint.interval_text("Moho", draws["H"], 1, "km")]
+    estimates = [joint.estimate(posterior, "H", "Moho", 1, "km")]
     if np.isfinite(draws.get("lab_depth", np.nan)).all():
         lab = joint.interval_text("LAB", draws["lab_depth"], 0, "km")
         estimates.append(f"{lab}, {posterior.findings['lab_status']}")

@@ -182,7 +182,7 @@ class LayersJob(StationJob):
 
     def layout(self, rows: Sequence[Row]) -> Layout:
         of_curves = [name for name in _CURVE_FINDINGS if any(name in row for row in rows)]
-        return Layout(_PARAMETERS, (*_FINDINGS, "steps", *of_curves))
+        return Layout(_PARAMETERS, (*_FINDINGS, "predictive_p", "steps", *of_curves))
 
 
 def _job(given: Options) -> LayersJob:

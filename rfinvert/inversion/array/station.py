@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -20,7 +21,7 @@ from rfinvert.inversion.crust.likelihood import SHARPEST_PULSE
 from rfinvert.inversion.crust.moho_constants import UNSEEN_ODDS
 from rfinvert.inversion.crust.result import CrustResult
 from rfinvert.inversion.crust.settings import HKSettings
-from rfinvert.inversion.crust.station_priors import prior_width, speed_prior, stored_prior
+from rfinvert.inversion.crust.station_priors import prior_width, speed_prior, stored_settings
 from rfinvert.processing.moveout import blended_lags
 from rfinvert.processing.pulse import with_pulse_at_most
 from rfinvert.processing.resample import sample
@@ -79,13 +80,8 @@ class Member(NamedTuple):
         cls, own: Posterior, likelihood: Likelihood, constraint: Constraint | None = None
     ) -> Member:
         """With the priors that the posterior records, which may be the station's own."""
-        stored = own.settings
-        priors = {x: stored_prior(stored[x]) for x in ("h", "kappa") if stored.get(x)}
-        priors["vp"] = speed_prior(own)
-        ranges = {x: tuple(stored[x]) for x in ("h_range", "kappa_range")}
-        given: dict[str, Any] = {**priors, **ranges, "seed": stored["seed"]}
-        given["water_depth"] = stored.get("water_depth")
-        return cls(own, HKSettings(**given), likelihood, constraint)
+        settings = replace(stored_settings(own), vp=speed_prior(own))
+        return cls(own, settings, likelihood, constraint)
 
 
 def usual_cover(own: Posterior) -> float:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from rfinvert.core.arrays import Booleans, Floats
 from rfinvert.core.crust import Layer
 from rfinvert.core.delays import delays_per_km
 from rfinvert.core.flags import Flag
+from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.inversion import calibration
 from rfinvert.inversion.crust import moho_constants as constants
 from rfinvert.inversion.crust.prediction import stack_prediction, waveform_prediction
@@ -20,6 +20,7 @@ from rfinvert.inversion.crust.result import MOHO, CrustResult
 from rfinvert.inversion.crust.rock import RockModel
 from rfinvert.inversion.crust.settings import HKSettings
 from rfinvert.processing.resample import sample
+from rfinvert.processing.timing_change import timing_change
 from rfinvert.stats.predictive import PLAIN_MISFIT, Predictive, least_of
 from rfinvert.stats.ranges import EVIDENCE_FOR_RARE
 
@@ -33,6 +34,7 @@ _WORTH_SPLITTING = 0.05
 # In s. Moved by these, the Moho's pulses match only noise.
 _OFFSETS = np.r_[-2.4:-0.9:0.7, 1.7:12:0.7]
 _FEWEST_FOR_HARMONICS = 10
+_PLAIN_CHANGE = 0.005  # a p-value, of a change that is also large enough to matter
 
 
 class Test(NamedTuple):
@@ -42,7 +44,7 @@ class Test(NamedTuple):
     flags: list[Flag]
 
 
-def _sizes(model: RockModel, moho: Layer, offsets: Floats) -> Floats:
+def pulse_sizes(model: RockModel, moho: Layer, offsets: Floats) -> Floats:
     """As trace × offset: the size of one Moho's three pulses, if they were that many s later."""
     views, stacks = model.seen.views, model.level.phases.stacks
     delays = moho.thickness * delays_per_km(moho.kappa, moho.vp, views[0].rfs.slowness)
@@ -62,7 +64,7 @@ def _moho_of(model: RockModel, rows: Booleans, settings: HKSettings) -> Layer | 
 
 def _two_mohos(model: RockModel, moho: Layer, settings: HKSettings) -> list[tuple[int, float]]:
     """The number of traces and the depth in km, if those that lack `moho` have another instead."""
-    weight, size = model.weighting.weight, _sizes(model, moho, np.zeros(1))[:, 0]
+    weight, size = model.weighting.weight, pulse_sizes(model, moho, np.zeros(1))[:, 0]
     larger = size >= weight @ size
     holds = size > np.average(size[larger], weights=weight[larger]) / 2
     groups = []
@@ -70,7 +72,7 @@ def _two_mohos(model: RockModel, moho: Layer, settings: HKSettings) -> list[tupl
         is_enough = min(rows.sum(), np.sum(~rows)) >= _FEWEST and weight @ rows > _LEAST_SHARE
         if not (is_enough and (found := _moho_of(model, rows, settings))):
             return []
-        size = _sizes(model, found, np.zeros(1))[:, 0]
+        size = pulse_sizes(model, found, np.zeros(1))[:, 0]
         here, there = (np.average(size[x], weights=weight[x]) for x in (rows, ~rows))
         if there > _LACKING * here:
             return []
@@ -80,7 +82,7 @@ def _two_mohos(model: RockModel, moho: Layer, settings: HKSettings) -> list[tupl
 
 def one_crust(model: RockModel, moho: Layer, settings: HKSettings) -> Test:
     """Whether all the traces hold the Moho, or some hold another in its place."""
-    weight, sizes = model.weighting.weight, _sizes(model, moho, np.append(0, _OFFSETS))
+    weight, sizes = model.weighting.weight, pulse_sizes(model, moho, np.append(0, _OFFSETS))
     own, mean = sizes[:, 0], float(weight @ sizes[:, 0])
     if weight.size < 2 * _FEWEST or mean <= 0:
         return Test(math.nan, [])
@@ -88,8 +90,7 @@ def one_crust(model: RockModel, moho: Layer, settings: HKSettings) -> Test:
     variance = noise + (constants.STEP_SCATTER * mean) ** 2
     p_value = float(special.chdtrc(weight.size - 1, np.sum((own - mean) ** 2 / variance)))
     # The shape has not made them alike, so it may be an attempt to imitate two crusts.
-    as_recorded = replace(model, seen=model.uncorrected, shifts=None)
-    if p_value > _WORTH_SPLITTING or not (groups := _two_mohos(as_recorded, moho, settings)):
+    if p_value > _WORTH_SPLITTING or not (groups := _two_mohos(model.as_recorded, moho, settings)):
         return Test(p_value, [])
     (count, depth), (other_count, other_depth) = groups
     sentence = (
@@ -143,6 +144,21 @@ def every_direction(model: RockModel, moho: Layer) -> Test:
     return Test(p_value, [Flag("azimuth-misfit", sentence, _SHAPE)])
 
 
+def one_clock(rfs: ReceiverFunctions, model: RockModel, rng: np.random.Generator) -> Test:
+    """Whether direct P stays where it is. If not, the stack is of two sets of pulses."""
+    weights = model.weighting.weight / model.weighting.gain
+    if rfs.component != "R" or not (change := timing_change(rfs, weights, rng)):
+        return Test(math.nan, [])
+    if change.p_value > _PLAIN_CHANGE:
+        return Test(change.p_value, [])
+    sentence = (
+        f"the traces are {abs(change.shift):.2f} s {'later' if change.shift > 0 else 'earlier'} "
+        f"from {np.datetime64(round(change.when), 's').astype('M8[D]')} on; check the channels' "
+        "clocks, or invert each period by itself"
+    )
+    return Test(change.p_value, [Flag("timing-changed", sentence, MOHO)])
+
+
 def whole_stack(model: RockModel, stack: Predictive) -> Test:
     """The likelihood allows for other interfaces, and for the harm they do, up to a limit."""
     p_value = stack.p_value
@@ -169,11 +185,16 @@ def check_fit(
         stack = stack_prediction(model, result.under_cover_of_views, rng)
     elif result.fit and result.model:
         stack = waveform_prediction(result.fit, result.model.observed.gaussian or 1.0, rng)
-    if model and stack:
-        tests = [whole_stack(model, stack)]
+    if model and stack and result.model:
+        tests = [whole_stack(model, stack), one_clock(result.model.observed, model, rng)]
         if result.log10_bayes_factor > 0:
             moho = Layer(*np.median(result.seen_in_views.rock, axis=1))
             tests += [one_crust(model, moho, settings), every_direction(model, moho)]
         result.findings["predictive_p"] = least_of([test.p_value for test in tests])
         result.flags += [flag for test in tests for flag in test.flags]
+        if any(flag.code == "two-crusts" for flag in result.flags):
+            result.flags = [
+                x for x in result.flags if x.code not in ("moho-step", "azimuth-misfit")
+            ]
+            result.rock = model.as_recorded
     return {"stack": stack} if stack else {}

@@ -28,6 +28,7 @@ from rfinvert.inversion.crust.scale import Scale, infer_scale
 from rfinvert.inversion.crust.settings import HKSettings
 from rfinvert.inversion.crust.site import crust_model, rock_of
 from rfinvert.inversion.flags import unresolved_flags
+from rfinvert.inversion.oblique.posterior import beside
 from rfinvert.stats.constraint import Constraint, log_weights
 from rfinvert.stats.posterior import Posterior, describe, with_flags
 from rfinvert.stats.random import named_generator
@@ -127,7 +128,7 @@ def _sampled(known: Evidence, settings: HKSettings) -> tuple[Posterior, CrustRes
         flags=result.flags,
         settings=asdict(settings),
         findings=result.findings,
-        prior=prior.parameters(station.elevation),
+        prior=beside(draws, prior.parameters(station.elevation)),
         log_density=log_density.reshape(result.mode.shape),
         predictive=predictive,
         _model=replace(model, constraint=known.constraint),

@@ -11,6 +11,7 @@ from rfinvert.core.arrays import Booleans, Floats, Integers
 from rfinvert.core.crust import Crust, Layer
 from rfinvert.core.flags import Flag
 from rfinvert.core.measured.dispersion import Dispersion
+from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.inversion.crust.cover.columns import Columns
 from rfinvert.inversion.crust.cover.waveform_fit import WaveformFit
 from rfinvert.inversion.crust.density import MohoDensity
@@ -75,6 +76,11 @@ class CrustResult:
         return replace(
             self, crust=crust, mode=mode, status=status, diagnostics=self.diagnostics | sizes
         )
+
+    @property
+    def transverse(self) -> ReceiverFunctions | None:
+        """Those that the shape was fitted to."""
+        return self.rock.uncorrected.views[0].rfs.transverse if self.rock else None
 
     def _of_views(self, among: Booleans) -> Crust:
         own = among & ((self.crust.cover_thickness > 0) == bool(self.fit))

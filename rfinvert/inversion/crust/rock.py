@@ -174,6 +174,11 @@ class RockModel:
     def evidence(self) -> tuple[float, float]:
         return self.density.evidence
 
+    @property
+    def as_recorded(self) -> RockModel:
+        """For refitting the traces with no allowance for their shape."""
+        return replace(self, seen=self.uncorrected, shifts=None)
+
     def log_likelihood(self, rock: Layer, cover: Integers) -> Floats:
         return self.log_ratio(*rock.vertical_times(self.level.slowness), cover)
 

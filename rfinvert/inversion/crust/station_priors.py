@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from rfinvert.core.arrays import Floats
+from rfinvert.inversion.crust.settings import HKSettings
 from rfinvert.stats.posterior import Posterior, crust_of
 from rfinvert.stats.priors import Bounded, Normal, Prior, ScipyPrior, Uniform, WithTail
 
@@ -28,6 +30,15 @@ def stored_prior(stored: Mapping[str, Any]) -> Prior:
     if "low" in stored:
         return Uniform(stored["low"], stored["high"])
     return WithTail(**stored) if "share" in stored else Normal(stored["mean"], stored["sd"])
+
+
+def stored_settings(posterior: Posterior) -> HKSettings:
+    """Those that made a posterior of `hk`, with the ranges that it ended with."""
+    known = {x.name for x in fields(HKSettings)}
+    stored: Any = {x: y for x, y in posterior.settings.items() if x in known and y is not None}
+    priors = {x: stored_prior(stored[x]) for x in ("h", "kappa", "vp") if x in stored}
+    ranges = {x: tuple(stored[x]) for x in ("h_range", "kappa_range") if x in stored}
+    return HKSettings(**stored | priors | ranges)
 
 
 def speed_prior(posterior: Posterior) -> Prior:

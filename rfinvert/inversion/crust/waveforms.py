@@ -8,14 +8,16 @@ import numpy as np
 from scipy import fft
 
 from rfinvert.core.arrays import Floats
-from rfinvert.core.crust import Crust
+from rfinvert.core.crust import Crust, Layer
+from rfinvert.core.delays import delays_per_km
 from rfinvert.core.earth_model import EarthModel, layers_of
 from rfinvert.core.errors import SettingsError
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.physics.synthetics import Synthesiser
-from rfinvert.processing.weights import weigh_traces
+from rfinvert.processing.weights import Weighting, weigh_traces
 
 _MANTLE_VP, _MANTLE_VS = 8.0, 4.47  # km/s
+_BROAD_PULSE = 0.4  # the a² of a smeared pulse of the Moho, as a share of the traces' own
 _RINGING = 150  # s; the traces are periodic, so they must outlast it
 
 
@@ -28,7 +30,8 @@ def response(earth: EarthModel, like: ReceiverFunctions) -> Floats:
         layers_of(earth),
     )
     rotation = "zrt" if like.component == "R" else "lqt"
-    return np.array([maker.trace(layers, p, "P", rotation)[:count] for p in like.slowness])
+    rays, ray_of = np.unique(like.slowness, return_inverse=True)
+    return np.array([maker.trace(layers, p, "P", rotation)[:count] for p in rays])[ray_of]
 
 
 def over_mantle(crust: Crust) -> EarthModel:
@@ -49,3 +52,16 @@ def predicted_traces(crust: Crust, like: ReceiverFunctions) -> ReceiverFunctions
     made = replace(made, sharper=(), flags=())
     seen, own = (weigh_traces(x, like.gaussian or 1.0).gain for x in (like, made))
     return replace(made, data=made.data * (seen / own)[:, None])
+
+
+def without_moho(rfs: ReceiverFunctions, weighting: Weighting, moho: Layer) -> ReceiverFunctions:
+    """Take out the Moho's three pulses, with the widths and small shifts that fit best."""
+    gaussian, (h, kappa, vp) = rfs.gaussian or 1.0, moho
+    lag = gaussian * (rfs.time - h * delays_per_km(kappa, vp, rfs.slowness)[..., None])
+    pulse = np.exp(-np.minimum(lag**2, 50))
+    shapes = np.concatenate([pulse, lag * pulse, np.exp(-np.minimum(_BROAD_PULSE * lag**2, 50))])
+    shapes *= weighting.gain[:, None]
+    weighted = shapes * (weighting.weight / weighting.gain**2)[:, None]
+    normal = np.tensordot(weighted, shapes, ([1, 2], [1, 2]))
+    sizes = np.linalg.lstsq(normal, np.tensordot(weighted, rfs.data, 2), rcond=1e-6)[0]
+    return replace(rfs, data=rfs.data - np.tensordot(sizes, shapes, 1))

@@ -11,27 +11,49 @@ from rfinvert.core.arrays import Booleans, Floats
 from rfinvert.core.flags import Flag
 from rfinvert.core.measured.dispersion import Dispersion
 from rfinvert.inversion.layered.pooling import CURVES, Pooled
-from rfinvert.inversion.layered.prior import CURVE_ERROR, SIZE, columns
+from rfinvert.inversion.layered.prior import CURVE_ERROR, NOISE, SIZE, columns
 from rfinvert.inversion.layered.sampler import Sampler
 from rfinvert.inversion.layered.stacks import Stack
 from rfinvert.inversion.layered.surface_waves import SurfaceWaves
 from rfinvert.inversion.layered.waveforms import predicted_bins
+from rfinvert.stats.noise import correlated_noise
+from rfinvert.stats.predictive import REPLICATES, Predictive
 
-_PREDICTIONS = 100
 _OUTLYING = 4.6  # errors from the prediction; Student's t goes this far once in 100 times
 
 # Limits for warnings.
+_LEAST_EXPLAINED = 0.5  # of a stack, beyond its measured noise
 _USUAL_GAINS = 0.5, 1.6
 _WORST_CURVE = 0.02  # the share of the speed by which the models may miss a whole curve
 _MOST_OUTLIERS = 0.05  # as a share of the measurements
 
 
 class StackFit(NamedTuple):
-    """`predicted` is draw × bin × lag, and includes the `gain`."""
+    """`predicted` is draw × bin × lag, and includes the `gain`.
+
+    `noise` is each draw's factor on the sd of the noise of the bins' mean.
+    """
 
     stack: Stack
     predicted: Floats
     gain: float
+    noise: Floats
+
+    def prediction(self, rng: np.random.Generator) -> Predictive:
+        """Of the mean of the bins."""
+        stack = self.stack
+        errors = correlated_noise(stack.covariance, self.noise.size, rng) * self.noise[:, None]
+        mean = stack.mixing[0]
+        return Predictive(stack.time, mean @ stack.values, mean @ self.predicted + errors)
+
+    @property
+    def explained(self) -> float:
+        """The share of the stack's signal, after any direct wave, that the models account for."""
+        stack, late = self.stack, self.stack.time > 1.5 / self.stack.gaussian
+        seen = stack.mixing[0] @ stack.values
+        miss = seen - stack.mixing[0] @ self.predicted.mean(axis=0)
+        excess = np.maximum(np.sum((miss**2 - np.diag(stack.covariance))[late]), 0)
+        return float(1 - excess / (np.sum(seen[late] ** 2) + 1e-300))
 
 
 class CurveFit(NamedTuple):
@@ -97,15 +119,35 @@ class Fits(NamedTuple):
         }
         return errors | {"n_outliers": int(fit.outlying.sum())}
 
+    def predictive(self, rng: np.random.Generator) -> dict[str, Predictive]:
+        """The first stack is "stack", and any others are numbered from 2."""
+        ends = ["", *(f"_{i + 1}" for i in range(1, len(self.stacks)))]
+        return {
+            f"stack{end}": fit.prediction(rng)._replace(axis_name=f"lag{end}")
+            for end, fit in zip(ends, self.stacks, strict=False)
+        }
+
     def flags(self) -> list[Flag]:
         flags = []
-        for stack, _, gain in self.stacks:
+        for fit in self.stacks:
+            stack, gain = fit.stack, fit.gain
+            # The noise's level is inferred, so it would take in any misfit unseen.
+            if fit.explained < _LEAST_EXPLAINED:
+                sentence = (
+                    f"flat layers explain only {fit.explained:.0%} of the {stack.phase} stack"
+                )
+                bars = ("H", "lab_depth") if stack.phase == "P" else ("lab_depth",)
+                flags.append(Flag("predictive-misfit", sentence, bars))
             if not _USUAL_GAINS[0] < gain < _USUAL_GAINS[1]:
                 sentence = (
                     f"the {stack.phase} stack is {gain:.1f} times as large as the models predict; "
                     "check the traces' polarity and normalisation"
                 )
                 flags.append(Flag("unusual-gain", sentence))
+        return flags + self._curve_flags()
+
+    def _curve_flags(self) -> list[Flag]:
+        flags: list[Flag] = []
         if not (fit := self.curves):
             return flags
         missed = fit.missed[fit.pooled.band] / fit.measured.velocity
@@ -130,10 +172,11 @@ def _curve_fit(measured: Dispersion, waves: SurfaceWaves, rows: Floats) -> Curve
 
 def fits_of(sampler: Sampler, measured: Dispersion | None) -> Fits:
     rows = sampler.draws().reshape(-1, SIZE)
-    rows = rows[:: max(len(rows) // _PREDICTIONS, 1)]
+    rows = rows[:: max(len(rows) // REPLICATES, 1)][:REPLICATES]
     tables, stacks = [columns(row, sampler.prior.rocks) for row in rows], []
     for number, stack in enumerate(sampler.stacks):
         traces, gains = predicted_bins(rows, tables, sampler.targets, stack, number)
-        stacks.append(StackFit(stack, traces, float(np.median(gains))))
+        noise = np.exp(rows[:, NOISE + sampler.targets.first[number]])
+        stacks.append(StackFit(stack, traces, float(np.median(gains)), noise))
     waves = sampler.waves
     return Fits(stacks, _curve_fit(measured, waves, rows) if measured and waves else None)

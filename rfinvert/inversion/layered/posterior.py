@@ -24,6 +24,8 @@ from rfinvert.inversion.layered.settings import LayerSettings
 from rfinvert.processing.sp_sense import sense_flags
 from rfinvert.stats.modes import modes_of_draws, ranked_modes
 from rfinvert.stats.posterior import Posterior
+from rfinvert.stats.predictive import least_of
+from rfinvert.stats.priors import from_normal
 from rfinvert.stats.random import named_generator
 from rfinvert.stats.ranges import Bounds, within_ranges
 from rfinvert.stats.status import judge, judge_draws, unless_barred
@@ -87,10 +89,17 @@ def _posterior(
         "basement_vp": vp,
         "n_layers": rows[:, COUNT],
     }
+    before = {"H": prior_moho, "basement_kappa": unseen[:, KAPPA], "n_layers": unseen[:, COUNT]}
+    # The prior on the basement's Vp acts as a datum, so `unseen` does not follow it.
+    before["basement_vp"] = from_normal(settings.vp, rng.normal(size=_PRIOR_DRAWS))
     if math.isfinite(station.elevation):
-        draws["moho_depth"] = moho - station.elevation
+        draws["moho_depth"], before["moho_depth"] = (
+            x - station.elevation for x in (moho, prior_moho)
+        )
     fits = fits_of(sampler, curves)
     findings: dict[str, Any] = fits.findings()
+    predictive = fits.predictive(rng)
+    findings["predictive_p"] = least_of([each.p_value for each in predictive.values()])
     diagnostics = sampler.diagnostics()
     flags = [] if diagnostics["converged"] else [_not_converged(diagnostics, sampler)]
     if any(block.phase == "S" for block in blocks):
@@ -120,6 +129,8 @@ def _posterior(
         flags=flags,
         settings=asdict(settings),
         findings=findings,
+        prior=before,
+        predictive=predictive,
         layers={name: x.reshape(*shape, -1).astype("f4") for name, x in layers.items()},
     )
     return posterior, fits

@@ -45,6 +45,7 @@ class Stack(NamedTuple):
     row of `lags`. The bins share whatever flat layers cannot explain, so they are not independent.
     `mixing` turns them into series that are: their mean, and their trend with slowness.
     `whitening` turns a series into numbers whose noise is independent, with an sd of at least 1.
+    `covariance` is that of this least noise.
     """
 
     phase: str
@@ -57,6 +58,7 @@ class Stack(NamedTuple):
     lags: Floats
     mixing: Floats
     whitening: Floats
+    covariance: Floats
 
 
 def _two_bins(skew: float) -> tuple[Floats, Floats]:
@@ -137,4 +139,5 @@ def make_stack(rfs: ReceiverFunctions, max_depth: float) -> Stack:
         lags=blended_lags(time, slowness, reference, rfs.phase),
         mixing=mixing,
         whitening=_whitening(covariance),
+        covariance=covariance,
     )

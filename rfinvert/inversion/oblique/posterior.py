@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from rfinvert.stats.tempering import sample_tempered, uniform
 _SLOPE, _MANTLE, _RELIEF, _FABRIC = slice(0, 2), 2, slice(3, 5), slice(5, 13)
 _AXIS, _P_PART = slice(5, 8), 9
 _STEP = slice(5, 9)  # in the place of the fabric
+_PERIODS = {"dip_direction": 360, "fast_axis": 180}
 
 
 class _Model(NamedTuple):
@@ -352,6 +354,15 @@ def about_their_middle(angles: Floats, period: float) -> Floats:
     middle = np.angle(np.mean(np.exp(2j * np.pi * angles / period))) * period / (2 * np.pi)
     angles = middle + (angles - middle + period / 2) % period - period / 2
     return angles - np.median(angles) // period * period
+
+
+def beside(draws: Mapping[str, Floats], prior: Mapping[str, Floats]) -> dict[str, Floats]:
+    """The `prior`, with its angles moved by whole periods to lie round those of the `draws`."""
+    moved = dict(prior)
+    for name in _PERIODS.keys() & moved.keys():
+        start = np.median(draws[name]) - _PERIODS[name] / 2
+        moved[name] = start + (prior[name] - start) % _PERIODS[name]
+    return moved
 
 
 def crusts_from_prior(count: int, flat: FlatMoho, rng: np.random.Generator) -> Floats:

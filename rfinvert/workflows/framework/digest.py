@@ -38,7 +38,10 @@ class TextTable(NamedTuple):
 Digest = list[str | TextTable]
 
 
-def number(value: float | None, decimals: int) -> str:
+def number(value: float | str | None, decimals: int) -> str:
+    """A word, such as a verdict, stays as it is."""
+    if isinstance(value, str):
+        return value
     return "" if value is None or math.isnan(value) else f"{value:.{decimals}f}"
 
 

@@ -16,7 +16,7 @@ from rfinvert.core.station import Station, station_columns
 from rfinvert.io.results.geojson import write_geojson
 from rfinvert.io.results.tables import Table, write_text
 from rfinvert.stats.posterior import STATISTICS, Posterior, mode_rows, summary_row
-from rfinvert.workflows.framework.digest import Column, Digest, Row, first_rows, table_of
+from rfinvert.workflows.framework.digest import Column, Digest, Row, first_rows, number, table_of
 from rfinvert.workflows.framework.paper_table import paper_table
 from rfinvert.workflows.framework.product import (
     OVERVIEW,
@@ -98,7 +98,7 @@ def lost_stations(stations: Sequence[StationRows], rejected: Sequence[Rejection]
 def _digest(rows: Sequence[Row], columns: Mapping[str, Column]) -> Digest:
     def has_values(name: str) -> bool:
         values = (row.get(name) for row in rows if columns[name].applies_to(row))
-        return any(value and not math.isnan(value) for value in values)
+        return any(value and number(value, 0) for value in values)
 
     labels = {"station": "station", "n_traces": "traces", "status": "status"}
     shown = {"log10_bayes_factor": Column("log10 BF")}

@@ -36,7 +36,7 @@ from rfinvert.workflows.framework.stations import (
     invert_stations,
     station_method,
 )
-from rfinvert.workflows.hk.job import HKJob
+from rfinvert.workflows.hk.job import HKJob, screening
 from rfinvert.workflows.hk.paragraph import hk_paragraph
 
 
@@ -123,17 +123,16 @@ def invert_hk(
 
 
 def _job(given: Options) -> HKJob:
-    settings, quality = settings_from(HKSettings, given), settings_from(QualitySettings, given)
+    settings = settings_from(HKSettings, given)
     stacking = settings_from(
         StackSettings, given | vars(settings), vp=settings.vp.mean, method=given["stack"]
     )
-    screened = given["qc"] or quality != QualitySettings()
     priors = read_priors(given["priors"]) if given["priors"] else None
     curves = read_dispersion(given["dispersion"]) if given.get("dispersion") else None
     return HKJob(
         settings,
         stacking,
-        quality if screened else None,
+        screening(given),
         priors,
         curves=curves,
         constraint=given.get("constraint"),

@@ -37,6 +37,7 @@ from rfinvert.workflows.framework.by_name import (
     unused_names,
 )
 from rfinvert.workflows.framework.digest import Row
+from rfinvert.workflows.framework.options import Options, settings_from
 from rfinvert.workflows.framework.output import Output
 from rfinvert.workflows.framework.product import Product, drawing
 from rfinvert.workflows.framework.station_tables import Layout
@@ -74,6 +75,12 @@ _GROUP_COLUMNS = (
     "log10_bayes_factor",
     *(name + end for name in ("H", "kappa", "moho_depth") for end in STATISTICS),
 )
+
+
+def screening(given: Options) -> QualitySettings | None:
+    """Quality control, if it is asked for or any of its limits is set."""
+    quality = settings_from(QualitySettings, given)
+    return quality if given["qc"] or quality != QualitySettings() else None
 
 
 def likelihood_name(code: str) -> str:

@@ -1,0 +1,141 @@
+"""Whether each station's intervals can be trusted, tried on its own records."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self, Unpack
+
+from rfinvert.core.flags import Flag
+from rfinvert.imaging.settings import StackSettings
+from rfinvert.inversion.crust.posterior import moho_posterior
+from rfinvert.inversion.crust.settings import HKSettings
+from rfinvert.inversion.crust.station_priors import stored_settings
+from rfinvert.inversion.crust.trials import PLANTED
+from rfinvert.inversion.crust.verdict import Audit
+from rfinvert.io.paths import PathLike
+from rfinvert.processing.settings import QualitySettings
+from rfinvert.workflows.framework.account import Account
+from rfinvert.workflows.framework.digest import Column, Row
+from rfinvert.workflows.framework.keywords import Crusts, Reading, Traces
+from rfinvert.workflows.framework.options import Options
+from rfinvert.workflows.framework.output import Output
+from rfinvert.workflows.framework.product import Product, drawing
+from rfinvert.workflows.framework.public import runs_method
+from rfinvert.workflows.framework.result import StationPosteriors
+from rfinvert.workflows.framework.sources import CrustSource, hk_posterior, only_crusts_of
+from rfinvert.workflows.framework.station_tables import Layout
+from rfinvert.workflows.framework.stations import StationData, station_method
+from rfinvert.workflows.hk.job import HKJob, screening
+
+
+@runs_method()
+def check_stations(
+    rfs: Traces,
+    *,
+    crust: Crusts | None = None,
+    qc: bool = False,
+    min_snr: float = QualitySettings.min_snr,
+    min_fit: float | None = None,
+    max_transverse: float | None = None,
+    min_correlation: float | None = None,
+    seed: int = HKSettings.seed,
+    out: PathLike | None = None,
+    figure_format: str | None = None,
+    jobs: int = 1,
+    **reading: Unpack[Reading],
+) -> StationPosteriors:
+    """Try the promise of hk on each station's own records, and call it sound or doubtful.
+
+    It asks whether the model could have made the traces, how often the intervals hold crusts that
+    are planted in the station's own noise, whether halves of the events agree, and how far the
+    answer moves with each prior.
+
+    Args:
+        rfs: The receiver functions that hk was given.
+        crust: The output folder of hk or array, whose priors are used; without it, the default
+            ones are. In Python, also the posteriors from `invert_hk` or `invert_array`.
+        qc: Leave out traces that fail quality control, if hk did so.
+
+    Returns:
+        `StationPosteriors`, whose `summary()` has each station's `verdict`, its `reason`, and the
+        result of every trial. Moves of H are in km.
+
+    Example:
+        >>> rfs = ri.synthesize("ak135", snr=10)
+        >>> found = ri.check_stations(rfs, crust=ri.invert_hk(rfs))
+        >>> found.summary()["verdict"].tolist()
+        ['sound']
+    """
+
+
+@dataclass(frozen=True)
+class CheckJob(HKJob):
+    """The model is built again from the traces, with the settings that `crust` records."""
+
+    crust: CrustSource | None = None
+
+    seconds = 3.0
+
+    def at(self, code: str) -> Self:
+        return replace(self, crust=only_crusts_of(self.crust, [code])) if self.crust else self
+
+    def invert(self, data: StationData, output: Output | None) -> Product:
+        stored = hk_posterior(self.crust, data.rfs.station.code) if self.crust else None
+        settings, flags = stored_settings(stored) if stored else self.settings, []
+        posterior, result = moho_posterior(data.rfs, settings, data.sp, data.transverse)
+        if self.crust and not stored:
+            flags = [
+                Flag("no-crust", "--crust has no draws for it, so the default priors were used")
+            ]
+        elif stored and stored.n_traces != posterior.n_traces:
+            sentence = (
+                f"hk used {stored.n_traces} traces, and these are {posterior.n_traces}; "
+                "give the same input, selection and quality control"
+            )
+            flags = [Flag("other-traces", sentence, ("H", "kappa"))]
+        if stored:  # its draws are those in the paper, whatever else they rest on
+            findings = {**stored.findings, **posterior.findings}
+            flags = [*stored.flags, *(x for x in posterior.flags if x.bars), *flags]
+            posterior = replace(stored, findings=findings, predictive=posterior.predictive)
+        posterior = replace(posterior, flags=[*data.flags, *posterior.flags, *flags])
+        audit = Audit.of(posterior, result, self.settings.seed)
+        figure = drawing("check.check_figure", audit=audit)
+        return Product(value=replace(posterior, findings=audit.findings(), _plotter=figure))
+
+    def layout(self, rows: Sequence[Row]) -> Layout:
+        return Layout(("H", "kappa"), Layout.of(rows).findings)
+
+
+def _job(given: Options) -> CheckJob:
+    settings = HKSettings(seed=given["seed"])
+    return CheckJob(settings, StackSettings(), screening(given), crust=given["crust"])
+
+
+def _paragraph(account: Account) -> str:
+    sound = sum(row["verdict"] == "sound" for row in account.rows)
+    return (
+        f"The posteriors of H and Vp/Vs at {account.place} were checked against the records. We "
+        f"made posterior predictive checks; planted {PLANTED} known crusts in each station's own "
+        "noise and counted how often the 90 % intervals held them; inverted halves of the events, "
+        "split at random, by time and by back azimuth; and widened or shifted each prior. "
+        f"{sound:,} of {len(account.rows):,} passed every check."
+    )
+
+
+METHOD = station_method(
+    name="check",
+    title="Checks",
+    function=check_stations,
+    job=_job,
+    from_python=lambda method, given: method.call(given),
+    columns={
+        "H": Column("H", "km"),
+        "verdict": Column("Verdict"),
+        "predictive_p": Column("Predictive p", decimals=3),
+        "H_coverage": Column("Coverage of H", decimals=2),
+        "kappa_coverage": Column("of Vp/Vs", decimals=2),
+    },
+    station_columns=("verdict", "H_coverage", "kappa_coverage"),
+    paragraph=_paragraph,
+)
