@@ -64,7 +64,7 @@ def effective_count(log_weight: Floats) -> float:
 def resampled(log_weight: Floats, count: int, rng: np.random.Generator) -> Integers:
     """The rows of `count` equal draws, by systematic resampling, which keeps their order."""
     if np.isneginf(log_weight).all():
-        raise SettingsError("the constraint rules out every draw")
+        raise SettingsError("the constraint conflicts with the traces, and rules out every draw")
     cumulative = np.cumsum(special.softmax(log_weight))
     return np.searchsorted(cumulative, cumulative[-1] * (rng.random() + np.arange(count)) / count)
 

@@ -102,7 +102,7 @@ class Model(ABC):
                 found[0, rows] = special.logsumexp(prior, axis=1, b=1 / prior.shape[1])
                 found[1, rows] = special.logsumexp(weight + likelihood, axis=1)
             start, batch = start + batch, max(_BATCH // prior.shape[1], 1)
-        return np.nan_to_num(found, nan=-np.inf, neginf=-np.inf).reshape(2, *shape)
+        return np.where(np.isnan(found), -np.inf, found).reshape(2, *shape)
 
     def log_prior(self, **parameters: ArrayLike) -> Any:
         """The ln of the prior's density, which integrates to 1.

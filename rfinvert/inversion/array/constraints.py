@@ -20,7 +20,7 @@ from rfinvert.stats.random import named_generator
 # The shared Vp is tried at these standard normal values, each with so many crusts.
 _SCORES, _TRIES = np.linspace(-4, 4, 81), 400
 # A station's conflict with its own constraint must not drag the others. This is its chance.
-_MISLED = 0.01
+_MISLED = 0.001
 
 
 def _support(member: Member, share: Share, rng: np.random.Generator) -> Floats:

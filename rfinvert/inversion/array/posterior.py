@@ -48,7 +48,8 @@ _SHIFT_BLUR = np.array([0.01, 0.02]) ** 2
 _NEAREST_DRAWS, _NEAREST_SCALES = 16, np.array([1, 2])
 _MODE_WIDTH = 0.02  # in ln H
 _LIKELY = 0.5
-_TRIES = 32  # for each draw of a station that has a constraint
+# Under a constraint: the tries for each draw, and how far in its ln the best may fall short.
+_TRIES, _FAR = 32, 4.5
 # These flags of `hk` describe the draws that the joint ones replace. All others stand.
 _ABOUT_OWN_DRAWS = (
     "prior-edge",
@@ -150,8 +151,9 @@ def _constrained(
     many, log_weight = candidates(member, share, share.vp_scores, _TRIES, rng)
     chosen = np.argmax(log_weight + rng.gumbel(size=log_weight.shape), axis=1)
     rows = _TRIES * np.arange(chosen.size) + chosen
-    # A draw none of whose tries is allowed gives way to another.
-    rows = rows[resampled(np.where(np.isneginf(log_weight).all(1), -np.inf, 0), rows.size, rng)]
+    # A draw none of whose tries comes near the constraint gives way to another.
+    is_near = log_weight.max(axis=1) > log_weight.max() - _FAR
+    rows = rows[resampled(np.where(is_near, 0, -np.inf), rows.size, rng)]
     draws = {name: values[rows] for name, values in many.items()}
     free = _draws(member, share._replace(vp_scores=rng.normal(size=rows.size)), rng)
     lost = shortfall(member.log_constraint, draws, free, member.own.prior or free)

@@ -117,7 +117,9 @@ class CrustModel(Model):
             likelihood = ground.log_likelihood(rock, rows) + math.log(self.odds @ usual / evidence)
             if self.constraint:
                 likelihood += self._constraint_at(rock, ground.covers.rows(rows))
-            priors.append(np.broadcast_to(np.nan_to_num(prior, nan=-np.inf), likelihood.shape))
+            priors.append(
+                np.broadcast_to(np.where(np.isnan(prior), -np.inf, prior), likelihood.shape)
+            )
             likelihoods.append(likelihood)
         return np.hstack(priors), np.hstack(likelihoods)
 
