@@ -62,6 +62,7 @@ nav:
       - review.md
       - hk.md
       - hk-model.md
+      - checking.md
       - hard-stations.md
       - dip-and-anisotropy.md
       - array.md

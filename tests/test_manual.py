@@ -227,10 +227,17 @@ def test_the_page_on_synthetics(here, cli):
     assert ri.synthesize("tilted.csv", events=1).transverse
 
 
+def test_the_page_on_checking(here, cli, shared):
+    (here / "Z16A").symlink_to(shared / "data/ears-ta-z16a")
+    cells = follow("docs/checking.md", cli, ("console", "python"))
+    assert (cells["both"].status, cells["wrong"].status) == ("resolved", "unresolved")
+    assert cells["median"] == pytest.approx(cells["moho"].summary().loc["H", "median"], abs=0.2)
+
+
 def test_no_page_has_python_that_is_not_run():
     needs_a_cluster = {"docs/study.md"}
     are_run = {"README.md", "docs/tutorial.md", "docs/api.md", "docs/flags.md", "docs/review.md"}
-    are_run |= {"docs/tectonics.md", "docs/synthetics.md", "docs/figures.md"}
+    are_run |= {"docs/tectonics.md", "docs/synthetics.md", "docs/figures.md", "docs/checking.md"}
     assert {page for page in PAGES if blocks(page, "python")} == are_run | needs_a_cluster
 
 

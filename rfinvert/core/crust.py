@@ -18,6 +18,8 @@ ICE_VP, ICE_VS, ICE_DENSITY = 3.87, 1.93, 0.917
 TILL_VS = 1.5  # km/s, of sediment under ice
 # The parameters of the Moho's form and the rock's fabric, in km, degrees and s.
 SHAPE = ("moho_dip", "dip_direction", "fast_axis", "split_time", "moho_width")
+# Those that are directions, and their periods in degrees.
+PERIODS = {"dip_direction": 360, "fast_axis": 180}
 
 
 class Layer(NamedTuple):

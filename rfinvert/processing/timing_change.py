@@ -32,7 +32,7 @@ def _shift_between(before: Floats, after: Floats) -> float:
 def timing_change(
     rfs: ReceiverFunctions, weights: Floats, rng: np.random.Generator
 ) -> TimingChange | None:
-    """By the rank test of Pettitt (1979) on the lag of each trace's peak. None if there is none."""
+    """By the running sum of the ranks of the peaks' lags, against shuffles. None if none shows."""
     order = np.argsort(rfs.event_time)[: np.isfinite(rfs.event_time).sum()]
     if np.unique(rfs.event_time[order]).size < _FEWEST:
         return None

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from rfinvert.core.arrays import Floats, Integers
+from rfinvert.core.crust import PERIODS
 from rfinvert.core.errors import SettingsError
 from rfinvert.core.flags import Flag
 
@@ -55,7 +56,7 @@ def log_weights(constraint: Constraint, draws: Draws) -> Floats:
 
 
 def effective_count(log_weight: Floats) -> float:
-    """How many equal draws the weighted ones are worth (Kish 1965)."""
+    """How many equal draws the weighted ones are worth."""
     if np.isneginf(log_weight).all():
         return 0.0
     return 1 / float(np.sum(special.softmax(log_weight) ** 2))
@@ -97,7 +98,7 @@ def conflict_flags(
         bars: The parameters that a conflict leaves unresolved.
     """
     scores = {}
-    for name in (name for name in joint if name in free):
+    for name in (name for name in joint if name in free and name not in PERIODS):
         median, values = np.median(joint[name]), free[name]
         below = np.sum(values < median) + np.sum(values == median) / 2
         scores[name] = abs(float(special.ndtri((below + 0.5) / (values.size + 1))))

@@ -24,7 +24,7 @@ _LEAST_LOG_PRIOR = -600.0
 
 @functools.cache
 def normal_nodes(unknowns: int, count: int) -> Floats:
-    """As unknowns × count: standard normal values that fill their space evenly (Roberts 2018)."""
+    """As unknowns × count: standard normal values that fill their space evenly."""
     root = 2.0
     for _ in range(50):  # solves x^unknowns = x + 1, whose powers step through a cube most evenly
         root = (1 + root) ** (1 / max(unknowns, 2))

@@ -53,7 +53,7 @@ class Predictive(NamedTuple):
         """The chance that a replicate lies as far from their mean as the data do, by χ².
 
         A few hundred replicates cannot count a small chance, so their χ² is fitted by a gamma
-        distribution (Satterthwaite 1946).
+        distribution of the same mean and variance.
         """
         mean, sd = self.replicates.mean(axis=0), self.replicates.std(axis=0) + 1e-30
         own = np.sum(((self.observed - mean) / sd) ** 2)

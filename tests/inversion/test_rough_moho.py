@@ -142,7 +142,9 @@ def test_a_stack_that_a_moho_does_not_explain_is_named_and_widened():
     clean, littered = invert(rfs), invert(replace(rfs, data=rfs.data + ringing))
     assert clean.findings["stack_misfit"] < 0.1 < 0.35 < littered.findings["stack_misfit"]
     assert "intervals were widened" in littered.warnings[0]
-    assert width(littered, "H") > 2 * width(clean, "H")
+    # A twentieth of the clean one lies under a basal layer, so its 95 % quantile is unsteady.
+    wide, narrow = (np.ptp(np.quantile(x.draws["H"], [0.1, 0.9])) for x in (littered, clean))
+    assert wide > 2.5 * narrow
 
 
 def test_an_unresolved_interface_with_strong_evidence_gets_a_reason():

@@ -28,8 +28,7 @@ def test_a_command_and_its_function_give_one_paragraph(rfs, cli, tmp_path):
     assert [x for x in done if x not in said] == []
     assert [x for x in ("dipping", "sea", "emcee", "=", "_") if x in said] == []
     assert "Zhu, L. and H. Kanamori (2000)" in text
-    with pytest.raises(ri.InputError, match=r"methods\.txt"):
-        ri.load(tmp_path / "out/posteriors/XX.SYN.nc").methods()
+    assert text.startswith(ri.load(tmp_path / "out/posteriors/XX.SYN.nc").methods())
 
 
 def test_priors_of_other_shapes_and_tables_are_named(rfs):

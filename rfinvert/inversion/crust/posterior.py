@@ -75,8 +75,9 @@ def _with_curves(model: CrustModel, curves: Dispersion, rng: np.random.Generator
     return replace(model, grounds=[drawn], odds=np.ones(1))
 
 
-def _fitted(known: Evidence, settings: HKSettings, rng: np.random.Generator) -> CrustResult:
+def _fitted(known: Evidence, settings: HKSettings) -> CrustResult:
     rfs, transverse = known.rfs, known.transverse
+    rng = named_generator(settings.seed, rfs.station.code, "hk")
     scale = Scale() if settings.water_depth else infer_scale(rfs)
     if transverse is not None:
         transverse = scale.applied_to(_checked_transverse(rfs, transverse))
@@ -94,17 +95,16 @@ def _fitted(known: Evidence, settings: HKSettings, rng: np.random.Generator) -> 
 
 def _sampled(known: Evidence, settings: HKSettings) -> tuple[Posterior, CrustResult]:
     rfs, sp, station = known.rfs, known.sp, known.rfs.station
-    rng, for_checks = (named_generator(settings.seed, station.code, x) for x in ("hk", "checks"))
-    result = _fitted(known, settings, rng)
+    result, rng = _fitted(known, settings), named_generator(settings.seed, station.code, "checks")
     model = result.model
     assert model
-    prior = model.from_prior(_PRIOR_DRAWS, for_checks)
+    prior = model.from_prior(_PRIOR_DRAWS, rng)
     if informed(settings):
-        free = _fitted(known, replace(settings, h=None, kappa=None, sampler="grid"), for_checks)
+        free = _fitted(known, replace(settings, h=None, kappa=None, sampler="grid"))
         result.flags += prior_conflict_flags(settings, free.crust, result.crust)
     if known.constraint:
         result = constrained(model, result, known.constraint, prior, rng)
-    predictive = check_fit(result, settings, for_checks)
+    predictive = check_fit(result, settings, rng)
     if sp is not None:
         result.findings["n_sp"] = len(sp)
     if not result.crust.sediment:

@@ -1,4 +1,4 @@
-"""The numbers in the posterior of dip and anisotropy. docs/dip-and-anisotropy.md gives the model.
+"""The numbers in the posterior of dip and anisotropy. docs/hk-model.md gives the model.
 
 Amplitudes are shares of direct P on the radial component.
 """

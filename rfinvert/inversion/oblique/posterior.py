@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from rfinvert.core.arrays import Floats, Integers
+from rfinvert.core.crust import PERIODS
 from rfinvert.core.delays import vertical_slowness
 from rfinvert.inversion import calibration
 from rfinvert.inversion.oblique import constants
@@ -23,7 +24,6 @@ from rfinvert.stats.tempering import sample_tempered, uniform
 _SLOPE, _MANTLE, _RELIEF, _FABRIC = slice(0, 2), 2, slice(3, 5), slice(5, 13)
 _AXIS, _P_PART = slice(5, 8), 9
 _STEP = slice(5, 9)  # in the place of the fabric
-_PERIODS = {"dip_direction": 360, "fast_axis": 180}
 
 
 class _Model(NamedTuple):
@@ -359,9 +359,9 @@ def about_their_middle(angles: Floats, period: float) -> Floats:
 def beside(draws: Mapping[str, Floats], prior: Mapping[str, Floats]) -> dict[str, Floats]:
     """The `prior`, with its angles moved by whole periods to lie round those of the `draws`."""
     moved = dict(prior)
-    for name in _PERIODS.keys() & moved.keys():
-        start = np.median(draws[name]) - _PERIODS[name] / 2
-        moved[name] = start + (prior[name] - start) % _PERIODS[name]
+    for name in PERIODS.keys() & moved.keys():
+        start = np.median(draws[name]) - PERIODS[name] / 2
+        moved[name] = start + (prior[name] - start) % PERIODS[name]
     return moved
 
 

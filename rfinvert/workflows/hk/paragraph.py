@@ -109,7 +109,7 @@ def hk_paragraph(account: Account) -> str:
     sentences += account.at(grouped, "the inversion was repeated for groups of back azimuths")
     own = ", except where a station was given its own" if job.priors else ""
     sentences.append(f"{_crust_priors(settings, rows)}{own}.")
-    constrained = [row for row in rows if job.constraint_at(row["station"])]
+    constrained = [row for row in rows if job.constraint and job.constraint_at(row["station"])]
     sentences += account.at(constrained, "the likelihood was multiplied by a further constraint")
     sentences += account.widened()
     for name, words in SAMPLED.items():
