@@ -59,7 +59,7 @@ def _moho_of(model: RockModel, rows: Booleans, settings: HKSettings) -> Layer | 
     density = model.refitted(model.seen.views, settings, rows)
     if density.log10_bayes_factor < EVIDENCE_FOR_RARE:
         return None
-    return Layer(*np.median(density.parameters(density.propose(99, np.random.default_rng(0))), 1))
+    return density.peak_rock
 
 
 def _two_mohos(model: RockModel, moho: Layer, settings: HKSettings) -> list[tuple[int, float]]:
@@ -188,7 +188,7 @@ def check_fit(
     if model and stack and result.model:
         tests = [whole_stack(model, stack), one_clock(result.model.observed, model, rng)]
         if result.log10_bayes_factor > 0:
-            moho = Layer(*np.median(result.seen_in_views.rock, axis=1))
+            moho = model.density.peak_rock
             tests += [one_crust(model, moho, settings), every_direction(model, moho)]
         result.findings["predictive_p"] = least_of([test.p_value for test in tests])
         result.flags += [flag for test in tests for flag in test.flags]

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from rfinvert.core.arrays import Booleans, Floats, Integers
+from rfinvert.core.crust import Layer
 from rfinvert.core.delays import vertical_slowness
 from rfinvert.imaging.settings import KAPPA_RANGE, default_h_range
 from rfinvert.inversion.crust import moho_constants as constants
@@ -203,6 +204,13 @@ class MohoDensity:
         """τ in s and ρ of the most probable cell."""
         row, column = self.peak_cell
         return math.exp(self.likelihood.log_tau[row]), float(self.likelihood.rho[column])
+
+    @property
+    def peak_rock(self) -> Layer:
+        """The rock of that cell, at the mean of the prior on Vp."""
+        (tau, rho), vp, p = self.peak, self.prior.vp.prior.mean, self.likelihood.slowness
+        qp = vertical_slowness(vp, p)
+        return Layer(*np.array([tau / qp, vp * np.hypot(rho * qp, p), vp]))
 
     def by_ps_delay(self) -> tuple[Floats, Floats]:
         """An even axis of the logarithm of Ps's delay in s, and the probability at each step."""

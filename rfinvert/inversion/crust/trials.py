@@ -17,7 +17,6 @@ from rfinvert.core.earth_model import EarthModel, density_from_vp
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.inversion.crust.checks import pulse_sizes
 from rfinvert.inversion.crust.density import MohoDensity
-from rfinvert.inversion.crust.result import CrustResult
 from rfinvert.inversion.crust.rock import RockModel
 from rfinvert.inversion.crust.settings import HKSettings
 from rfinvert.inversion.crust.waveforms import response, without_moho
@@ -62,13 +61,12 @@ def _moho_pulses(crust: Layer, step: float, width: float, like: ReceiverFunction
     return response(earth, rays) - response(EarthModel.from_layers([0], vps[:1], vss[:1]), rays)
 
 
-def plant_crusts(result: CrustResult, settings: HKSettings, rng: np.random.Generator) -> Planted:
+def plant_crusts(model: RockModel, settings: HKSettings, rng: np.random.Generator) -> Planted:
     """Put known Mohos in the place of the station's own, among its noise and clutter."""
-    model, own = result.rock, Layer(*np.median(result.seen_in_views.rock, axis=1))
-    assert model
+    own = model.density.peak_rock
     views, weighting, prior = model.seen.views, model.weighting, model.density.prior
     step = float(np.clip(weighting.weight @ pulse_sizes(model, own, np.zeros(1))[:, 0], *_STEPS))
-    if result.log10_bayes_factor > 0:
+    if model.density.log10_bayes_factor > 0:
         views = [x._replace(rfs=without_moho(x.rfs, weighting, own)) for x in views]
     near = Normal(float(own.thickness), _DEPTH_SCATTER * float(own.thickness))
     priors = (

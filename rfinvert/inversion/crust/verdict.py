@@ -51,7 +51,7 @@ class Audit:
         settings = result.model.settings
         rng = named_generator(seed, posterior.station.code, "check")
         planted, halves = (
-            plant_crusts(result, settings, rng),
+            plant_crusts(result.rock, settings, rng),
             invert_halves(result.rock, settings, rng),
         )
         return cls(posterior, planted, halves, prior_moves(result.rock, settings, seed))

@@ -63,6 +63,8 @@ def flattened(
     flat = _traces(rfs, flat_delays, flat_sizes) * (weighting.gain / flat_direct)[:, None]
     power = sizes[..., :MOHO_PULSES] ** 2 + 1e-20 * (np.arange(MOHO_PULSES) == 0)
     stretches = np.average(delays[..., :MOHO_PULSES], axis=2, weights=power) / flat_delays[..., 0]
+    # Under a steep Moho, a multiple may never come back along some rays.
+    stretches = np.where(stretches > 0, stretches, 1.0)
     known, results = np.isfinite(rfs.back_azimuth)[:, None], []
     for view, stretch in zip(views, stretches.T[:PPPP, :, None], strict=True):
         data = flat + interpolate(view.data - own, rfs.start, rfs.delta, stretch * rfs.time)
