@@ -153,7 +153,7 @@ def resolution() -> Figure:
 
 def geometry() -> Figure:
     line = ri.synthesize("notch", array=(-17, 17, 5), events=32, distance=(35, 55), gaussian=2)
-    return ri.compare_geometries(line, depths=(38, 29, 34), edges=(-8, 8)).plot()
+    return ri.compare_geometries(line).plot()
 
 
 def refraction() -> Figure:

@@ -13,7 +13,6 @@ from rfinvert.core.checks import (
     check_range,
     check_seed,
 )
-from rfinvert.core.errors import SettingsError
 from rfinvert.imaging.map_settings import KINDS
 from rfinvert.physics.settings import GridSettings
 
@@ -49,7 +48,7 @@ class ResolutionSettings(ProfileSettings):
 
 @dataclass(frozen=True)
 class GeometrySettings(ProfileSettings):
-    """The Moho's `depths` to the left of `edges`, between them and to their right, in km."""
+    """As hints: the Moho's `depths` left of `edges`, between them and to their right, in km."""
 
     depths: tuple[float, float, float] | None = None
     edges: tuple[float, float] | None = None
@@ -61,11 +60,10 @@ class GeometrySettings(ProfileSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if (self.depths is None) != (self.edges is None) or not (self.depths or self.candidate):
-            raise SettingsError("geometry needs both depths and edges, or candidate models")
         if self.depths is not None:
             check_numbers("depths", self.depths, "left, middle, right", (90,) * 3)
             check_number("each of the depths", min(self.depths), 10, 90, "km")
+        if self.edges is not None:
             check_range("edges", self.edges, -2000, 2000, "km", width=1)
         check_number("vp", self.vp, 5, 7.4, "km/s")
         check_number("kappa", self.kappa, 1.5, 2.2)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,7 +15,6 @@ from rfinvert.core.arrays import Floats
 from rfinvert.core.section_model import SectionModel
 from rfinvert.core.text import printable
 from rfinvert.imaging.ccp.sections import Section
-from rfinvert.inversion.profile_evidence import Gather
 from rfinvert.plotting.ccp import draw_image
 from rfinvert.plotting.style import (
     BLUE,
@@ -23,13 +23,18 @@ from rfinvert.plotting.style import (
     ORANGE,
     PURPLE,
     VERMILION,
-    StyledFigure,
+    is_narrow,
     legend_above,
+    legend_below,
     one_panel,
+    side_by_side,
     styled,
 )
+from rfinvert.tectonics.moho_shapes import Ranking
 
-_LINES = ((BLUE, "-"), (VERMILION, "--"), (GREEN, "-."), (PURPLE, ":"), (ORANGE, "-"))
+_LINES = ((BLUE, "-"), (VERMILION, "--"), (GREEN, "-."), (PURPLE, ":"), (ORANGE, "--"))
+_DRAWS, _LEAST_PROBABILITY = 120, 0.01  # of the Moho in all, and for a shape to be drawn
+_MOST_NAMES = 30
 
 
 def _outline(line: Floats, ends: Sequence[float]) -> Floats:
@@ -51,80 +56,81 @@ def resolution_figure(
     axes.set_xlabel(f"Distance (km); the model's x = 0 is at {middle:.0f}")
     axes.set_title(f"{kind} resolution test, {section.line.describe()}", loc="left", pad=9)
     if ax is None:
-        figure.legend(loc="outside lower center", ncols=6)
+        legend_below(figure)
     else:
         legend_above(ax)
     return figure
 
 
 @styled
-def candidates_figure(
-    models: Mapping[str, SectionModel],
-    rows: Sequence[Mapping[str, Any]],
-    stations: Mapping[str, float],
-    ax: Axes | None = None,
+def shapes_figure(
+    ranking: Ranking, stations: Mapping[str, float], ax: Axes | None = None
 ) -> Figure:
+    """Each shape has its probability's share of the draws."""
     figure, axes = one_panel(ax, (7.5, 3.8))
-    held = [*stations.values(), *(x for model in models.values() for x in model.extent)]
-    ends = min(held) - 15, max(held) + 15
-    for row, (colour, dash) in zip(rows, itertools.cycle(_LINES)):
-        label = f"{printable(row['model'])}, probability {row['probability']:.2f}"
-        for i, line in enumerate(models[row["model"]].interfaces):
-            moved = line * [1, row["depth_factor"]] + [np.nan_to_num(row["shift"]), 0]
-            axes.plot(
-                *_outline(moved, ends), dash, color=colour, lw=1.4, label=None if i else label
-            )
-    axes.plot(list(stations.values()), [0] * len(stations), "kv", clip_on=False)
-    for code, x in stations.items() if len(stations) <= 30 else ():
-        axes.annotate(
-            printable(code),
-            (x, 0),
-            (0, -8),
-            textcoords="offset points",
-            rotation=90,
-            ha="center",
-            va="top",
-            size=6,
+    ends, deepest = (min(stations.values()) - 20, max(stations.values()) + 20), 0.0
+    for row, fit, posterior, (colour, dash) in zip(
+        ranking.rows, ranking.fits, ranking.posteriors, itertools.cycle(_LINES)
+    ):
+        if row["probability"] < _LEAST_PROBABILITY:
+            break
+        chosen = np.linspace(
+            0, len(fit.rows) - 1, math.ceil(_DRAWS * row["probability"]), dtype=int
         )
-    axes.set(xlim=ends, ylim=(axes.get_ylim()[1], 0), xlabel="x (km)", ylabel="Depth (km)")
-    axes.set_title("Each candidate at its best fit", loc="left", pad=9)
+        draws = {name: x.ravel()[chosen] for name, x in posterior.draws.items()}
+        for line in itertools.chain(*fit.model.interfaces(draws)):
+            x, depth = _outline(line, ends)
+            axes.plot(x, depth, dash, color=colour, lw=0.7, alpha=0.2)
+            deepest = max(
+                deepest, *depth[(x > ends[0]) & (x < ends[1])], *np.interp(ends, x, depth)
+            )
+        label = f"{printable(row['model'])}, probability {row['probability']:.2f}"
+        axes.plot([], [], dash, color=colour, label=label)
+    axes.plot(list(stations.values()), [0] * len(stations), "kv", clip_on=False, label="stations")
+    for code, x in stations.items() if len(stations) <= _MOST_NAMES and not is_narrow() else ():
+        placing: Any = {"textcoords": "offset points", "rotation": 90, "ha": "center", "va": "top"}
+        axes.annotate(printable(code), (x, 0), (0, -8), size="small", **placing)
+    axes.set(xlim=ends, ylim=(1.1 * deepest, 0), xlabel="x (km)", ylabel="Depth (km)")
+    doubt = "" if ranking.posteriors[0].status == "resolved" else ", which give no verdict"
+    axes.set_title(f"Draws of the Moho{doubt}", loc="left", pad=9)
     if ax is None:
-        figure.legend(loc="outside lower center", ncols=2)
+        legend_below(figure)
     else:
         legend_above(ax)
     return figure
 
 
 @styled
-def gather_figure(own: Gather, fits: Mapping[str, Floats]) -> Figure:
+def gather_figure(ranking: Ranking, station: int) -> Figure:
+    """One station's stacks, in the band of the best shape, and beside the next two's best draws."""
+    profile = ranking.fits[0].model.profile
+    own, shape = profile.gathers[station], (-1, *profile.stacks.shape)
+    band = profile.by_station(ranking.posteriors[0].predictive["stacks"].band.reshape(shape))[
+        station
+    ]
+    fits = {
+        fit.model.name: profile.by_station(profile.adjusted(fit.best_traces))[station][0]
+        for fit in ranking.fits[:3]
+    }
     sides = [sign for sign in (1, -1) if np.any(sign * own.slowness > 0)]
-    figure = StyledFigure(figsize=(1 + 3.6 * len(sides), 5), layout="constrained")
-    scale = 0.004 / np.quantile(np.abs(own.stacks), 0.99)
-    for axes, sign in zip(
-        figure.subplots(1, len(sides), sharey=True, squeeze=False)[0], sides, strict=True
-    ):
+    figure, panels = side_by_side(len(sides), (3.8, 3.8), sharey=True)
+    scale = 0.011 / np.abs(own.stacks).max()
+    for axes, sign in zip(panels, sides, strict=True):
         for i in np.flatnonzero(sign * own.slowness > 0):
-            level, first = (
-                abs(own.slowness[i]),
-                not figure.legends and not axes.lines and sign == sides[0],
+            level = abs(own.slowness[i])
+            label = f"90 % band of {printable(next(iter(fits)))}"
+            axes.fill_between(
+                own.time, *level + scale * band[:, i], color=BLUE, alpha=0.2, lw=0, label=label
             )
-            axes.plot(
-                own.time,
-                level + scale * own.stacks[i],
-                color="0.7",
-                lw=2.5,
-                label="stack" if first else None,
-            )
-            axes.text(own.time[-1], level, f" {own.n_traces[i]}", size=6, color=GREY)
-            for (name, traces), (colour, dash) in zip(list(fits.items())[:4], _LINES, strict=False):
-                label = printable(name) if first else None
+            axes.plot(own.time, level + scale * own.stacks[i], "k", lw=1.3, label="stack")
+            axes.text(own.time[-1], level, f" {own.n_traces[i]}", size="small", color=GREY)
+            for (name, traces), (colour, dash) in zip(fits.items(), _LINES, strict=False):
+                label = printable(name)
                 axes.plot(
                     own.time, level + scale * traces[i], dash, color=colour, lw=0.9, label=label
                 )
-        axes.set_title(
-            f"{printable(own.code)}, from the {'left' if sign > 0 else 'right'}", loc="left"
-        )
-        axes.set_xlabel("Lag (s)")
-    figure.axes[0].set_ylabel("Slowness (s/km); the number of traces is on the right")
-    figure.legend(loc="outside lower center", ncols=1 + 2 * len(sides))
+        side = "left" if sign > 0 else "right"
+        axes.set_title(f"{printable(own.code)}, from the {side}, with counts of traces", loc="left")
+        axes.set(xlabel="Lag (s)", ylabel="Slowness (s/km)", xlim=(0, 1.08 * own.time[-1]))
+    legend_below(figure)
     return figure

@@ -1,21 +1,26 @@
-"""Ranking shapes of the Moho against receiver functions, after Yan (2007), chapter 4."""
+"""The shape of the Moho along a line of stations, after Yan (2007), chapter 4."""
 
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Annotated, Unpack
 
 from rfinvert.imaging.profile import on_profile
+from rfinvert.inversion.geometry.shapes import DELAY_SD
+from rfinvert.inversion.geometry.stacks import usable
 from rfinvert.inversion.section_settings import GeometrySettings
 from rfinvert.io.paths import PathLike, file_stem
 from rfinvert.io.results.tables import Table
 from rfinvert.io.tables.section_models import load_section_model
-from rfinvert.tectonics.moho_shapes import candidates_of, in_plane, rank_shapes
-from rfinvert.workflows.comparison import add_verdict
+from rfinvert.stats.posterior import STATISTICS
+from rfinvert.tectonics.moho_shapes import Ranking, candidates_of, rank_shapes
+from rfinvert.workflows.comparison import add_verdict, estimates_in
 from rfinvert.workflows.executors.local import one_thread
 from rfinvert.workflows.framework.digest import (
     Column,
+    Digest,
     table_of,
 )
 from rfinvert.workflows.framework.keywords import (
@@ -37,9 +42,32 @@ _COLUMNS = {
     "probability": Column("probability", decimals=2),
     "log10_bayes_factor": Column("log10 Bayes factor"),
     "misfit": Column("misfit", decimals=2),
-    "shift": Column("shift", "km"),
-    "depth_factor": Column("depth factor", decimals=2),
 }
+_PARAMETERS = {
+    **{f"depth{x}": Column("", "km") for x in ("", "_left", "_middle", "_right")},
+    **{f"edge{x}": Column("", "km") for x in ("", "_left", "_right")},
+    **{f"flank_dip{x}": Column("", "°", 0) for x in ("", "_left", "_right")},
+    "moho_dip": Column("", "°"),
+    "shift": Column("", "km"),
+    "depth_factor": Column("", decimals=2),
+}
+_EVIDENCE = [
+    "model",
+    "probability",
+    *(f"log10_bayes_factor{x}" for x in ("", "_sd", "_narrow", "_wide")),
+]
+_SUMMARY = [*_EVIDENCE, "misfit", "predictive_p", *(x + y for x in _PARAMETERS for y in STATISTICS)]
+_PARAGRAPH = (
+    "The shape of the Moho was inferred from Ps receiver functions within {max_obliquity}° of the "
+    "profile, stacked by side and slowness, after Yan (2007). A flat Moho, a dipping one, a step, "
+    "a notch and two steps were weighed by their evidence, which sequential Monte Carlo integrated "
+    "over their depths, edges and flank dips. The stacks were predicted up to the end of the "
+    "conversions by a Kirchhoff integral over the Moho, corrected at the best draws by elastic "
+    "finite differences. The crust had a Vp of {vp} km/s and a Vp/Vs of {kappa}, with an "
+    f"uncertainty of {100 * DELAY_SD:g} % in its delays. The errors held the measured noise and "
+    "clutter, and each station had its own gain and its own factor on the delays. The favoured "
+    "shape had to pass a posterior predictive check."
+)
 
 
 @runs_method(THREADS_HELP)
@@ -58,28 +86,34 @@ def compare_geometries(
     max_offset: float = GeometrySettings.max_offset,
     grid_spacing: float | None = None,
     time_step: float | None = None,
+    seed: int = 0,
     figure_format: str | None = None,
     jobs: int = 0,
     **reading: Unpack[Reading],
 ) -> Verdict:
-    """Rank a flat Moho, a dip, a step, two notches and your own models by their evidence.
+    """Weigh a flat Moho, a dip, a step, a notch, two steps and your own models by their evidence.
 
-    The candidates are those of Yan (2007, chapter 4), with waves from finite differences.
+    It infers each shape's depths, edges and flank dips, after Yan (2007, chapter 4). Ten stations
+    take about a minute of one core.
 
     Args:
         inputs: Ps receiver functions of the stations over the structure. In Python, files, Streams
             or `ReceiverFunctions`, or a list or dict of these.
-        depths: Of the Moho on each side of the edges and between them, in km.
-        edges: In km from the section's middle.
+        depths: A hint of the Moho's depths in km. Their mean replaces the usual depth, about which
+            the priors lie, and which is otherwise measured.
+        edges: A hint of where a notch's edges are, in km from the section's middle. It guides one
+            more search, and changes no prior.
         vp: Of the crust, in km/s.
         kappa: The crust's Vp/Vs.
         candidate: The file of a model of your own; there may be several.
-        shift_sd: The standard deviation of a candidate's position, in km.
+        shift_sd: The standard deviation of the position of such a model, and of the edges' hint,
+            in km.
         max_obliquity: The largest angle between a ray and the section, in degrees.
         section: The line's ends in degrees. Its middle is x = 0. By default it runs along the data.
 
     Returns:
-        A `Verdict`, whose summary has each candidate's probability and misfit.
+        A `Verdict`, whose `models` have each shape's probability and misfit, and its parameters in
+        km and degrees, with their 90 % intervals.
 
     Example:
         >>> rfs = ri.synthesize("ak135", slowness=0.06, back_azimuth=90, gaussian=1, events=10)
@@ -91,43 +125,53 @@ def compare_geometries(
     """
 
 
+def _digest(ranking: Ranking) -> Digest:
+    best, digest = (
+        ranking.posteriors[0],
+        Digest([table_of(ranking.rows, {"model": "model"}, _COLUMNS)]),
+    )
+    if best.status == "resolved":
+        digest += ["", f"For {ranking.fits[0].model.title}, medians with 90 % intervals:"]
+        for line in estimates_in(ranking.rows[0], _PARAMETERS):
+            digest.append(f"  {line}" + " (as prior)" * (line.split(":")[0] in best.unmeasured))
+    return digest
+
+
 def _run(traces: TraceSource, settings: GeometrySettings, context: Context) -> Product:
-    candidates = candidates_of(settings, list(map(load_section_model, settings.candidate)))
+    earths = list(map(load_section_model, settings.candidate))
     survey = traces.survey(context)
+    survey.leave_out("P")
     chosen, rejected = survey.converted("P")
     line, stations = on_profile(chosen.values(), settings.section, settings.max_offset, rejected)
-    if not (line and (stations := in_plane(stations, settings.max_obliquity, rejected))):
+    if not (line and (stations := usable(stations, settings.max_obliquity, rejected))):
         raise refuse_empty(rejected, "Ps receiver functions", context)
     with one_thread():
-        ranking = rank_shapes(candidates, stations, settings, context.threads, context.progress)
-    rows, gathers = ranking.rows, ranking.gathers
+        candidates = candidates_of(stations, settings, earths)
+        ranking = rank_shapes(candidates, settings, context.threads, context.progress)
     notes = [f"{code}: {x}" for code in chosen for x in survey.flags[code]]
+    notes += [x for x in ranking.posteriors[0].warnings if x not in ranking.verdict]
     if not settings.section:
         notes.append(f"x rises {line.describe()}")
-    names = [name for name in rows[0] if name.startswith("log10_bayes") and not name.endswith("sd")]
-    summary = [
-        {x: row[x] for x in ("model", "probability", *names, "misfit", "shift", "depth_factor")}
-        for row in rows
-    ]
+    profile = candidates[0].profile
+    summary = [{name: row.get(name, math.nan) for name in _SUMMARY} for row in ranking.rows]
     groups = [
         {"station": own.code, "x": float(x), "slowness": float(p), "n_traces": int(n)}
-        for own in gathers
+        for own in profile.gathers
         for x, p, n in zip(own.x, own.slowness, own.n_traces, strict=True)
     ]
     product = Product(
         tables={"groups": Table.of_rows(groups), "summary": Table.of_rows(summary)},
+        files={f"models/{file_stem(x.station.code)}.nc": x.save for x in ranking.posteriors},
         value=summary,
-        digest=[table_of(summary, {"model": "model"}, _COLUMNS)],
+        digest=_digest(ranking),
     )
     product.add_rejected(rejected)
     add_verdict(product, ranking.verdict, notes)
-    models = {name: model for name, (model, _) in ranking.best.items()}
     places = {station.rfs.station.code: station.x for station in stations}
-    product.figures["geometry"] = drawing("profiles.candidates_figure", models, rows, places)
-    for i, own in enumerate(gathers):
-        fits = {name: match.predicted[i] for name, (_, match) in ranking.best.items()}
+    product.figures["geometry"] = drawing("profiles.shapes_figure", ranking, places)
+    for i, own in enumerate(profile.gathers):
         product.figures[f"fits/{file_stem(own.code)}"] = drawing(
-            "profiles.gather_figure", own, fits
+            "profiles.gather_figure", ranking, i
         )
     return product
 
@@ -141,4 +185,5 @@ METHOD = Method(
     run=_run,
     result=Verdict,
     columns=_COLUMNS,
+    paragraph=_PARAGRAPH,
 )

@@ -105,9 +105,9 @@ CASES = {
         "clustering/test_pooling.py::test_pooling_helps_poor_stations",
     ),
     "geometry": (
-        "tectonics.moho_shapes:match",
-        FLAT_MATCH,
-        "study/test_profiles.py::test_the_true_geometry_ranks_first",
+        "inversion.geometry.stacks:Profile.log_likelihood",
+        ZERO,
+        "inversion/test_geometry.py::test_a_step_is_found_and_measured_despite_wrong_hints",
     ),
     "stretch": (
         FIELD,

@@ -13,6 +13,7 @@ from rfinvert.io.tables.section_models import load_section_model
 from rfinvert.physics.synthetics import Synthesiser
 from rfinvert.physics.waves.grid import make_grid
 from rfinvert.physics.waves.incident import Wave
+from rfinvert.physics.waves.kirchhoff import Kirchhoff, Rocks
 from rfinvert.physics.waves.solver import solve
 
 FLAT = SectionModel(
@@ -77,6 +78,19 @@ def test_a_notch_has_a_second_pulse_that_a_step_lacks():
         seconds.append(peaks[-2] / peaks[-1])
     assert seconds[0] > 0.7
     assert seconds[1] < 0.35
+
+
+@pytest.mark.parametrize(("name", "least"), [("dip", 0.95), ("notch", 0.85)])
+def test_the_kirchhoff_integral_follows_the_finite_differences(name, least):
+    model, x, kept = load_section_model(name), np.array([-20.0, 0, 20]), (TIME > 2) & (TIME < 8)
+    rocks = Rocks(model.vp[None], model.vs[None], model.density[None])
+    for slowness in (0.07, -0.05):
+        exact = traces(model, Wave("P", slowness), x)
+        exact = exact[:, kept] / exact[:, np.abs(TIME) < 0.01]
+        integral = Kirchhoff(x, np.full(3, slowness), TIME[kept], 2.0, 1.75)
+        found = integral.traces(model.interfaces[0][None], rocks, np.zeros(1))[0]
+        assert np.corrcoef(found.ravel(), exact.ravel())[0, 1] > least
+        assert found.std() == pytest.approx(exact.std(), rel=0.3)
 
 
 @given(st.sampled_from(["step", "notch", "rift"]), st.floats(30, 150), st.integers(0, 99))

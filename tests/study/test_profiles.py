@@ -4,44 +4,6 @@ import pytest
 
 import rfinvert as ri
 
-MODEL = """
-[[layer]]
-vp = 6.45
-vs = 3.62
-base = {base}
-[[layer]]
-vp = 8.1
-vs = 4.55
-"""
-SECTION = (-1, 0, 1, 0)
-
-
-@pytest.mark.parametrize(
-    ("base", "truth"),
-    [
-        pytest.param(
-            '{shape = "notch", x = [-7, 9], depth = [38, 29, 34], dip = 75}',
-            "notch",
-            marks=pytest.mark.long,
-        ),
-        ('{shape = "step", x = -9, depth = [38, 30]}', "step"),
-        pytest.param("33", "flat", marks=pytest.mark.long),
-        pytest.param(
-            '{shape = "dip", x = [-50, 50], depth = [42, 27]}', "dip", marks=pytest.mark.long
-        ),
-    ],
-    ids=["notch", "step", "flat", "dip"],
-)
-def test_the_true_geometry_ranks_first(cli, tmp_path, base, truth):
-    (model := tmp_path / "model.toml").write_text(MODEL.format(base=base))
-    layout = "--array", -17, 17, 3, "--events", 32, "--distance", 35, 55, "--gaussian", 2
-    assert cli("synth", model, "--out", tmp_path / "rfs", *layout)[0] == 0
-    options = {"depths": (38, 29, 34), "edges": (-8, 8), "section": SECTION}
-    options |= {"figure_format": "png"} if truth == "notch" else {}
-    found = ri.compare_geometries(tmp_path / "rfs", tmp_path / "out", **options)
-    assert found.models.index[0] == truth
-    assert found.models.probability.iloc[0] > 0.9
-
 
 @pytest.mark.long
 def test_a_rift_like_lekics_is_recovered(cli, tmp_path):

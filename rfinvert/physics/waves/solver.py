@@ -47,7 +47,7 @@ class Motion(NamedTuple):
         found[:, : band.size] *= gain * self.delta * a / math.sqrt(math.pi)
         return found
 
-    def receiver_functions(self, rotation: str, time: Floats) -> Floats:
+    def receiver_functions(self, rotation: str, time: Floats, water_level: float = 1e-3) -> Floats:
         """As position × lag, at the lags `time` in s, in the package's convention."""
         a, phase = self.grid.gaussian, self.wave.phase
         size = fft.next_fast_len(self.values.shape[2] + int(150 / self.delta), real=True)
@@ -58,7 +58,7 @@ class Motion(NamedTuple):
         parent, daughter = fft.rfft(turns @ self.values, size)[..., : omega.size].swapaxes(0, 1)
         pulse = np.exp(-((omega / (2 * a)) ** 2))
         power = np.abs(parent) ** 2
-        floor = 1e-3 * np.median(power / pulse**2, axis=1, keepdims=True) * pulse**2
+        floor = water_level * np.median(power / pulse**2, axis=1, keepdims=True) * pulse**2
         ratio = daughter * parent.conj() / np.maximum(power, floor) * pulse
         ratio[:, 0] /= 2
         sign = 1 if phase == "P" else -1

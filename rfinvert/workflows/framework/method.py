@@ -96,6 +96,7 @@ class Method:
         from_python: From this record and its function's arguments, to what that returns.
         columns: The label, unit and decimals of its columns.
         stage: Its part in a study, or None if it has none.
+        paragraph: As a `Stage`'s, for a method that has none.
         figure: For a method that gives posteriors: draws one that was loaded without its data.
         check_folder: Given the source and an output folder, refuses one that holds the input.
         label: Given the options, the run that this one replaces, where a folder may hold several.
@@ -114,6 +115,7 @@ class Method:
     from_python: Callable[[Method, Options], Any] = lambda method, given: method.call(given)
     columns: Mapping[str, Column] = field(default_factory=dict)
     stage: Stage | None = None
+    paragraph: Wording = ""
     figure: Drawing | None = None
     check_folder: Callable[[Any, Path], None] | None = None
     label: Callable[[Options], str] = lambda _: ""
@@ -186,12 +188,13 @@ class Method:
     ) -> Product:
         """With the paragraph for a paper, if the method has one."""
         product = self.run(source, settings, context)
-        if not self.stage:
+        stage = self.stage or Stage(paragraph=self.paragraph)
+        if not stage.paragraph:
             return product
         selection = source.reading.selection if isinstance(source, GivenTraces) else None
         sentences = selection_sentences(selection, product.rows("rejected"))
-        rows = product.rows(self.stage.account_table)
-        sentences.append(paragraph(self.stage.paragraph, settings, rows))
+        rows = product.rows(stage.account_table)
+        sentences.append(paragraph(stage.paragraph, settings, rows))
         text = methods_text(sentences, self.options, given)
         # Runs with different labels share a folder, so each needs a file of its own.
         name = f"methods-{label}" if (label := self.label(given)) else "methods"
