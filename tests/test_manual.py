@@ -210,7 +210,8 @@ def test_the_page_on_figures(tmp_path, monkeypatch, cli):
     monkeypatch.chdir(tmp_path)
     for number in range(3):
         place = {"station": f"XX.S{number}", "location": (34 + number**2 / 9, -116 + number / 3)}
-        ri.synthesize("ak135", out="records", kind="records", events=8, snr=40, **place)
+        model = ri.EarthModel.from_layers([33 + 2 * number, 0], vp=[6.3, 8], vs=[3.6, 4.5])
+        ri.synthesize(model, out="records", kind="records", events=10, snr=40, **place)
     follow("docs/figures.md", cli, ("toml", "sh"))
     run_python_of("docs/figures.md")
     drawn = [*Path("paper/figures").rglob("*.pdf"), Path("results/map/figures/map.pdf")]

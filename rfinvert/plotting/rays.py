@@ -75,11 +75,14 @@ def events_figure(events: SurveyEvents, ax: Axes | None = None) -> Figure:
     """An azimuthal equidistant map, on which distances and back azimuths are true."""
     figure, axes = one_panel(ax, (4.4, 4.7))
     azimuth, size = np.radians(events.back_azimuth), _diameter(events.magnitude) ** 2
-    # The labels keep away from the earthquakes, and run up or down, where they need least room.
-    gaps = np.radians([0, 180, 30, 150, 210, 330])
-    gap = gaps[np.argmin((np.cos(azimuth - gaps[:, None]) > math.cos(0.3)).sum(axis=1))]
-    _draw_globe(axes, events.centre, min(max(events.distance.max() + 8, 100), 180), gap)
-    x, y = events.distance * np.sin(azimuth), events.distance * np.cos(azimuth)
+    rays = events.distance * np.exp(1j * azimuth)  # north + i east
+    reach = min(max(events.distance.max() + 8, 100), 180)
+    # The rings' labels run along the azimuth that keeps them furthest from any earthquake.
+    gaps = np.radians(np.arange(0, 360, 15))
+    labels = np.exp(1j * gaps)[:, None] * np.arange(30, reach, 30)
+    clearance = np.abs(labels[..., None] - rays).min(axis=(1, 2))
+    _draw_globe(axes, events.centre, reach, gaps[clearance.argmax()])
+    x, y = rays.imag, rays.real
     handles: list[Artist] = []
     for name, used, marker, look in (
         ("Ps", events.n_ps > 0, "o", {"facecolor": VERMILION, "edgecolor": "k", "lw": 0.4}),

@@ -110,7 +110,7 @@ class Panel {
     if (this.left === MARGIN.left) {
       this.pen.save();
       this.pen.rotate(-Math.PI / 2);
-      this.text("Amplitude ratio", -(MARGIN.top + floor) / 2, 6, "center");
+      this.text(this.height < 110 ? "Amplitude" : "Amplitude ratio", -(MARGIN.top + floor) / 2, 6, "center");
       this.pen.restore();
     }
     return [zero, scale];

@@ -67,8 +67,7 @@ def opening(results: Results, path: Path | None) -> dict[str, Any] | None:
     from rfinvert.plotting.report.tiles import survey_tiles
 
     sentences = [
-        f"The {name} is that of {results.title(stage)}."
-        for name, (stage, _) in _sources(results).items()
+        f"The {name} is from the stage {stage}." for name, (stage, _) in _sources(results).items()
     ]
     sentences += [f"{CREDIT}."] if survey.placed.size else []
     return {

@@ -193,6 +193,10 @@ class Results:
         own, part = self.stations[code], Part(self.anchors[code], printable(code))
         figures = self.study.output.figures
         part.notes, form = self._concerns(code)[1], figures and figures.format
+        if self.replaced & own.keys():
+            part.notes.append(
+                'The map has the array\'s result. "Alone" is from its own traces only.'
+            )
         names = ["stage", "status", "log10_bayes_factor", "n_traces"]
         names += [name for stage in own for name in self._station_columns(stage)]
         stages = self._in_order(x for x in own if x not in self.rf_stages) or self.rf_stages
