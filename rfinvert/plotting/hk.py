@@ -47,8 +47,7 @@ _BINS = 14
 _H_LABEL, _KAPPA_LABEL = "Crustal thickness H (km)", "Vp/Vs κ"
 _PHASE_LABELS = ("Ps", "PpPs", "PpSs+PsPs")
 _LAG_LABEL = "Lag after the direct wave (s)"
-# The room around a panel, in units of the type's size.
-_ABOVE, _BELOW, _BESIDE = 2.1, 3.5, 5.6
+_BESIDE = 5.6  # the room to the left of a panel, in units of the type's size
 _CHIEF = ("H", "H", 1, "km"), ("kappa", "κ", 3, ""), ("vp", "Vp", 2, "km/s")
 _FURTHER = (
     ("ice_thickness", "ice", 2, "km"),
@@ -63,10 +62,25 @@ _SHAPES = {
 
 
 class _Panel(NamedTuple):
-    """Its designed height in inches, and what draws it and gives its entries in the legend."""
+    """Its designed height in inches, and what draws it and gives its entries in the legend.
+
+    One that `shares_lags` has the x axis of the next.
+    """
 
     height: float
     draw: Callable[[Axes], list[Artist]]
+    shares_lags: bool = False
+
+    @property
+    def margins(self) -> tuple[float, float]:
+        """Above and below it, in units of the type's size."""
+        return 2.1, 0 if self.shares_lags else 3.5
+
+
+def _last_lag(posterior: Posterior) -> float:
+    """In s, a little past the last multiple."""
+    delays = crust_of(posterior).rows(posterior.mode.ravel() == 0).rock.delays(0.06)[2]
+    return max(1.25 * float(np.median(delays)), 22)
 
 
 def _fix_labels(axes: Axes, height: float) -> None:
@@ -83,7 +97,7 @@ def _draw_fit(axes: Axes, fit: WaveformFit) -> list[Artist]:
     low, high = np.quantile(fit.predicted, [0.05, 0.95], axis=0)
     band = axes.fill_between(fit.time, low, high, color=GREEN, lw=0.8, label="fitted layers")
     axes.plot(fit.time, fit.stack, "k", lw=0.7)
-    axes.set(xlim=(-2, fit.time[-1]), xlabel=_LAG_LABEL, ylabel="Amplitude")
+    axes.set(xlabel=_LAG_LABEL, ylabel="Amplitude")
     axes.set_title(f"The cover's fit: {100 * fit.explained:.0f} % explained", loc="left", y=1)
     return [band]
 
@@ -91,23 +105,24 @@ def _draw_fit(axes: Axes, fit: WaveformFit) -> list[Artist]:
 def _draw_stack(axes: Axes, posterior: Posterior) -> list[Artist]:
     data, water = posterior.predictive["stack"], posterior.settings["water_depth"]
     handles = joint.draw_prediction(axes, data)
-    axes.set(xlim=(-2, data.axis[-1]), xlabel=_LAG_LABEL, ylabel="Amplitude")
+    axes.set(xlabel=_LAG_LABEL, ylabel="Amplitude")
     name = f"Stack + echo, under {water:.1f} km of water" if water else "Stack"
     axes.set_title(f"{name}: {100 * data.coverage:.0f} % in the band", loc="left", y=1)
     return handles
 
 
-def _draw_transverse(axes: Axes, rfs: ReceiverFunctions, result: CrustResult) -> list[Artist]:
+def _draw_transverse(
+    axes: Axes, rfs: ReceiverFunctions, result: CrustResult, last_lag: float
+) -> list[Artist]:
     rfs = rfs[np.isfinite(rfs.back_azimuth)] if np.isfinite(rfs.back_azimuth).any() else rfs
-    gaussian, ps = rfs.gaussian or 1.0, np.median(result.seen_in_views.rock.delays(0.06)[0])
-    time = np.arange(-2, 2 * ps + 4, 0.15 / gaussian)
+    time = np.arange(-2, last_lag, 0.25 / (rfs.gaussian or 1.0))
     # At the scale of the radial traces, so that a quiet transverse looks quiet.
     size = np.sqrt(np.median(np.mean(sample(result.views[0].rfs, time[time > 1.5])[0] ** 2, 1)))
     azimuth = np.nan_to_num(rfs.back_azimuth)
-    means, position, _ = binned(sample(rfs, time)[0], azimuth, np.ones(len(rfs)), 12)
-    draw_wiggles(axes, time, np.clip(means / (size + 1e-12), -5, 5), position, 11)
-    axes.set(ylabel="Back azimuth (°)", ylim=(-30, 400))
-    axes.set_title(f"{len(rfs)} transverse traces, in bins", loc="left", y=1)
+    means, position, _ = binned(sample(rfs, time)[0], azimuth, np.ones(len(rfs)), 8)
+    draw_wiggles(axes, time, np.clip(means / (size + 1e-12), -5, 5), position, 14)
+    axes.set(ylabel="Azimuth (°)", ylim=(-40, 400))
+    axes.set_title(f"{len(rfs)} transverse traces, by back azimuth", loc="left", y=1)
     return []
 
 
@@ -146,7 +161,7 @@ def _draw_traces(axes: Axes, result: CrustResult, posterior: Posterior) -> list[
     slowness = np.linspace(rfs.slowness.min() - pad, rfs.slowness.max() + 1.3 * pad, 12)
     usable = np.minimum(slowness, 0.95 / vp.max())
     delays = np.median(h * delays_per_km(kappa, vp, usable[:, None]), axis=2)
-    time = np.arange(-2, max(1.25 * delays.max(), 22), 0.12 / gaussian)
+    time = np.arange(-2, _last_lag(posterior), 0.15 / gaussian)
     arrivals = np.array([np.interp(rfs.slowness, slowness, delay) for delay in delays])
     traces = _spliced(result.views, time, arrivals) / weighting.gain[:, None]
     means, position, width = binned(traces, rfs.slowness, weighting.weight, _BINS)
@@ -238,19 +253,28 @@ def _panels(
     sp: ReceiverFunctions | None,
     result: CrustResult | None,
 ) -> list[list[_Panel]]:
-    """In two columns: the radial traces, and then the posterior and any other traces."""
+    """In two columns: those over the lag after P, and then the posterior and any other data."""
     left, right = [], [_Panel(3.0, lambda axes: _draw_joint_panel(axes, posterior, stack))]
     if result and result.views:
         if (fit := result.fit) and not is_narrow():
             right.append(_Panel(0.9, lambda axes: _draw_fit(axes, fit)))
-        left.append(_Panel(2.3, lambda axes: _draw_traces(axes, result, posterior)))
+        left.append(_Panel(1.8, lambda axes: _draw_traces(axes, result, posterior), True))
         if across := posterior.findings.get("n_transverse") and result.transverse:
-            right.append(_Panel(1.3, lambda axes: _draw_transverse(axes, across, result)))
+            left.append(
+                _Panel(
+                    0.8,
+                    lambda axes: _draw_transverse(axes, across, result, _last_lag(posterior)),
+                    True,
+                )
+            )
     if "stack" in posterior.predictive:
-        left.append(_Panel(0.9, lambda axes: _draw_stack(axes, posterior)))
+        left.append(_Panel(0.65, lambda axes: _draw_stack(axes, posterior)))
     if sp:
         right.append(_Panel(0.9, lambda axes: _draw_sp(axes, sp, posterior)))
-    return [left, right] if left and not is_narrow() else [right[:1] + left + right[1:]]
+    if not left:
+        return [right]
+    left[-1] = left[-1]._replace(shares_lags=False)
+    return [right[:1] + left + right[1:]] if is_narrow() else [left, right]
 
 
 def _estimates(posterior: Posterior) -> tuple[list[str], list[str]]:
@@ -267,11 +291,14 @@ def _estimates(posterior: Posterior) -> tuple[list[str], list[str]]:
     return [joint.estimate(posterior, *each) for each in _CHIEF], further
 
 
-def _boxes(heights: Sequence[float], top: float, bottom: float, line: float) -> Floats:
+def _boxes(panels: Sequence[_Panel], top: float, bottom: float, line: float) -> Floats:
     """The bottom and height of each panel of a column. `line` is the size of the type."""
-    room = top - bottom - len(heights) * (_ABOVE + _BELOW) * line
-    own = room * np.array(heights) / sum(heights)
-    return np.column_stack([top + _BELOW * line - np.cumsum(own + (_ABOVE + _BELOW) * line), own])
+    margins = np.array([panel.margins for panel in panels]) * line
+    heights = np.array([panel.height for panel in panels])
+    heights *= (top - bottom - margins.sum()) / heights.sum()
+    return np.column_stack(
+        [top - np.cumsum(heights + margins.sum(axis=1)) + margins[:, 1], heights]
+    )
 
 
 @styled
@@ -293,15 +320,17 @@ def hk_figure(
         legend_above(ax, _draw_posterior(ax, posterior, stack))
         return figure
     columns = _panels(posterior, stack, sp, result)
-    tallest = max(sum(0.62 + panel.height for panel in column) for column in columns)
+    tallest = max(
+        sum(sum(panel.margins) / 9 + panel.height for panel in column) for column in columns
+    )
     size = (7.2, tallest + 0.9) if len(columns) > 1 else (4.6, 0.8 * tallest + 2.0)
     figure = StyledFigure(size, keep_height=True)
     bottom, top = joint.draw_heading(figure, posterior, *_estimates(posterior))
     letter, line = 8 * type_scale() / (72 * figure.get_size_inches())
     share, handles, names = 1 / len(columns), dict[object, Artist](), iter(string.ascii_lowercase)
-    foot = bottom + line * (2.8 if len(columns) > 1 else 5.2)
+    foot = bottom + line * (1.6 + 1.2 * (len(columns[-1]) > 1) if len(columns) > 1 else 5.2)
     for number, column in enumerate(columns):
-        boxes = _boxes([panel.height for panel in column], top, foot, line)
+        boxes = _boxes(column, top, foot, line)
         for panel, (y, height) in zip(column, boxes, strict=True):
             x = number * share + _BESIDE * letter
             axes = figure.add_axes((x, y, share - (_BESIDE + 1.3) * letter, height))
@@ -309,7 +338,10 @@ def hk_figure(
             title = axes.get_title("left")
             axes._left_title.set_text(f"({next(names)}) {title}")  # type: ignore[attr-defined]
             _fix_labels(axes, panel.height)
+            if axes.get_xlabel() == _LAG_LABEL:
+                axes.set_xlim(-2, _last_lag(posterior))
+                axes.xaxis.set_visible(not panel.shares_lags)
     place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, bottom), **LEGEND_GAPS}
-    count = 4 if len(columns) > 1 else 2
+    count = 6 if len(columns) > 1 else 2
     figure.legend(handles=list(handles.values()), ncols=count, borderaxespad=0, **place)
     return figure

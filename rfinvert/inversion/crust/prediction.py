@@ -16,7 +16,7 @@ from rfinvert.inversion.crust.cover.waveform_fit import WaveformFit
 from rfinvert.inversion.crust.rock import RockModel
 from rfinvert.inversion.pulse.contrasts import CONTRASTS, MOHO_PRIOR
 from rfinvert.inversion.pulse.search import replicated_errors
-from rfinvert.stats.noise import correlated_noise
+from rfinvert.stats.noise import correlated_noise, precision
 from rfinvert.stats.predictive import REPLICATES, Predictive
 
 _SHOWN, _PAST_LAST = 30.0, 4.0  # s: the least that is predicted, and how far past the last multiple
@@ -49,9 +49,12 @@ def stack_prediction(model: RockModel, crust: Crust, rng: np.random.Generator) -
     """
     phases = model.level.phases
     stack, crust = phases.stacks[0], crust.rows(rng.integers(crust.thickness.size, size=REPLICATES))
-    if not (size := stack.values.size):
+    delay = crust.rock.delays(model.level.slowness).T
+    last = max(_SHOWN, float(np.median(delay[:, 2])) + _PAST_LAST)
+    if not (size := min(stack.values.size, int(np.searchsorted(phases.axis.time, last)))):
         return None
-    time, delay = phases.axis.time[:size], crust.rock.delays(model.level.slowness).T
+    time, observed = phases.axis.time[:size], stack.values[:size]
+    covariance = stack.whitened.covariance[:size, :size]
     shapes = np.concatenate(_pulses(model, crust, time), axis=1)
     with np.errstate(invalid="ignore"):
         log_ratio = model.log_ratio(
@@ -66,15 +69,14 @@ def stack_prediction(model: RockModel, crust: Crust, rng: np.random.Generator) -
     sd = np.abs(np.hstack([mean * scatter, mean * timing]))
     expected = np.einsum("dp,dpl->dl", mean, shapes[:, :3])
     shapes *= sd[..., None]
-    filters = (shapes.reshape(-1, size) @ stack.whitened.precision).reshape(shapes.shape)
-    precision = np.eye(6) + filters @ shapes.swapaxes(1, 2)
-    pull = filters @ (stack.values - expected)[..., None]
-    pull += np.linalg.cholesky(precision) @ rng.normal(size=pull.shape)
-    moho = expected + (np.linalg.solve(precision, pull) * shapes).sum(axis=1)
+    filters = (shapes.reshape(-1, size) @ precision(covariance)).reshape(shapes.shape)
+    known = np.eye(6) + filters @ shapes.swapaxes(1, 2)
+    pull = filters @ (observed - expected)[..., None]
+    pull += np.linalg.cholesky(known) @ rng.normal(size=pull.shape)
+    moho = expected + (np.linalg.solve(known, pull) * shapes).sum(axis=1)
 
-    errors = replicated_errors(phases.axis, stack.whitened, stack.values - moho, rng)
-    shown = time <= max(_SHOWN, float(np.median(delay[:, 2])) + _PAST_LAST)
-    return Predictive(time[shown], stack.values[shown], (moho + errors)[:, shown])
+    errors = replicated_errors(phases.axis, covariance, observed - moho, rng)
+    return Predictive(time, observed, moho + errors)
 
 
 def waveform_prediction(fit: WaveformFit, gaussian: float, rng: np.random.Generator) -> Predictive:

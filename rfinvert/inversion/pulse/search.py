@@ -60,11 +60,12 @@ class Whitened(NamedTuple):
     filtered: Floats
     clutter: float
     diagonals: Floats
+    covariance: Floats
 
 
-def _precision(axis: StackAxis, noise: Floats, variances: Floats) -> Floats:
+def _with_clutter(axis: StackAxis, noise: Floats, variances: Floats) -> Floats:
     lasting, early = axis.clutter[:, : len(noise), : len(noise)]
-    return precision(noise + variances[0] * lasting + variances[1] * early)
+    return noise + variances[0] * lasting + variances[1] * early
 
 
 @functools.lru_cache(maxsize=8)
@@ -82,7 +83,7 @@ def _clutter_variances(axis: StackAxis, values: Floats, noise: Floats) -> Floats
     if size < 3:
         return axis.typical_variances
     pulses = _trial_pulses(size)
-    filters = pulses @ _precision(axis, noise, axis.typical_variances)
+    filters = pulses @ precision(_with_clutter(axis, noise, axis.typical_variances))
     energy = np.einsum("ij,ij->i", filters, pulses)
     for _ in range(constants.PULSES_TAKEN_OUT):
         match = filters @ values
@@ -120,16 +121,19 @@ def whiten(axis: StackAxis, stack: NoisyStack) -> Whitened:
     size = len(stack.values)
     if size == 0:
         nothing = np.zeros((0, 0))
-        return Whitened(nothing, np.zeros(0), math.sqrt(axis.typical_variances[0]), nothing)
+        return Whitened(
+            nothing, np.zeros(0), math.sqrt(axis.typical_variances[0]), nothing, nothing
+        )
     noise = stack.covariance + axis.surface[:size, :size]
     noise.flat[:: size + 1] += calibration.WHITE_NOISE * np.diag(stack.covariance)
     variances = _clutter_variances(axis, stack.values, noise)
-    inverse = _precision(axis, noise, variances)
-    return Whitened(inverse, inverse @ stack.values, math.sqrt(variances[0]), _diagonals(inverse))
+    covariance = _with_clutter(axis, noise, variances)
+    inverse, clutter = precision(covariance), math.sqrt(variances[0])
+    return Whitened(inverse, inverse @ stack.values, clutter, _diagonals(inverse), covariance)
 
 
 def replicated_errors(
-    axis: StackAxis, stack: Whitened, residuals: Floats, rng: np.random.Generator
+    axis: StackAxis, covariance: Floats, residuals: Floats, rng: np.random.Generator
 ) -> Floats:
     """For each row of `residuals`, another that the stack might have left.
 
@@ -139,8 +143,12 @@ def replicated_errors(
     count, size = residuals.shape
     surface = axis.surface[:size, :size]
     guess = correlated_noise(surface, count, rng)
-    rest = correlated_noise(precision(stack.precision) - surface, 2 * count, rng)
-    return guess + (residuals - guess - rest[:count]) @ stack.precision @ surface + rest[count:]
+    rest = correlated_noise(covariance - surface, 2 * count, rng)
+    return (
+        guess
+        + (residuals - guess - rest[:count]) @ (precision(covariance) @ surface)
+        + rest[count:]
+    )
 
 
 def _under_pulse(values: Floats, first: int, spacing: int, sharpness: float, count: int) -> Floats:
