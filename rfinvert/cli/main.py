@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import gc
 import importlib.util
 import sys
 from collections.abc import Sequence
@@ -80,6 +81,8 @@ def _put_off_scipy() -> None:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit status 2 means that the options or the input were unusable."""
     # Without `arguments`, the process is the command's own.
+    if arguments is None:
+        gc.set_threshold(10_000)  # each full collection goes through all that was imported
     if arguments is None and not set(_HELP_FLAGS).isdisjoint(sys.argv[2:]):
         _put_off_scipy()
     for stream in (sys.stdout, sys.stderr):
