@@ -53,7 +53,6 @@ def page(request):
 def review(page, traces, folder):
     """Make the page and open it. Firefox has a storage for each file, and Chromium one for all."""
     make(traces, folder)
-    # Going by way of about:blank can change Chromium's process, whose copy of the storage lags.
     page.get((folder / "index.html").as_uri())
 
 

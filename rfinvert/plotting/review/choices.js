@@ -34,6 +34,9 @@ class Choices {
   recall() {
     let stored = null;
     try {
+      // A busy Chromium gives a file that has only just opened an empty storage, and keeps nothing
+      // that is put there. Asking for the cookies makes the page wait for the browser first.
+      void document.cookie;
       stored = JSON.parse(localStorage.getItem(this.storageName));
     } catch {
       this.isRemembered = false;
