@@ -158,8 +158,10 @@ def geometry() -> Figure:
 
 def refraction() -> Figure:
     """A normal fault at 12 km, dipping 60°, drops the basement from 0.5 to 1.5 km."""
-    speed = refraction_lines.faulted([(12, 60)], [[0.5, 1.5]], [4, 6])
-    picks = refraction_lines.eikonal_picks(speed, np.linspace(1, 23, 7))
+    speed = refraction_lines.faulted(
+        [(12, 60)], [[0.5, 1.5]], [2.3, 4.3], gradients=[0, 0.6], limit=6
+    )
+    picks = refraction_lines.eikonal_picks(speed, np.linspace(1, 23, 7), bottom=4)
     noisy = refraction_lines.noisy(picks, np.random.default_rng(0))
     return ri.invert_refraction(noisy, faults=1).plot()
 

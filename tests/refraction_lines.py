@@ -8,18 +8,29 @@ from scipy.interpolate import RegularGridInterpolator
 RECEIVERS = np.arange(0.1, 24, 0.2)
 
 
-def faulted(faults, depths, velocities, ground=np.zeros_like):
-    """Speed at (x, z). Each fault is an x and a dip; `depths` is boundary × block."""
-    depths = np.array(depths)
+def faulted(
+    faults, depths, velocities, ground=np.zeros_like, *, slope=0, gradients=None, limit=9, carried=0
+):
+    """Speed at (x, z). Each fault is an x and a dip; `depths` is boundary × block, at x = 12.
+
+    Boundaries deepen by `slope` along x. The first layer's gradient starts at the ground, and a
+    deeper one's at the highest point of its top, or if `carried`, at its top in each place.
+    """
+    depths, gradients = np.array(depths), gradients or np.zeros(len(velocities))
 
     def speed(x, z):
         block = 0
         for i, (at, dip) in enumerate(faults):
-            left, right = depths[0, i : i + 2]
+            left, right = depths[0, i : i + 2] + slope * (at - 12)
             run = np.sign(right - left) / np.tan(np.radians(dip))
             block = block + (x > at + run * (z - (left + right) / 2))
-        layer = sum(z > boundary[block] for boundary in depths)
-        return np.where(z < ground(x) - 0.03, 0.3, np.take(velocities, layer))
+        found = velocities[0] + gradients[0] * np.maximum(z - ground(x), 0)
+        found = np.minimum(found, velocities[1])
+        for k, boundary in enumerate(depths, 1):
+            top = boundary[block] + slope * (x - 12)
+            own = velocities[k] + gradients[k] * (z - (top if carried else np.min(top)))
+            found = np.where(z > top, np.minimum(own, [*velocities, limit][k + 1]), found)
+        return np.where(z < ground(x) - 0.03, 0.3, found)
 
     return speed
 

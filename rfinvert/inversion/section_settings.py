@@ -78,6 +78,8 @@ class RefractionSettings:
     faults: int | None = None
     max_faults: int = 3
     layers: int = 2
+    no_gradients: bool = False
+    no_dips: bool = False
     seed: int = 0
 
     def __post_init__(self) -> None:

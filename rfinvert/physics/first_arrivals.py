@@ -1,30 +1,30 @@
 """First arrivals through faulted layers, as shortest paths between points on their boundaries.
 
-Rays are straight within a layer, so only the boundaries need nodes. The times then follow a fault
-smoothly as it moves, which those of an eikonal grid do not, and come a hundred times faster.
+Faults and boundaries cut the Earth into convex cells. In each, the speed rises linearly to a limit,
+so a ray is an arc whose time has a closed form, and only the cells' walls need nodes. The times
+then follow a fault smoothly as it moves, which those of an eikonal grid do not, and come faster.
 """
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rfinvert.core.arrays import Floats, Integers
 from rfinvert.core.compiled import kernel
 
-_ON_A_FAULT = 9  # nodes
-# Nodes lie this far inside the faster layer, in km, so that a path along a boundary has its speed.
-_NUDGE = 1e-8
-_FAR = 1e4
+_TOUCHING = 1e-7  # km
+_FLATTEST = math.radians(82)  # of a ray between the ground and the first boundary
 
 
 class Spread(NamedTuple):
     """The places of all shots and receivers, by rising x, in km with depth positive down.
 
     A pick runs from `shots[shot]` to `receiver`, and `direct` is its shortest way under the ground.
-    Nodes on level boundaries are `spacing` km apart.
+    The `longest` of those stays as it is when picks are left out.
+    Nodes on boundaries are `spacing` km apart, and a fault has `on_a_fault` between two corners.
     """
 
     x: Floats
@@ -33,7 +33,29 @@ class Spread(NamedTuple):
     shot: Integers
     receiver: Integers
     direct: Floats
+    longest: float
     spacing: float
+    on_a_fault: int = 8
+
+
+class Layers(NamedTuple):
+    """Faulted layers. Each field has a first axis by model.
+
+    Attributes:
+        lines: Boundary × vertex × (x, depth) in km, with two vertices in each block.
+        run: How far each fault's plane moves along x for each km of depth.
+        velocity: At each layer's top, in km/s, and last the speed that the deepest rises to. Any
+            other stops rising at the next one's.
+        gradient: In each layer, in 1/s. The first layer's starts at the ground.
+        carried: At 0, deeper layers' speeds depend on depth alone, and start where their tops are
+            highest. At 1, they follow their tops up and down.
+    """
+
+    lines: Floats
+    run: Floats
+    velocity: Floats
+    gradient: Floats
+    carried: Floats
 
 
 @kernel
@@ -65,148 +87,353 @@ def make_spread(sources: Floats, receivers: Floats, spacing: float) -> Spread:
         own = np.where(np.arange(x.size) == i, depth, ground)
         row[i:] = _hull_lengths(x[i:], own[i:])
         row[i::-1] = _hull_lengths(-x[i::-1], own[i::-1].copy())
-    return Spread(x, depth, shots, shot, receiver, direct[shot, receiver], spacing)
+    lengths = direct[shot, receiver]
+    return Spread(x, depth, shots, shot, receiver, lengths, float(lengths.max()), float(spacing))
+
+
+# --- Rays within a cell, between the columns of a table with these rows. `_BELOW` is the depth
+# under where the gradient starts, and `_EXCESS` that under where it ends. A ray that levels out
+# there has gone `_RUN` km sideways, and lost `_DELAY` s against one that was always level.
+_X, _DEPTH, _BELOW, _SPEED, _EXCESS, _RUN, _DELAY = range(7)
 
 
 @kernel
-def _time(
-    x0: float, z0: float, layer: int, x1: float, z1: float, lines: Floats, slow: Floats
-) -> float:
-    """Along a straight line that starts in `layer`. Each crossing changes the rest of the way."""
-    dx, dz, mean = x1 - x0, z1 - z0, slow[layer]
-    for k in range(lines.shape[0]):
-        after = dx * (lines[k, 0, 1] - z0) - dz * (lines[k, 0, 0] - x0)
-        for j in range(1, lines.shape[1]):
-            before, after = after, dx * (lines[k, j, 1] - z0) - dz * (lines[k, j, 0] - x0)
-            if (before > 0) != (after > 0):
-                ex, ez = lines[k, j, 0] - lines[k, j - 1, 0], lines[k, j, 1] - lines[k, j - 1, 1]
-                share = ((lines[k, j, 0] - x0) * ez - (lines[k, j, 1] - z0) * ex) / (after - before)
-                if 0 < share < 1:
-                    mean += math.copysign(1 - share, before - after) * (slow[k + 1] - slow[k])
-    return mean * math.sqrt(dx * dx + dz * dz)
+def _describe(table: Floats, n: int, x: float, depth: float, below: float, law: Floats) -> None:
+    """`law` is the speed at the top, the gradient and the limit."""
+    top, gradient, limit = law[0], law[1], law[2]
+    speed = min(max(top + gradient * below, top / 2), limit)
+    table[_X, n], table[_DEPTH, n], table[_BELOW, n], table[_SPEED, n] = x, depth, below, speed
+    table[_EXCESS, n], table[_RUN, n], table[_DELAY, n] = 0, 0, 0
+    if gradient:
+        cosine = math.sqrt(max(1 - (speed / limit) ** 2, 0))
+        table[_EXCESS, n] = max(below - (limit - top) / gradient, 0)
+        table[_RUN, n] = limit * cosine / gradient
+        table[_DELAY, n] = (math.log((1 + cosine) * limit / speed) - cosine) / gradient
 
 
 @kernel
-def _nodes(spread: Spread, lines: Floats) -> Floats:
-    """Rows of x, depth, layer and boundary, by rising x. On a fault the boundary is -1."""
-    first, last, step = spread.x[0], spread.x[-1], spread.spacing
-    most = lines.shape[0] * lines.shape[1] * (int((last - first) / step) + 3 + _ON_A_FAULT)
-    nodes, size = np.empty((most, 4)), 0
-    for k in range(lines.shape[0]):
-        for j in range(1, lines.shape[1]):
-            x0, z0, x1, z1 = lines[k, j - 1, 0], lines[k, j - 1, 1], lines[k, j, 0], lines[k, j, 1]
-            if j % 2:
-                for i in range(
-                    math.ceil((max(x0, first) - first) / step),
-                    int((min(x1, last + step) - first) / step) + 1,
-                ):
-                    nodes[size, 0], nodes[size, 1] = first + i * step, z0 + _NUDGE
-                    nodes[size, 3], size = k, size + 1
-            else:
-                for i in range(_ON_A_FAULT):
-                    share = i / (_ON_A_FAULT - 1)
-                    nodes[size, 0] = x0 + share * (x1 - x0) - math.copysign(20 * _NUDGE, z1 - z0)
-                    nodes[size, 1] = z0 + share * (z1 - z0) + _NUDGE
-                    nodes[size, 3], size = -1, size + 1
-    for n in range(size):
-        x, layer = nodes[n, 0], 0
-        for k in range(lines.shape[0]):
-            for j in range(1, lines.shape[1]):
-                x0, z0, x1, z1 = (
-                    lines[k, j - 1, 0],
-                    lines[k, j - 1, 1],
-                    lines[k, j, 0],
-                    lines[k, j, 1],
-                )
-                if (x >= x0) != (x >= x1) and nodes[n, 1] > z0 + (x - x0) / (x1 - x0) * (z1 - z0):
-                    layer += 1 if x1 > x0 else -1
-        nodes[n, 2] = min(max(layer, 0), lines.shape[0])
-    return nodes[:size][np.argsort(nodes[:size, 0])]
+def _arc(chord: Any, gradient: Any) -> Any:
+    """The time along an arc, from the `chord`'s length over the geometric mean of its speeds.
 
-
-@kernel
-def _relax(times: Floats, target: int, source: int, cost: float) -> None:
-    to, origin = np.uint64(target), np.uint64(source)
-    for shot in range(np.uint64(times.shape[1])):
-        rival, own = times[origin, shot] + cost, times[to, shot]
-        times[to, shot] = rival if rival < own else own
-
-
-@kernel
-def _arrivals(spread: Spread, lines: Floats, slow: Floats, out: Floats) -> None:
-    nodes, places = _nodes(spread, lines), len(spread.x)
-    size, x = len(nodes), nodes[:, 0].copy()
-    steepest = min((slow[1:] / slow[:-1]).max(), 0.99)
-    # No ray between two level boundaries, or one and the ground, goes further than this.
-    reach = (lines[:, :, 1].max() - spread.depth.min()) * steepest / math.sqrt(1 - steepest**2)
-    reach += 2 * spread.spacing
-    faults = np.flatnonzero(nodes[:, 3] < 0)
-    low, high = np.searchsorted(x, spread.x - reach), np.searchsorted(x, spread.x + reach)
-    ends = np.searchsorted(x, x + reach)
-    most = np.sum(high - low) + np.sum(ends - np.arange(size)) + len(faults) * (places + 2 * size)
-    pairs, costs, count = np.empty((most, 2), np.int32), np.empty(most, np.float32), 0
-    for i in range(places):
-        for n in range(low[i], high[i] + len(faults)):
-            j = n if n < high[i] else faults[n - high[i]]
-            if n >= high[i] or nodes[j, 3] == 0:
-                costs[count] = _time(
-                    spread.x[i], spread.depth[i], 0, x[j], nodes[j, 1], lines, slow
-                )
-                pairs[count, 0], pairs[count, 1], count = size + i, j, count + 1
-    to_ground = count
-    for i in range(size):
-        end, own = size if nodes[i, 3] < 0 else ends[i], nodes[i, 3]
-        for n in range(i + 1, end + len(faults)):
-            j = n if n < end else faults[n - end]
-            other = nodes[j, 3]
-            along = other == own and x[j] - x[i] < 1.5 * spread.spacing
-            if j >= end if n >= end else own < 0 or other < 0 or along or abs(other - own) == 1:
-                costs[count] = _time(
-                    x[i], nodes[i, 1], int(nodes[i, 2]), x[j], nodes[j, 1], lines, slow
-                )
-                pairs[count, 0], pairs[count, 1], count = i, j, count + 1
-
-    # All shots go together, one in each lane.
-    times = np.full((size + places, 8 * math.ceil(len(spread.shots) / 8)), np.inf, np.float32)
-    lane = np.full(size + places, -1)
-    lane[size + spread.shots] = np.arange(len(spread.shots))
-    for e in range(to_ground):
-        if lane[pairs[e, 0]] >= 0:
-            times[pairs[e, 1], lane[pairs[e, 0]]] = costs[e]
-    for _ in range(2):  # a path may turn back once, to reach a fault
-        for e in range(to_ground, count):
-            _relax(times, pairs[e, 1], pairs[e, 0], costs[e])
-        for e in range(count - 1, to_ground - 1, -1):
-            _relax(times, pairs[e, 0], pairs[e, 1], costs[e])
-    for e in range(to_ground):
-        _relax(times, pairs[e, 0], pairs[e, 1], costs[e])
-    for n in range(len(out)):
-        out[n] = min(times[size + spread.receiver[n], spread.shot[n]], spread.direct[n] * slow[0])
-
-
-@kernel
-def first_arrivals(spread: Spread, lines: Floats, velocity: Floats) -> Floats:
-    """Times in s, as model × pick.
-
-    `velocity` is model × layer in km/s, and rises with depth. `lines` is from `boundaries`.
+    It is longer by asinh(y) / y, which is here in a form that vectorises.
     """
-    times = np.empty((len(lines), len(spread.shot)))
+    f = np.float32
+    y = f(0.5) * gradient * chord
+    first = np.sqrt(f(0.5) + f(0.5) * np.sqrt(f(1) + y * y))
+    halves = first * np.sqrt(f(0.5) + f(0.5) * first)
+    small = y * y / (halves * halves)
+    return chord * (f(960) + f(17) * small) / ((f(960) + f(27) * small) * halves)
+
+
+@kernel
+def _level_length(sideways: Any, drop: Any, run: Any, radius: Any) -> Any:
+    """Of a ray's way at the limiting speed, in km, if it must also `drop` under the gradient.
+
+    It then leaves its arc of this `radius` before it is level, and short of the whole `run`.
+    """
+    f = np.float32
+    rest, bend = sideways - run, min(radius, f(3) * run)
+    along, down = rest + np.sqrt(max(rest * rest + drop * bend * f(4), f(0))), f(2) * drop
+    scale = f(1) / np.sqrt(along * along + down * down + f(1e-20))
+    sine = down * scale
+    return run + rest * along * scale + sine * (drop - bend * sine * sine / f(3))
+
+
+@kernel
+def _rays(start: Floats, ends: Floats, first: int, last: int, law: Floats, out: Floats) -> None:
+    """Fill `out` with the times from the column `start` to the columns `first` to `last`."""
+    x, depth, below, speed, excess, run, delay = start
+    f, offset, count = np.float32, np.uint64(first), np.uint64(last - first)
+    gradient, slow = f(law[1]), f(1 / law[2])
+    for k in range(count):
+        dx, dz = ends[_X, k + offset] - x, ends[_DEPTH, k + offset] - depth
+        out[k] = np.sqrt(dx * dx + dz * dz) * (f(1) if gradient else slow)
+    if gradient:
+        radius = f(law[2] / law[1])
+        for k in range(count):
+            n, length = k + offset, out[k]
+            down, drop = abs(ends[_BELOW, n] - below), abs(ends[_EXCESS, n] - excess)
+            sideways, runs = np.sqrt(max(length * length - down * down, f(0))), run + ends[_RUN, n]
+            straight = length * drop / (down + f(1e-12))  # the part that is under the gradient
+            arc = _arc((length - straight) / np.sqrt(speed * ends[_SPEED, n]), gradient)
+            level = slow * _level_length(sideways, drop, runs, radius) + delay + ends[_DELAY, n]
+            out[k] = arc + slow * straight if sideways < runs else level
+
+
+# --- Nodes and cells
+
+
+@kernel
+def _on_line(line: Floats, block: int, x: float) -> float:
+    """The depth of a boundary's stretch in `block`, which goes straight on beyond its ends."""
+    x0, z0, x1, z1 = (
+        line[2 * block, 0],
+        line[2 * block, 1],
+        line[2 * block + 1, 0],
+        line[2 * block + 1, 1],
+    )
+    return z0 + (x - x0) * (z1 - z0) / (x1 - x0)
+
+
+@kernel
+def _on_fault(lines: Floats, run: Floats, fault: int, depth: float) -> float:
+    """The x of a fault's plane. Where two meet, the left one goes on."""
+    x = -math.inf
+    for i in range(fault + 1):
+        x = max(x, lines[0, 2 * i + 1, 0] + run[i] * (depth - lines[0, 2 * i + 1, 1]))
+    return x
+
+
+@kernel
+def _nodes(spread: Spread, lines: Floats, run: Floats, lowest: float) -> tuple[Floats, Integers]:
+    """Rows of x and depth, and where those of each boundary in each block start; then the faults'.
+
+    A fault has nodes down to the depth `lowest`.
+    """
+    first, step, blocks = spread.x[0] - spread.spacing, spread.spacing, len(run) + 1
+    most, each = int((spread.x[-1] - first) / step) + 2, spread.on_a_fault
+    nodes = np.empty((len(lines) * blocks * (most + 3 * each + 2), 2))
+    starts, size = np.empty(len(lines) * blocks + 1, np.int64), 0
+    for k in range(len(lines)):
+        for block in range(blocks):
+            starts[k * blocks + block] = size
+            left, right = lines[k, 2 * block, 0] - first, lines[k, 2 * block + 1, 0] - first
+            for i in range(max(math.ceil(left / step), 0), min(math.floor(right / step), most) + 1):
+                nodes[size, 0] = first + i * step
+                nodes[size, 1], size = _on_line(lines[k], block, first + i * step), size + 1
+    starts[-1] = size
+    for fault in range(len(run)):
+        top = -math.inf
+        while top < math.inf:
+            foot = math.inf  # the next corner down
+            for k in range(len(lines)):
+                for corner in lines[k, 2 * fault + 1 : 2 * fault + 3, 1]:
+                    foot = corner if top < corner < foot else foot
+            is_last = foot == math.inf
+            count = 0 if top == -math.inf else 3 * each // 2 if is_last else each
+            for i in range(count):
+                share = (i / (count - 1)) ** 1.5 if is_last else i / count
+                depth = top + share * ((lowest if is_last else foot) - top)
+                nodes[size, 0], nodes[size, 1] = _on_fault(lines, run, fault, depth), depth
+                size += 1
+                if is_last and lowest <= top:
+                    break
+            top = foot
+    return nodes[:size], starts
+
+
+@kernel
+def _members(
+    nodes: Floats,
+    starts: Integers,
+    lines: Floats,
+    run: Floats,
+    layer: int,
+    block: int,
+    out: Integers,
+) -> tuple[int, int]:
+    """Fill `out` with a cell's nodes. Returns the count above its floor, and that of all."""
+    size, blocks = 0, len(run) + 1
+    if layer:
+        for n in range(
+            starts[(layer - 1) * blocks + block], starts[(layer - 1) * blocks + block + 1]
+        ):
+            out[size], size = n, size + 1
+    for n in range(starts[-1], len(nodes)):
+        x, depth = nodes[n, 0], nodes[n, 1]
+        inside = x > _on_fault(lines, run, block - 1, depth) - _TOUCHING
+        inside &= block == len(run) or x < _on_fault(lines, run, block, depth) + _TOUCHING
+        inside &= layer == 0 or depth > _on_line(lines[layer - 1], block, x) - _TOUCHING
+        inside &= layer == len(lines) or depth < _on_line(lines[layer], block, x) + _TOUCHING
+        if inside:
+            out[size], size = n, size + 1
+    above = size
+    if layer < len(lines):
+        for n in range(starts[layer * blocks + block], starts[layer * blocks + block + 1]):
+            out[size], size = n, size + 1
+    return above, size
+
+
+class _Cells(NamedTuple):
+    """By block and then layer: each one's nodes, their `table`, and its counts from `_members`."""
+
+    members: Integers
+    table: Floats
+    above: Integers
+    size: Integers
+
+
+@kernel
+def _cells(spread: Spread, lines: Floats, run: Floats, laws: Floats, carried: float) -> _Cells:
+    top, gradient, limit = laws[-1, 0], laws[-1, 1], laws[-1, 2]
+    # No ray dives further than this.
+    dive = (
+        (min(math.hypot(top, gradient * spread.longest / 2), limit) - top) / gradient
+        if gradient
+        else 0
+    )
+    deepest, highest = lines[-1, :, 1].max(), lines[-1, :, 1].min()
+    lowest = max(deepest, highest + carried * (deepest - highest) + dive)
+    nodes, starts = _nodes(spread, lines, run, lowest)
+    count = len(laws) * (len(run) + 1)
+    cells = _Cells(
+        np.empty((count, len(nodes)), np.int64),
+        np.empty((count, 7, len(nodes)), np.float32),
+        np.empty(count, np.int64),
+        np.empty(count, np.int64),
+    )
+    for c in range(count):
+        block, layer = divmod(c, len(laws))
+        cells.above[c], cells.size[c] = _members(
+            nodes, starts, lines, run, layer, block, cells.members[c]
+        )
+        highest, place, table, law = lines[layer - 1, :, 1].min(), 0, cells.table[c], laws[layer]
+        for i in range(cells.size[c]):
+            x, depth = nodes[cells.members[c, i], 0], nodes[cells.members[c, i], 1]
+            if layer:
+                start = highest + carried * (_on_line(lines[layer - 1], block, x) - highest)
+            else:
+                place = place if spread.x[place] <= x else 0
+                while place < len(spread.x) - 2 and spread.x[place + 1] < x:
+                    place += 1
+                gap = max(spread.x[place + 1] - spread.x[place], _TOUCHING)
+                share = min(max((x - spread.x[place]) / gap, 0), 1)
+                start = spread.depth[place] + share * (
+                    spread.depth[place + 1] - spread.depth[place]
+                )
+            _describe(table, i, x - spread.x[0], depth, depth - start, law)
+    return cells
+
+
+# --- Shortest paths
+
+
+@kernel
+def _legs(
+    spread: Spread, lines: Floats, cells: _Cells, laws: Floats
+) -> tuple[Integers, Integers, Floats]:
+    """Rays from the ground down: where each place's start, and each one's node and time."""
+    slope, layers, places = 0.0, len(laws), len(spread.x)
+    for j in range(0, lines.shape[1], 2):
+        slope = max(
+            slope,
+            abs((lines[0, j + 1, 1] - lines[0, j, 1]) / (lines[0, j + 1, 0] - lines[0, j, 0])),
+        )
+    height = lines[0, :, 1].max() - spread.depth.min()
+    fastest = min(laws[0, 0] + laws[0, 1] * height, laws[0, 2])
+    angle = math.asin(fastest / laws[1, 0]) + math.atan(slope)
+    # A ray that has run in a faster layer comes up no flatter than this, but from a fault's face.
+    reach = height * math.tan(min(angle, _FLATTEST)) + 2 * spread.spacing
+    near = int(2 * reach / spread.spacing) + 2
+    most = places * np.sum(cells.above[::layers] + np.minimum(cells.size[::layers], near))
+    starts, nodes, times = (
+        np.zeros(places + 1, np.int64),
+        np.empty(most, np.uint32),
+        np.empty(most, np.float32),
+    )
+    place, size = np.empty((7, 1), np.float32), 0
+    for p in range(places):
+        x = spread.x[p] - spread.x[0]
+        _describe(place, 0, x, spread.depth[p], 0.0, laws[0])
+        for c in range(0, len(cells.size), layers):
+            faces, table = cells.above[c], cells.table[c]
+            first = last = faces
+            if faces < cells.size[c]:
+                first = max(
+                    faces + math.ceil((x - reach - table[_X, faces]) / spread.spacing), faces
+                )
+                last = min(
+                    faces + math.ceil((x + reach - table[_X, faces]) / spread.spacing),
+                    cells.size[c],
+                )
+            for low, high in ((0, faces), (first, last)):
+                if low < high:
+                    _rays(place[:, 0], table, low, high, laws[0], times[size:])
+                    for i in range(low, high):
+                        nodes[size], size = cells.members[c, i], size + 1
+        starts[p + 1] = size
+    return starts, nodes, times
+
+
+@kernel
+def _cross(cells: _Cells, c: int, law: Floats, times: Floats, across: Floats, rays: Floats) -> bool:
+    """Let the wave cross a cell from every node that it has reached sooner by another way.
+
+    `across` holds the times by way of this cell, and `rays` keeps those that were computed.
+    """
+    size, members, moved = cells.size[c], cells.members[c], False
+    for i in range(np.uint64(size)):
+        time = times[np.uint64(members[i])]
+        if time < across[i]:
+            # Along the floor, the layer under it is faster.
+            count = size if i < np.uint64(cells.above[c]) else cells.above[c]
+            if rays[i, 0] < 0:
+                _rays(cells.table[c, :, i], cells.table[c], 0, count, law, rays[i])
+            for j in range(np.uint64(count)):
+                rival, own = time + rays[i, j], across[j]
+                across[j] = rival if rival < own else own
+            across[i], moved = time, True
+    for i in range(np.uint64(size if moved else 0)):
+        times[np.uint64(members[i])] = min(times[np.uint64(members[i])], across[i])
+    return moved
+
+
+@kernel
+def _arrivals(
+    spread: Spread, lines: Floats, run: Floats, laws: Floats, carried: float, out: Floats
+) -> None:
+    cells = _cells(spread, lines, run, laws, carried)
+    starts, nodes, legs = _legs(spread, lines, cells, laws)
+    layers, count, widest = len(laws), len(cells.size), cells.size.max()
+    rays = np.empty((count, widest, widest), np.float32)
+    rays[:, :, 0] = -1
+    times = np.empty((len(spread.shots), cells.members.shape[1]), np.float32)
+    across = np.empty((count, widest), np.float32)
+    for shot in range(len(spread.shots)):
+        own, place = times[shot], spread.shots[shot]
+        own[:], across[:] = np.inf, np.inf
+        for e in range(starts[place], starts[place + 1]):
+            own[nodes[e]] = min(own[nodes[e]], legs[e])
+        # From the shot's block outwards and from the deepest layer up, until nothing changes.
+        blocks, home, moved = len(run) + 1, np.sum(lines[0, 2::2, 0] < spread.x[place]), True
+        while moved:
+            moved = False
+            for turn in range(blocks):
+                block = home + turn if home + turn < blocks else blocks - 1 - turn
+                for step in range(1, 2 * layers - 1):
+                    layer = min(step, 2 * layers - 2 - step)
+                    c = block * layers + layer
+                    moved |= _cross(cells, c, laws[layer], own, across[c], rays[c])
+
+    # The direct wave's path is straightened out, as a row of places along level ground.
+    level = np.empty((7, len(out) + 1), np.float32)
+    _describe(level, len(out), 0.0, 0.0, 0.0, laws[0])
+    for row in range(7):
+        level[row, :-1] = level[row, -1]
+    for n in range(len(out)):
+        level[_X, n] = spread.direct[n]
+    _rays(level[:, -1], level, 0, len(out), laws[0], out)
+    for n in range(len(out)):
+        own, time, place = times[spread.shot[n]], out[n], spread.receiver[n]
+        for e in range(np.uint64(starts[place]), np.uint64(starts[place + 1])):
+            rival = own[nodes[e]] + legs[e]
+            time = rival if rival < time else time
+        out[n] = time
+
+
+@kernel
+def _all_arrivals(
+    spread: Spread, lines: Floats, run: Floats, laws: Floats, carried: Floats
+) -> Floats:
+    times = np.empty((len(lines), len(spread.shot)), np.float32)
     for i in range(len(lines)):
-        _arrivals(spread, lines[i], 1 / velocity[i], times[i])
+        _arrivals(spread, lines[i], run[i], laws[i], carried[i], times[i])
     return times
 
 
-def boundaries(depth: Floats, fault_x: Floats, dip: Floats) -> Floats:
-    """Polylines as model × boundary × vertex × (x, depth), in km.
-
-    `depth` is model × boundary × block. A fault's x is halfway down its step in the top boundary.
-    Its `dip` is in degrees from the side that has dropped: under 90 it is a normal fault.
-    """
-    throw, middle = np.diff(depth[:, :1]), (depth[:, :1, 1:] + depth[:, :1, :-1]) / 2
-    run = np.where(throw >= 0, 1, -1) / np.tan(np.radians(dip))[:, None]
-    z = np.repeat(depth, 2, axis=2)
-    x = np.full(z.shape, _FAR)
-    x[..., 0] = -_FAR
-    for side in (1, 2):
-        x[..., side:-1:2] = fault_x[:, None] + run * (z[..., side:-1:2] - middle)
-    return np.stack([x, z], axis=-1)
+def first_arrivals(spread: Spread, layers: Layers) -> Floats:
+    """Times in s, as model × pick."""
+    top, gradient = layers.velocity[:, :-1], layers.gradient
+    laws = np.stack([top, gradient, np.where(gradient > 0, layers.velocity[:, 1:], top)], axis=2)
+    lines, run, carried = map(np.ascontiguousarray, (layers.lines, layers.run, layers.carried))
+    return _all_arrivals(spread, lines, run, laws, carried).astype(float)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.measured.first_breaks import FirstBreaks
-from rfinvert.inversion.refraction.model import Structure
+from rfinvert.physics.first_arrivals import Layers
 from rfinvert.plotting.style import (
     BLUE,
     GREY,
@@ -17,13 +17,14 @@ from rfinvert.plotting.style import (
     StyledFigure,
     figure_of,
     legend_above,
+    legend_below,
     styled,
 )
 
 _MOST_SHOTS = 9
 
 
-def _draw_structure(axes: Axes, picks: FirstBreaks, draws: Structure) -> None:
+def _draw_structure(axes: Axes, picks: FirstBreaks, draws: Layers) -> None:
     x, shots = picks.receiver[:, 0], np.unique(picks.source, axis=0)
     ground, lines = np.unique(picks.receiver, axis=0), draws.lines
     for line in lines.reshape(-1, *lines.shape[2:]):
@@ -32,11 +33,15 @@ def _draw_structure(axes: Axes, picks: FirstBreaks, draws: Structure) -> None:
     axes.plot(*ground.T, "k", lw=0.8)
     axes.plot(*shots.T, "*", color=VERMILION, ms=6, label="shots", clip_on=False)
     ends = min(x.min(), shots[0, 0]), max(x.max(), shots[-1, 0])
-    high, low = ground[:, 1].min(), float(np.quantile(draws.depth.max(axis=(1, 2)), 0.95))
+    high, low = ground[:, 1].min(), float(np.quantile(lines[..., 1].max(axis=(1, 2)), 0.95))
     low += 0.35 * (low - high)
-    levels = np.concatenate([ground[:1, 1], np.median(draws.depth[:, :, 0], axis=0), [low]])
-    for velocity, depth in zip(draws.velocity.T, (levels[1:] + levels[:-1]) / 2, strict=True):
-        text = "{:.2f} [{:.2f}, {:.2f}] km/s".format(*np.quantile(velocity, [0.5, 0.05, 0.95]))
+    levels = np.concatenate([ground[:1, 1], np.median(lines[:, :, 0, 1], axis=0), [low]])
+    for i, depth in enumerate((levels[1:] + levels[:-1]) / 2):
+        text = "{:.2f} [{:.2f}, {:.2f}] km/s".format(
+            *np.quantile(draws.velocity[:, i], [0.5, 0.05, 0.95])
+        )
+        if gradient := np.median(draws.gradient[:, i]):
+            text += f" at its top, and {gradient:.3g} more each km"
         axes.text(ends[0] + 0.02 * np.ptp(ends), depth, text, va="center")
     axes.set(xlim=ends, ylim=(low, high - 0.08 * (low - high)))
     axes.set(xlabel="x (km)", ylabel="Depth below sea level (km)")
@@ -48,7 +53,7 @@ def _draw_structure(axes: Axes, picks: FirstBreaks, draws: Structure) -> None:
 
 @styled
 def refraction_figure(
-    picks: FirstBreaks, predicted: Floats, draws: Structure, ax: Axes | None = None
+    picks: FirstBreaks, predicted: Floats, draws: Layers, ax: Axes | None = None
 ) -> Figure:
     """The picks, their residuals and the layers. `ax` gets the layers alone."""
     if ax is not None:
@@ -56,10 +61,10 @@ def refraction_figure(
         _draw_structure(ax, picks, draws)
         legend_above(ax)
         return figure
-    figure = StyledFigure(figsize=(8.5, 7), layout="constrained")
+    figure = StyledFigure(figsize=(8.5, 7), layout="constrained", keep_height=True)
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[4, 1.3, 2.5])
     x, shots = picks.receiver[:, 0], np.unique(picks.source, axis=0)
-    speed = float(np.median(draws.velocity[:, -1]))
+    speed = float(np.median(draws.velocity[:, -2]))
     reduction = np.abs(x - picks.source[:, 0]) / speed
     shown = np.unique(np.linspace(0, len(shots) - 1, _MOST_SHOTS).round().astype(int))
     for n, shot in enumerate(shots[shown]):
@@ -76,5 +81,5 @@ def refraction_figure(
     middle.set_ylabel("Residual (ms)")
 
     _draw_structure(bottom, picks, draws)
-    figure.legend(loc="outside lower center", ncols=4)
+    legend_below(figure)
     return figure

@@ -23,7 +23,7 @@ from rfinvert.stats.random import named_generator
 from rfinvert.tectonics.verdict import WIDTHS, ranked_rows, verdict_on
 
 # A candidate is sampled in full unless, even with its error, it trails by these odds.
-_HOPELESS = math.log(1000)
+_HOPELESS = math.log(100)
 _HINTED_DEPTH = 0.05  # the sd of the search about a depth that is given, as a share of it
 _NOT_SHOWN = ("gain", "delay_factor", "speed_factor", "mantle_vp", "mantle_vs", "moho_width")
 
@@ -94,9 +94,7 @@ def rank_shapes(
             best = max(fits.values(), key=lambda fit: fit.log_evidence)
             least = best.log_evidence - _HOPELESS
             rough = [
-                x
-                for x in fits.values()
-                if not x.convergence and x.log_evidence + 2 * x.error > least
+                x for x in fits.values() if not x.convergence and x.log_evidence + x.error > least
             ]
             if not rough:
                 break

@@ -21,6 +21,7 @@ from rfinvert.stats.posterior import STATISTICS, Posterior
 from rfinvert.stats.random import named_generator
 from rfinvert.workflows.executors.local import one_thread
 from rfinvert.workflows.framework import keywords
+from rfinvert.workflows.framework.account import SAMPLED, Account, listed
 from rfinvert.workflows.framework.digest import (
     Column,
     Digest,
@@ -36,6 +37,7 @@ from rfinvert.workflows.framework.public import runs_method
 _COLUMNS = ["fault", "status", *(x + end for x in FAULT_PARAMETERS for end in STATISTICS)]
 _COLUMNS += ["dropped_side", "p_normal", "log10_bayes_factor"]
 _OUTPUTS = ("summary.csv", "layers.csv", "models.csv", "residuals.csv", "rejected.csv")
+_IF_ANY = {"gradient": Column("gradient", "1/s", 2), "boundary_dip": Column("base's dip", "°")}
 
 
 @runs_method()
@@ -46,10 +48,12 @@ def invert_refraction(
     faults: int | None = None,
     max_faults: int = RefractionSettings.max_faults,
     layers: int = RefractionSettings.layers,
+    no_gradients: bool = False,
+    no_dips: bool = False,
     seed: int = 0,
     figure_format: str | None = None,
 ) -> Posterior:
-    """The posterior of layer velocities and thicknesses, and of each fault's position and dip.
+    """The posterior of layers' speeds, gradients and bases, and of each fault's place and dip.
 
     It fits the first arrivals of a refraction line, as Yan (2007) does. A run takes up to a few
     minutes.
@@ -60,6 +64,8 @@ def invert_refraction(
         faults: How many. By default the evidence decides.
         max_faults: The most that the evidence may choose.
         layers: The half-space counts as one.
+        no_gradients: Keep every layer uniform. By default the evidence decides, for each.
+        no_dips: Keep the boundaries level. By default the evidence decides.
 
     Returns:
         A `Posterior` whose parameters are numbered: `fault_x_1` in km, `fault_dip_1` in degrees,
@@ -87,6 +93,8 @@ def _digest(faults: list[Row], layers: list[Row], models: list[Row]) -> Digest:
         )
     columns = {"velocity": Column("velocity", "km/s", 3)}
     columns["thickness"] = Column("thickness", "km", decimals)
+    for name, column in _IF_ANY.items():
+        columns |= {name: column} if any(row.get(name) for row in layers) else {}
     digest += ["", table_of(layers, {x: x for x in ("layer", "block", "status")}, columns)]
     thrust = " A dip over 90° is a thrust." if faults else ""
     return [*digest, f"Medians with 90 % intervals.{thrust}"]
@@ -104,16 +112,17 @@ def _plot(figure: Drawing, _: Posterior, **keywords: Any) -> Any:
 
 def _run(table: TableSource, settings: RefractionSettings, context: Context) -> Product:
     picks, rejected, warnings = read_first_breaks(table)
-    with one_thread():
-        result = invert_first_breaks(picks, settings, named_generator(settings.seed, "refraction"))
     name = table.stem if isinstance(table, Path) else "picks"
     flags = [Flag("no-elevation", sentence) for sentence in warnings]
-    posterior, faults, layers, models = summarise(result, settings, name, flags)
+    rng = named_generator(settings.seed, "refraction")
+    with one_thread():
+        result = invert_first_breaks(picks, settings, rng)
+        posterior, faults, layers, models = summarise(result, settings, name, flags, rng)
     used, predicted = picks.rows(result.kept), result.best_times()
     reason = "outlier: over six sds from the best fit"
     rejected += [Rejection(f"{table}:{line}", reason) for line in picks.line[~result.kept]]
     columns = {"source_x": used.source[:, 0], "receiver_x": used.receiver[:, 0], "time": used.time}
-    figure = drawing("refraction.refraction_figure", used, predicted, result.some_structures(150))
+    figure = drawing("refraction.refraction_figure", used, predicted, result.some_layers(150))
     product = Product(
         tables={
             "residuals": Table(columns | {"residual": used.time - predicted}),
@@ -131,6 +140,23 @@ def _run(table: TableSource, settings: RefractionSettings, context: Context) -> 
     return product
 
 
+def _paragraph(account: Account) -> str:
+    settings = account.settings
+    optional = {"a velocity gradient in each layer": settings.no_gradients}
+    optional["dips of the boundaries"] = settings.no_dips
+    weighed = ["the number of faults"] * (settings.faults is None)
+    weighed += [name for name, is_off in optional.items() if not is_off]
+    choice = f" The evidence decided on {listed(weighed)}." if weighed else ""
+    return (
+        f"First arrivals were fitted by {settings.layers} layers cut by planar faults, after Yan "
+        "(2007), with times from shortest paths between points on the boundaries and the faults."
+        f"{choice} Each fault was weighed against the best model that lacks it. The errors of "
+        "picks, and delays shared by a shot, by the ground and by neighbouring picks, were fitted "
+        f"to the residuals. The posterior was drawn {SAMPLED['emcee']}. The model had to pass a "
+        "posterior predictive check."
+    )
+
+
 METHOD = Method(
     name="refraction",
     title="Refraction line",
@@ -140,4 +166,5 @@ METHOD = Method(
     run=_run,
     from_python=lambda method, given: method.call(given).data,
     check_folder=_check_folder,
+    paragraph=_paragraph,
 )

@@ -12,6 +12,7 @@ import pandas as pd
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 import rfinvert as ri
+from tests.benchmarks.intervals import intervals_report
 from tests.random_crusts import Crust, record
 from tests.random_mohos import SECTION, line_over, random_line
 
@@ -84,17 +85,7 @@ def report(cases):
         .sum()
         .assign(of=rows.kind.value_counts())
     )
-    columns = ["name", "truth", "median", "low", "high"]
-    found = pd.DataFrame([x for _, intervals in cases for x in intervals], columns=columns)
-    found = found.assign(
-        held=found.truth.between(found.low, found.high), width=found.high - found.low
-    )
-    found["error"] = (found["median"] - found.truth).abs()
-    print(
-        found.groupby("name").agg(
-            {"truth": "size", "held": "mean", "width": "median", "error": "median"}
-        )
-    )
+    print(intervals_report([x for _, intervals in cases for x in intervals]))
 
 
 if __name__ == "__main__":

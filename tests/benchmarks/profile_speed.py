@@ -9,8 +9,9 @@ import numpy as np
 from timing import command, report, seconds
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
+from rfinvert.inversion.refraction.model import Structure, layers_of
 from rfinvert.io.tables.section_models import load_section_model
-from rfinvert.physics.first_arrivals import boundaries, first_arrivals, make_spread
+from rfinvert.physics.first_arrivals import first_arrivals, make_spread
 from rfinvert.physics.waves.grid import make_grid
 from rfinvert.physics.waves.incident import Wave
 from rfinvert.physics.waves.solver import solve
@@ -39,11 +40,12 @@ def refraction(folder):
     model, shots = ([(12.7, 45)], [[1.7, 0.6]], [4, 6]), np.linspace(0.5, 23.5, 17)
     picks = eikonal_picks(faulted(*model), shots)
     ends = (np.column_stack([x, 0 * x]) for x in (picks.source_x, picks.receiver_x))
-    spread, lines = (
+    spread, values = (
         make_spread(*ends, 0.2),
-        boundaries(*map(np.array, ([model[1]], [[12.7]], [[45.0]]))),
+        ([4, 6], [0, 0], 1, 0, [[1.7], [0.6]], [[0], [0]], [12.7], [45]),
     )
-    ours = seconds(lambda: first_arrivals(spread, lines, np.array([[4.0, 6]])))
+    layers = layers_of(spread, Structure(*(np.array([x], float) for x in values)))
+    ours = seconds(lambda: first_arrivals(spread, layers))
     theirs = seconds(lambda: eikonal_picks(faulted(*model), shots, step=0.1), 3)
     report("first arrivals of 17 shots", f"{1e3 * ours:.2f} ms")
     report("  eikonalfm on a grid of 0.1 km", f"{1e3 * theirs:.0f} ms")

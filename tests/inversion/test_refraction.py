@@ -5,16 +5,35 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rfinvert as ri
+from rfinvert.inversion.refraction.model import Structure, base_depths, layers_of
 from rfinvert.io.tables.first_breaks import read_first_breaks
-from rfinvert.physics.first_arrivals import boundaries, first_arrivals, make_spread
+from rfinvert.physics.first_arrivals import first_arrivals, make_spread
 from tests.refraction_lines import RECEIVERS, eikonal_picks, faulted, noisy
 
 
-def times(shots, receivers, faults, depths, velocities, ground=np.zeros_like):
+def times(
+    shots,
+    receivers,
+    faults,
+    depths,
+    velocities,
+    ground=np.zeros_like,
+    *,
+    slope=0,
+    gradients=None,
+    limit=9,
+    carried=0,
+):
+    """The package's own, for the arguments of `faulted`."""
     ends = (np.column_stack([x, ground(x)]) for x in np.broadcast_arrays(shots, receivers))
-    x, dip = np.reshape(faults, (-1, 2)).T
-    lines = boundaries(np.array([depths], float), x[None] / 1, dip[None] / 1)
-    return first_arrivals(make_spread(*ends, 0.1), lines, np.array([velocities], float))[0]
+    spread, (x, dip) = make_spread(*ends, 0.1), np.reshape(faults, (-1, 2)).T
+    edges = np.array([spread.x[0], *x, spread.x[-1]])
+    depths = np.transpose(depths + slope * ((edges[1:] + edges[:-1]) / 2 - 12))
+    speeds = velocities, gradients or np.zeros(len(velocities)), limit / velocities[-1], carried
+    tilts = np.full(depths.shape, np.degrees(np.arctan(slope)))
+    found = Structure(*(np.array([y], float) for y in (*speeds, 0 * depths, tilts, x, dip)))
+    thickness = np.diff(depths - base_depths(spread, found), prepend=0)
+    return first_arrivals(spread, layers_of(spread, found._replace(thickness=thickness)))[0]
 
 
 def hills(x):
@@ -41,6 +60,36 @@ def test_faults_and_hills_agree_with_an_eikonal_solver(model):
     picks = eikonal_picks(faulted(*model), [2.0, 11.0, 21.0], *model[3:])
     found = times(picks.source_x.values, picks.receiver_x.values, *model)
     assert np.abs(found - picks.time).max() < 0.012
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (([(12, 45)], [[1.5, 0.5]], [2.3, 4.3]), {"gradients": [0, 1.13], "limit": 6}),
+        (([(9, 120)], [[0.6, 1.4]], [2, 4.5]), {"gradients": [0.8, 0.15], "slope": 0.02}),
+        (
+            ([(12, 70)], [[0.5, 1.3]], [3, 4.5]),
+            {"gradients": [0.3, 0.8], "limit": 6, "carried": 1},
+        ),
+        (
+            ([(8, 60), (15, 100)], [[0.3, 1.1, 0.5], [1.2, 2.2, 1.5]], [2, 3.5, 5.5]),
+            {"gradients": [0.5, 0.5, 0.3], "limit": 6.2, "slope": -0.01},
+        ),
+        (([(10, 45), (13, 45)], [[0.4, 1.2, 0.6]], [2.5, 4]), {"gradients": [0, 0.6], "limit": 6}),
+    ],
+)
+def test_gradients_and_dips_agree_with_an_eikonal_solver(model, options):
+    picks = eikonal_picks(faulted(*model, **options), [2.0, 11.0, 21.0], *model[3:], bottom=5)
+    found = times(picks.source_x.values, picks.receiver_x.values, *model, **options)
+    assert np.abs(found - picks.time).max() < 0.012
+
+
+def test_a_dipping_boundary_has_its_closed_form():
+    dip, critical = np.arctan(0.05), np.arcsin(3 / 5)
+    offset = RECEIVERS[40:] - 2
+    head = (offset * np.sin(critical + dip) + 2 * 0.5 * np.cos(dip) * np.cos(critical)) / 3
+    found = times(2.0, RECEIVERS[40:], [], [[1.0]], [3, 5], slope=0.05)
+    assert found == pytest.approx(head, rel=1e-3)
 
 
 def test_a_fault_shows_the_three_signs_of_yans_appendix():
@@ -75,6 +124,48 @@ def test_a_normal_fault_is_found(cli, tmp_path):
     )
     assert pd.read_csv(tmp_path / "rejected.csv").source.str.endswith(":102").tolist() == [True]
     assert ri.load(tmp_path / "posterior.nc").summary().loc["fault_x_1", "unit"] == "km"
+
+
+@pytest.mark.long
+def test_a_fault_over_a_gradient_has_evidence_and_a_second_that_is_forced_has_none(tmp_path):
+    speed = faulted([(12, 45)], [[1.5, 0.5]], [2.3, 4.3], gradients=[0, 1.13], limit=6)
+    picks = eikonal_picks(speed, np.linspace(1, 23, 6))
+    picks = noisy(picks[::3], np.random.default_rng(0), 0.015)
+    found = ri.invert_refraction(picks, tmp_path, faults=2, no_dips=True)
+    faults = pd.read_csv(tmp_path / "summary.csv").sort_values("log10_bayes_factor")
+    false, true = (row for _, row in faults.iterrows())
+    assert false.log10_bayes_factor < 1 < 50 < true.log10_bayes_factor
+    assert true.fault_dip == pytest.approx(45, abs=8)
+    assert true.throw == pytest.approx(1, abs=0.08)
+    assert np.median(found.draws["gradient_2"]) == pytest.approx(1.13, rel=0.25)
+    assert found.predictive["times"].coverage == pytest.approx(0.9, abs=0.06)
+    assert "a velocity gradient in each layer" in " ".join(found.methods().split())
+
+
+def test_a_gradient_has_its_closed_form_and_is_measured():
+    shot, x = (a.ravel() for a in np.meshgrid([0.0, 20.0], RECEIVERS[:100:2]))
+    p = np.linspace(1 / 9, 1 / 4, 2000)  # rays that turn under 0.5 km of 2 km/s, from 4 km/s down
+    cover, deep = np.sqrt(2.0**-2 - p**2), np.sqrt(np.maximum(1 - (4 * p) ** 2, 0))
+    offset = p / cover + 2 * deep / (0.3 * p)
+    time = 1 / (4 * cover) + 2 * np.arctanh(deep) / 0.3
+    time = np.minimum(abs(x - shot) / 2, np.interp(abs(x - shot), offset[::-1], time[::-1]))
+    picks = noisy(
+        pd.DataFrame({"source_x": shot, "receiver_x": x, "time": time}),
+        np.random.default_rng(0),
+        0.005,
+        0,
+    )
+    found = ri.invert_refraction(picks, faults=0).summary()["median"]
+    assert found[["gradient_2", "velocity_2", "thickness_1_1"]].tolist() == pytest.approx(
+        [0.3, 4, 0.5], rel=0.08
+    )
+
+
+def test_a_model_that_leaves_patterns_resolves_nothing(tmp_path):
+    picks = eikonal_picks(faulted([(12, 60)], [[1.5, 0.5]], [2.3, 5]), [1.0, 8.0, 16.0, 23.0])
+    found = ri.invert_refraction(noisy(picks, np.random.default_rng(0)), tmp_path, faults=0)
+    assert "model-misfit" in [flag.code for flag in found.flags]
+    assert set(pd.read_csv(tmp_path / "layers.csv").status) == {"unresolved"}
 
 
 def test_flat_layers_have_no_fault(tmp_path):

@@ -15,7 +15,8 @@ from rfinvert.stats.diagnostics import Convergence
 from rfinvert.stats.samplers import CHAINS
 from rfinvert.stats.tempering import sample_runs, sample_tempered
 
-_PARTICLES_EACH, _MOVES = 35, 6  # for each parameter, and in each stage
+_PARTICLES_EACH = 28  # for each parameter
+_MOVES, _FINAL_MOVES = 4, 8  # in each stage
 # A later run starts from a normal distribution this much wider than the draws of an earlier one.
 _WIDER = 2.0
 _ROUGH_ERROR = 1.0  # of the ln evidence from a single run
@@ -127,6 +128,6 @@ def final_fit(first: Fit, rng: np.random.Generator) -> Fit:
     """Independent runs, which show whether the draws have converged."""
     model, start = first.model, _Start.about(first)
     size, count = len(model.priors), _particles(model)
-    runs = sample_runs(start.target(model), size, rng, count=count, moves=_MOVES + 2)
+    runs = sample_runs(start.target(model), size, rng, count=count, moves=_FINAL_MOVES)
     fit = _fit(model, start.points(runs.chains.draws), runs.log_evidence)
     return _checked(fit._replace(error=runs.error, convergence=runs.chains.convergence))

@@ -29,7 +29,7 @@ _SHARED_CLUTTER = 0.7  # the share of clutter's variance that all slownesses fro
 # are half as wide as the traces', since a deconvolution's errors grow with frequency.
 _LEAST_CLUTTER = 0.03
 _NOISE_MEMORY = 3.0  # s
-_ERROR_SD = 0.06  # of the ln of the size of all these errors, in data that are replicated
+_ERROR_SD = 0.04  # of the ln of the size of all these errors, in data that are replicated
 # Over this `Weighting.sediment_score`, a cover's delay could pass for a step in the Moho.
 _COVERED = 0.5
 

@@ -13,13 +13,16 @@ from scipy import special, stats
 from rfinvert.core.arrays import Booleans, Floats
 from rfinvert.core.measured.first_breaks import FirstBreaks
 from rfinvert.inversion.refraction import search
-from rfinvert.inversion.refraction.model import FaultedLayers, Structure
+from rfinvert.inversion.refraction.gradients import simplest, with_unseen_gradients
+from rfinvert.inversion.refraction.model import FaultedLayers, Structure, layers_of
 from rfinvert.inversion.refraction.noise import fit_noise, white_noise
 from rfinvert.inversion.section_settings import RefractionSettings
-from rfinvert.physics.first_arrivals import make_spread
+from rfinvert.physics.first_arrivals import Layers, make_spread
 from rfinvert.stats import samplers
+from rfinvert.stats.predictive import PLAIN_MISFIT
 
-_IMPORTANCE_DRAWS, _MOST_PEAKS, _MOST_STEPS = 1500, 4, 800
+_IMPORTANCE_DRAWS, _MOST_PEAKS, _MOST_STEPS = 1500, 4, 1600
+_STEPS_IN_VAIN = 60  # for a model that does not fit, whose draws resolve nothing
 _DISTINCT_PEAKS = 12  # the squared distance in sds between two
 _FAINTEST_PEAK = 12  # how far its ln density may lie under the highest
 _PROPOSAL_FREEDOM = 5  # degrees, of Student's t
@@ -30,41 +33,41 @@ _OUTLIER, _OUTLIER_SHARE = 6, 0.005
 _SD_PER_MEDIAN_MISS = 1.48  # of a normal distribution
 
 
+def _distinct(found: Sequence[search.Peak]) -> list[search.Peak]:
+    """The highest first."""
+    peaks: list[search.Peak] = []
+    for peak in sorted(found, key=lambda peak: peak.cost):
+        gaps = [(peak.row - x.row) @ x.curvature @ (peak.row - x.row) for x in peaks]
+        if not peaks or (
+            min(gaps) > _DISTINCT_PEAKS and peak.cost < peaks[0].cost + _FAINTEST_PEAK
+        ):
+            peaks.append(peak)
+    return peaks[:_MOST_PEAKS]
+
+
 class FaultDensity:
-    """The posterior for one number of faults, with a proposal of Student's t about its peaks."""
+    """The posterior for one number of faults, with a proposal of Student's t about its peaks.
+
+    Its `model` keeps only those gradients and dips of the `fullest` that the evidence asks for.
+    """
 
     corrections = 0
 
     def __init__(
         self,
-        model: FaultedLayers,
+        fullest: FaultedLayers,
         picks: FirstBreaks,
         rows: Sequence[Floats],
         rng: np.random.Generator,
     ) -> None:
-        # Between nodes a path runs a little late. Finer ones show by how much.
-        times = (x.predict(rows[0][None])[0][0] for x in (model, model.refined()))
-        picks = picks._replace(time=picks.time + np.subtract(*times))
-        self.model, self._time = model, picks.time
         known = np.isfinite(picks.sd) & (picks.sd > 0)
         relative = np.where(known, picks.sd / np.median(picks.sd[known] if known.any() else 1), 1)
-        row, self.noise = rows[0], white_noise(relative)
-        for _ in range(2):
-            predicted, slopes = search.slopes(model, row)
-            self.noise = fit_noise(model.spread, picks.time - predicted, relative, slopes)
-            row = search.climb(model, picks.time, self.noise, row, 20).row
-        found = [search.climb(model, picks.time, self.noise, x, 20) for x in (row, *rows[1:])]
-        peaks: list[search.Peak] = []
-        for peak in sorted(found, key=lambda peak: peak.cost):
-            gaps = [(peak.row - x.row) @ x.curvature @ (peak.row - x.row) for x in peaks]
-            if (
-                min(gaps, default=math.inf) > _DISTINCT_PEAKS
-                and peak.cost < min(x.cost for x in found) + _FAINTEST_PEAK
-            ):
-                peaks.append(peak)
-        self.peaks = peaks = peaks[:_MOST_PEAKS]
-        masses = [-peak.cost - np.linalg.slogdet(peak.curvature)[1] / 2 for peak in peaks]
-        self._shares = 0.9 * special.softmax(masses) + 0.1 / len(peaks)
+        self.model, self.noise = fullest, white_noise(relative)
+        found = self._climbed(picks, rows, relative)
+        self.model, best = simplest(fullest, self.time, self.noise, found[0])
+        others = (self.model.row_of(fullest.structure(x.row[None])) for x in found[1:])
+        self.peaks = peaks = self._climbed(picks, [best.row, *others], relative)
+        self._shares = 0.9 * special.softmax([x.log_mass for x in peaks]) + 0.1 / len(peaks)
         self._parts = [
             stats.multivariate_t(
                 x.row, np.linalg.inv(x.curvature), _PROPOSAL_FREEDOM, allow_singular=True
@@ -79,13 +82,32 @@ class FaultDensity:
             np.argsort(-weights - rng.gumbel(size=weights.size))[: 4 * samplers.WALKERS]
         ]
 
-    def log_density(self, points: Floats) -> Floats:
+    def _climbed(
+        self, picks: FirstBreaks, rows: Sequence[Floats], relative: Floats
+    ) -> list[search.Peak]:
+        """The peaks near `rows`, under noise that is fitted at the first."""
+        model, (predicted, slopes) = self.model, search.slopes(self.model, rows[0])
+        # Between nodes a path runs a little late. Finer ones show by how much.
+        self.lateness = predicted - model.refined().predict(rows[0][None])[0][0]
+        self.time = picks.time + self.lateness
+        self.noise = fit_noise(model.spread, self.time - predicted, relative, slopes, self.noise)
+        return _distinct([search.climb(model, self.time, self.noise, row, 20) for row in rows])
+
+    @property
+    def places(self) -> Floats:
+        """The faults' x at the highest peak, in km."""
+        return self.model.structure(self.peaks[0].row[None]).fault_x[0]
+
+    def log_likelihood(self, points: Floats) -> Floats:
         values = []
         for part in np.array_split(points, math.ceil(len(points) / 128)):
             times, sound = self.model.predict(part)
-            values.append(np.where(sound, self.noise.log_likelihood(self._time - times), -np.inf))
-        prior = stats.norm.logpdf(points).sum(axis=1) + self.model.log_ordering
-        return np.concatenate(values) + prior
+            values.append(np.where(sound, self.noise.log_likelihood(self.time - times), -np.inf))
+        return np.concatenate(values)
+
+    def log_density(self, points: Floats) -> Floats:
+        prior = -0.5 * np.sum(points**2 + math.log(2 * math.pi), axis=1) + self.model.log_ordering
+        return self.log_likelihood(points) + prior
 
     def propose(self, count: int, rng: np.random.Generator) -> Floats:
         draws = np.array([part.rvs(count, rng).reshape(count, -1) for part in self._parts])
@@ -97,75 +119,105 @@ class FaultDensity:
 
 
 class Refraction(NamedTuple):
-    """`densities` has every number of faults tried, and `kept` marks the picks that were used."""
+    """`tried` has every model that was weighed, and `kept` marks the picks that were used."""
 
-    densities: dict[int, FaultDensity]
+    tried: list[FaultDensity]
     chosen: FaultDensity
     chains: samplers.Chains
+    draws: Structure  # of the chains end to end
     kept: Booleans
+    p_value: float  # of the predictive check
+
+    @property
+    def rows(self) -> Floats:
+        return self.chains.draws.reshape(-1, self.chosen.model.size)
 
     def best_times(self) -> Floats:
         """The first arrivals of the best model at the kept picks, in s."""
-        return self.chosen.model.refined().predict(self.chosen.peaks[0].row[None])[0][0]
+        return (
+            self.chosen.model.predict(self.chosen.peaks[0].row[None])[0][0] - self.chosen.lateness
+        )
 
-    def some_structures(self, count: int) -> Structure:
+    def some_layers(self, count: int) -> Layers:
         """About `count` of the draws, evenly spread."""
-        rows = self.chains.draws.reshape(-1, self.chosen.model.size)
-        return self.chosen.model.structure(rows[:: max(len(rows) // count, 1)])
+        step = max(len(self.rows) // count, 1)
+        return layers_of(self.chosen.model.spread, Structure(*(x[::step] for x in self.draws)))
 
-
-def _model(picks: FirstBreaks, spacing: float, layers: int, faults: int = 0) -> FaultedLayers:
-    return FaultedLayers(make_spread(picks.source, picks.receiver, spacing), layers, faults)
+    def log_bayes_factor(self, fault: int) -> float:
+        """Against the best model without it, whose faults are all nearer to others."""
+        own = self.chosen.places
+        lacking = (x for x in self.tried if fault not in np.abs(x.places - own[:, None]).argmin(0))
+        return self.chosen.log_evidence - max(x.log_evidence for x in lacking)
 
 
 def _spacing(model: FaultedLayers, row: Floats) -> float:
     """A third of the thinnest cover keeps the error of the times under 0.2 % of its delay."""
-    found, span = model.structure(row[None]), np.ptp(model.spread.x)
-    cover = np.min(found.depth[0, 0] - model.lowest_ground(found.fault_x)[0])
+    spread, span = model.spread, np.ptp(model.spread.x)
+    x, depth = layers_of(spread, model.structure(row[None])).lines[0, 0].T
+    cover = np.quantile(np.interp(spread.x, np.sort(x), depth) - spread.depth, 0.1)
     return float(np.clip(cover / 3, span / 400, span / 60))
 
 
 def _fits(
     picks: FirstBreaks, settings: RefractionSettings, rng: np.random.Generator
-) -> tuple[list[list[Floats]], float]:
-    """For each number of faults, until more are of no use. Also a spacing for the nodes."""
-    model = _model(
-        picks, np.ptp(picks.receiver[:, 0]) / 100 + picks.offset.max() / 400, settings.layers
-    )
-    fits, gains = [search.flat_fits(model, picks.time, rng)], [math.inf]
+) -> tuple[FaultedLayers, list[list[Floats]]]:
+    """The last model, with its nodes spaced to suit, and the fits for each number of faults."""
+    spacing = np.ptp(picks.receiver[:, 0]) / 100 + picks.offset.max() / 400
+    graded = (not settings.no_gradients,) * settings.layers
+    spread = make_spread(picks.source, picks.receiver, spacing)
+    model = FaultedLayers(spread, graded, tilted=not settings.no_dips)
+    fits, gain = [search.flat_fits(model, picks.time, rng)], math.inf
     spacing = _spacing(model, fits[0][0])
-    most = settings.max_faults if settings.faults is None else settings.faults
-    while model.faults < most and (settings.faults or gains[-1] > _USEFUL_FAULT):
+    # One beyond the limit shows whether the limit matters.
+    most = settings.max_faults + 1 if settings.faults is None else settings.faults
+    while model.faults < most and (settings.faults or gain > _USEFUL_FAULT):
         before = np.abs(model.predict(fits[-1][0][None])[0] - picks.time).mean()
         if not (rows := search.with_another_fault(model, picks.time, fits[-1][0])):
             break
         model = replace(model, faults=model.faults + 1)
         fits.append(rows)
-        gains.append(1 - np.abs(model.predict(rows[0][None])[0] - picks.time).mean() / before)
-        spacing = _spacing(model, rows[0]) if gains[-1] > _CLEAR_FAULT else spacing
-    return fits, spacing
+        gain = 1 - np.abs(model.predict(rows[0][None])[0] - picks.time).mean() / before
+        spacing = _spacing(model, rows[0]) if gain > _CLEAR_FAULT else spacing
+    return replace(model, spread=spread._replace(spacing=spacing)), fits
+
+
+def _inliers(model: FaultedLayers, picks: FirstBreaks, row: Floats) -> Booleans:
+    miss = picks.time - model.predict(row[None])[0][0]
+    for shot in range(model.spread.shots.size):
+        miss[model.spread.shot == shot] -= np.median(miss[model.spread.shot == shot])
+    usual = np.maximum(_SD_PER_MEDIAN_MISS * np.median(np.abs(miss)), np.nan_to_num(picks.sd))
+    return np.abs(miss) < _OUTLIER * usual + _OUTLIER_SHARE * np.median(picks.time)
 
 
 def invert_first_breaks(
     picks: FirstBreaks, settings: RefractionSettings, rng: np.random.Generator
 ) -> Refraction:
-    fits, spacing = _fits(picks, settings, rng)
-    fullest = _model(picks, spacing, settings.layers, len(fits) - 1)
-    miss = picks.time - fullest.predict(fits[-1][0][None])[0][0]
-    for shot in range(fullest.spread.shots.size):
-        miss[fullest.spread.shot == shot] -= np.median(miss[fullest.spread.shot == shot])
-    usual = np.maximum(_SD_PER_MEDIAN_MISS * np.median(np.abs(miss)), np.nan_to_num(picks.sd))
-    kept = np.abs(miss) < _OUTLIER * usual + _OUTLIER_SHARE * np.median(picks.time)
+    last, fits = _fits(picks, settings, rng)
+    kept = _inliers(last, picks, fits[-1][0])
     # The priors rest on the line's ends, so those of all the picks are kept.
-    chosen = {name: getattr(fullest.spread, name)[kept] for name in ("shot", "receiver", "direct")}
-    spread = fullest.spread._replace(**chosen)
-    densities = {
-        count: FaultDensity(
-            FaultedLayers(spread, settings.layers, count), picks.rows(kept), rows, rng
+    chosen = {name: getattr(last.spread, name)[kept] for name in ("shot", "receiver", "direct")}
+    spread, picks = last.spread._replace(**chosen), picks.rows(kept)
+    models = [replace(last, spread=spread, faults=count) for count in range(len(fits))]
+    tried = [FaultDensity(x, picks, rows, rng) for x, rows in zip(models, fits, strict=True)]
+    allowed = range(settings.max_faults + 1) if settings.faults is None else [last.faults]
+
+    def best() -> FaultDensity:
+        return max((x for x in tried if x.model.faults in allowed), key=lambda x: x.log_evidence)
+
+    # The search adds faults in one order, so models without an early one have yet to be weighed.
+    count = best().model.faults
+    for fault in range(count if count > 1 else 0):
+        if rows := search.with_a_fault_fewer(models[count], picks.time, fits[count][0], fault):
+            tried.append(FaultDensity(models[count - 1], picks, rows, rng))
+    density = best()
+    residuals = density.time - density.model.predict(density.peaks[0].row[None])[0][0]
+    p_value = density.noise.p_value(residuals, float(np.median(picks.time)), rng)
+    steps = _MOST_STEPS if p_value > PLAIN_MISFIT else _STEPS_IN_VAIN
+    chains = samplers.sample_ensembles(density, [density.starts], rng, max_steps=steps)
+    model = density.model
+    draws = model.structure(chains.draws.reshape(-1, model.size))
+    if not settings.no_gradients:
+        draws = with_unseen_gradients(
+            draws, model, density.time, density.noise, density.peaks[0], rng
         )
-        for count, rows in enumerate(fits)
-    }
-    best = max(densities.values(), key=lambda density: density.log_evidence)
-    best = best if settings.faults is None else densities[len(fits) - 1]
-    chains = samplers.sample_ensembles(best, [best.starts], rng, max_steps=_MOST_STEPS)
-    return Refraction(densities, best, chains, kept)
+    return Refraction(tried, density, chains, draws, kept, p_value)

@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from rfinvert.core.arrays import Floats
-from rfinvert.inversion.refraction.model import FaultedLayers
+from rfinvert.inversion.refraction.model import FaultedLayers, with_fault, without_fault
 from rfinvert.inversion.refraction.noise import PickNoise, white_noise
 
 _DAMPINGS = np.array([1e-6, 1e-4, 1e-2, 1e-1, 1.0, 10.0])
 _LEAST_GAIN = 0.02  # in ln density, for a climb to go on
+_ROUNDS, _FITS = (2, 5, 25), 4  # of each stage's climbs, and how many are kept at least
+# In sds of their priors: the deepest layer's gradient, and its rise. A limit that no ray reaches
+# cannot be climbed to, so most start with a steep gradient and a low limit.
+_DEEP_STARTS = ((-1.2, 0.0), (-0.3, -0.7), (0.4, -0.7), (0.4, -1.4))
+_GENTLE = -1.0  # the other gradients
+_THROW = 0.3  # of a new fault at first, in the ln of the thicknesses
 # A new fault is tried at so many places, and at these dips in degrees.
 _PLACES, _DIPS = 24, (50.0, 90.0, 130.0)
 
@@ -25,6 +31,11 @@ class Peak(NamedTuple):
     row: Floats
     cost: float
     curvature: Floats
+
+    @property
+    def log_mass(self) -> float:
+        """Its part of the ln evidence, by Laplace's approximation."""
+        return float(-self.cost - np.linalg.slogdet(self.curvature)[1] / 2)
 
 
 def slopes(
@@ -70,10 +81,13 @@ def climb(
     return Peak(row, cost, curvature)
 
 
-def _best(model: FaultedLayers, time: Floats, starts: Iterable[Floats]) -> list[Floats]:
+def _best(
+    model: FaultedLayers, time: Floats, starts: Iterable[Floats], stages: Sequence[int] = _ROUNDS
+) -> list[Floats]:
     """Short climbs from every start, and longer ones from the better."""
     rows = list(starts)
-    for rounds, kept in ((2, max(len(rows) // 4, 6)), (5, 6), (30, 6)):
+    for rounds in stages:
+        kept = max(len(rows) // 4, _FITS)
         peaks = sorted(
             (climb(model, time, None, row, rounds) for row in rows), key=lambda x: x.cost
         )
@@ -81,11 +95,28 @@ def _best(model: FaultedLayers, time: Floats, starts: Iterable[Floats]) -> list[
     return rows
 
 
+def _regraded(model: FaultedLayers, time: Floats, row: Floats) -> list[Floats]:
+    """With fresh starts from `row`. A gradient that has stood in for a fault does not let go."""
+    starts = []
+    for gradient, rise in _DEEP_STARTS:
+        fresh = {"gradient": _GENTLE, f"gradient_{model.layers}": gradient, "velocity_rise": rise}
+        fresh |= {"carried": 0.0, "boundary_dip": 0.0}
+        named = zip(model.priors, row, strict=True)
+        starts.append(
+            np.array([fresh.get(x, fresh.get(x.rstrip("_0123456789"), y)) for x, y in named])
+        )
+    return _best(model, time, [row, *starts], _ROUNDS[1:])
+
+
 def flat_fits(model: FaultedLayers, time: Floats, rng: np.random.Generator) -> list[Floats]:
     """For a model without faults, the best first."""
-    rows = rng.normal(size=(400 * model.layers, model.size))
+    rows = model.in_order(rng.normal(size=(400 * model.layers, model.size)))
+    rows[:, ["boundary_dip" in name for name in model.priors]] /= (
+        10  # or most would meet the ground
+    )
     misses = [np.abs(model.predict(part)[0] - time).mean(axis=1) for part in np.split(rows, 20)]
-    return _best(model, time, rows[np.argsort(np.concatenate(misses))[:30]])
+    found = _best(model, time, rows[np.argsort(np.concatenate(misses))[:30]])
+    return _regraded(model, time, found[0])
 
 
 def with_another_fault(model: FaultedLayers, time: Floats, row: Floats) -> list[Floats]:
@@ -93,13 +124,25 @@ def with_another_fault(model: FaultedLayers, time: Floats, row: Floats) -> list[
     x, larger = model.spread.x, replace(model, faults=model.faults + 1)
     places = np.quantile(x, (np.arange(_PLACES) + 0.5) / _PLACES)
     places = np.clip(places, *(x[0] + np.ptp(x) * np.array([0.01, 0.99])))
-    starts = [model.with_fault(row, at, 90, throw) for at in places for throw in (-0.05, 0.05)]
-    found = _best(larger, time, starts)
-    if not found:
+    spread, before = model.spread, model.structure(row[None])
+    # A dip may be real, or may have stood in for this fault, so the places take turns to keep it.
+    starts = [
+        larger.row_of(with_fault(spread, before, at, throw, tilt=i % 2))
+        for i, at in enumerate(places)
+        for throw in (-_THROW, _THROW)
+    ]
+    if not (found := _best(larger, time, starts)):
         return []
+    found = [*_regraded(larger, time, found[0]), *found[1:]]
     # Normal and reverse faults are separate peaks.
-    tilts = [model.with_fault(row, places[0], dip, 0)[-larger.faults] for dip in _DIPS]
-    for i, tilt in itertools.product(range(larger.faults), tilts):
-        found.append(np.where(np.arange(larger.size) == larger.size - 1 - i, tilt, found[0]))
-    peaks = sorted((climb(larger, time, None, row, 15) for row in found), key=lambda x: x.cost)
-    return [peak.row for peak in peaks if np.isfinite(peak.cost)]
+    best, turned = larger.structure(found[0][None]), []
+    for i, dip in itertools.product(range(larger.faults), _DIPS):
+        dips = np.where(np.arange(larger.faults) == i, dip, best.fault_dip)
+        turned.append(larger.row_of(best._replace(fault_dip=dips)))
+    return _best(larger, time, [*found, *turned], _ROUNDS[1:])
+
+
+def with_a_fault_fewer(model: FaultedLayers, time: Floats, row: Floats, fault: int) -> list[Floats]:
+    """Fits that start from `row` without that `fault`, the best first."""
+    smaller, before = replace(model, faults=model.faults - 1), model.structure(row[None])
+    return _best(smaller, time, [smaller.row_of(without_fault(before, fault, x)) for x in (0, 1)])

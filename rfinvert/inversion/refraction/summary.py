@@ -14,13 +14,16 @@ from rfinvert.core.arrays import Floats
 from rfinvert.core.flags import Flag
 from rfinvert.core.station import Station
 from rfinvert.inversion.flags import convergence_flags
-from rfinvert.inversion.refraction.model import FaultedLayers, Structure
+from rfinvert.inversion.refraction.model import FaultedLayers, Structure, base_depths, layers_of
 from rfinvert.inversion.refraction.posterior import Refraction
 from rfinvert.inversion.section_settings import RefractionSettings
 from rfinvert.stats.posterior import Posterior, describe
+from rfinvert.stats.predictive import PLAIN_MISFIT, REPLICATES, Predictive
 from rfinvert.stats.status import judge
 
 FAULT_PARAMETERS = ("fault_x", "fault_dip", "throw", "surface_x")
+_UNITS = {"gradient": "1/s", "boundary_dip": "degree", "limit_velocity": "km/s"}
+_PRIOR_DRAWS, _MOST_PREDICTED = 2000, 2000  # and picks, in the stored predictions
 
 Row = dict[str, Any]
 
@@ -34,60 +37,84 @@ class Summary(NamedTuple):
     models: list[Row]
 
 
-def _fault_draws(model: FaultedLayers, found: Structure, i: int) -> dict[str, Floats]:
-    x, (upper, lower) = found.fault_x[:, i], found.depth[:, 0, i : i + 2].T
-    height = (upper + lower) / 2 - np.interp(x, model.spread.x, model.spread.depth)
-    surface = x - np.sign(lower - upper) * height / np.tan(np.radians(found.dip[:, i]))
-    return dict(
-        zip(FAULT_PARAMETERS, (x, found.dip[:, i], np.abs(lower - upper), surface), strict=True)
-    )
+def _draws(model: FaultedLayers, found: Structure) -> dict[str, Floats]:
+    """The faults' first. Each of the model's parameters, and what follows from them."""
+    spread, draws = model.spread, dict[str, Floats]()
+    layers = layers_of(spread, found)
+    for i in range(model.faults):
+        x, (left, right) = found.fault_x[:, i], layers.lines[:, 0, 2 * i + 1 : 2 * i + 3, 1].T
+        height = (left + right) / 2 - np.interp(x, spread.x, spread.depth)
+        own = x, found.fault_dip[:, i], np.abs(right - left), x - layers.run[:, i] * height
+        draws |= {f"{name}_{i + 1}": y for name, y in zip(FAULT_PARAMETERS, own, strict=True)}
+    draws |= model.named(found)
+    depths = base_depths(spread, found)
+    for block, layer in np.ndindex(depths.shape[1:]):
+        draws[f"base_depth_{layer + 1}_{block + 1}"] = depths[:, block, layer]
+    return draws | ({"limit_velocity": layers.velocity[:, -1]} if model.graded[-1] else {})
 
 
-def _layer_draws(
-    model: FaultedLayers, found: Structure, layer: int, block: int
-) -> dict[str, Floats]:
-    draws = {"velocity": found.velocity[:, layer]}
-    if layer < model.layers - 1:
-        x = model.spread.x
-        edges = np.concatenate([x[:1], np.median(found.fault_x, axis=0), x[-1:]])
-        ground = np.interp(np.linspace(*edges[block : block + 2]), x, model.spread.depth).mean()
-        base = found.depth[:, layer, block]
-        draws["thickness"] = base - (found.depth[:, layer - 1, block] if layer else ground)
-        draws["base_depth"] = base
-    return draws
+def _fault_rows(result: Refraction, draws: dict[str, Floats]) -> list[Row]:
+    model, rows = result.chosen.model, []
+    depth = layers_of(model.spread, result.draws).lines[:, 0, :, 1]
+    for i in range(model.faults):
+        own = {name: draws[f"{name}_{i + 1}"] for name in FAULT_PARAMETERS}
+        right = float(np.mean(depth[:, 2 * i + 2] > depth[:, 2 * i + 1]))
+        evidence = result.log_bayes_factor(i) / math.log(10)
+        # A mere bend in the boundary has evidence too, but may have dropped either side.
+        status = judge(evidence, compact=float(max(right, 1 - right) >= 0.95))
+        row = {"fault": i + 1, "status": status, "log10_bayes_factor": evidence}
+        row |= {"dropped_side": "right" if right > 0.5 else "left"}
+        rows.append(row | describe(own) | {"p_normal": float(np.mean(own["fault_dip"] < 90))})
+    return rows
 
 
-def _models(result: Refraction) -> list[Row]:
-    evidence = np.array([density.log_evidence for density in result.densities.values()])
-    names = "pick_sd", "shot_delay_sd", "ground_delay_sd"
+def _layer_rows(model: FaultedLayers, draws: dict[str, Floats]) -> list[Row]:
+    """A gradient or a dip that the model lacks is 0."""
+    rows, zero = list[Row](), np.zeros(1)
+    for layer in range(1, model.layers + 1):
+        speeds = {name: draws.get(f"{name}_{layer}", zero) for name in ("velocity", "gradient")}
+        if layer == model.layers:
+            speeds["limit_velocity"] = draws.get("limit_velocity", speeds["velocity"])
+            rows.append({"layer": layer, "block": ""} | describe(speeds))
+        for block in range(1, model.faults + 2) if layer < model.layers else ():
+            names = "thickness", "base_depth", "boundary_dip"
+            own = {name: draws.get(f"{name}_{layer}_{block}", zero) for name in names}
+            rows.append(Row(layer=layer, block=block) | describe(speeds | own))
+    return rows
+
+
+def _model_rows(result: Refraction) -> list[Row]:
+    """The best with each number of faults."""
+    ranked = sorted(result.tried, key=lambda x: (x.model.faults, x.log_evidence))
+    densities = {x.model.faults: x for x in ranked}.values()
+    evidence = np.array([x.log_evidence for x in densities])
+    names = "pick_sd", "shot_delay_sd", "ground_delay_sd", "run_delay_sd"
     return [
-        {"n_faults": count, "probability": float(share)}
-        | {"log10_bayes_factor": (density.log_evidence - evidence.max()) / math.log(10)}
-        | {"log10_bayes_factor_sd": density.evidence_sd / math.log(10)}
-        | dict(zip(names, density.noise.sizes, strict=True))
-        for (count, density), share in zip(
-            result.densities.items(), special.softmax(evidence), strict=True
-        )
+        {"n_faults": x.model.faults, "probability": float(share)}
+        | {"log10_bayes_factor": (x.log_evidence - evidence.max()) / math.log(10)}
+        | {"log10_bayes_factor_sd": x.evidence_sd / math.log(10)}
+        | {"n_gradients": sum(x.model.graded), "dipping": x.model.tilted}
+        | dict(zip(names, x.noise.sizes, strict=True))
+        for x, share in zip(densities, special.softmax(evidence), strict=True)
     ]
 
 
-def _flags(
-    result: Refraction, models: list[Row], settings: RefractionSettings, bars: tuple[str, ...]
-) -> list[Flag]:
-    """Each but one casts doubt on the model as a whole, and so `bars` all its parameters."""
-    count, best = (
-        result.chosen.model.faults,
-        max(models, key=lambda x: x["probability"])["n_faults"],
-    )
-    flags = convergence_flags(result.chains.convergence, bars, remedy="compare another seed")
-    if best != count:
+def _flags(result: Refraction, settings: RefractionSettings, bars: tuple[str, ...]) -> list[Flag]:
+    """Those that cast doubt on the model as a whole bar all its parameters."""
+    count = result.chosen.model.faults
+    best = max(result.tried, key=lambda density: density.log_evidence).model.faults
+    if result.p_value < PLAIN_MISFIT:
+        sentence = "the residuals form patterns; look at the figure, and try more layers or faults"
+        flags = [Flag("model-misfit", sentence, bars)]
+    else:
+        flags = convergence_flags(result.chains.convergence, bars, remedy="compare another seed")
+    if best < count:
         flags.append(
-            Flag("fault-count", f"the evidence is higher for {best} faults than for {count}", bars)
+            Flag("fault-count", f"the evidence is higher for {best} faults than for {count}")
         )
-    if settings.faults is None and count == settings.max_faults:
-        flags.append(
-            Flag("prior-edge", "the count of faults is at its limit; raise --max-faults", bars)
-        )
+    if best > count:
+        sentence = "the evidence is higher for more faults than are allowed; raise --max-faults"
+        flags.append(Flag("prior-edge", sentence, bars))
     if count < (settings.faults or 0):
         flags.append(Flag("fault-count", f"there was room for only {count} faults"))
     if result.chosen.model.spread.shots.size < 2:
@@ -99,54 +126,47 @@ def _flags(
     return flags
 
 
-def _log10_bayes_factor(models: list[Row], count: int) -> float:
-    """For `count` faults against any fewer, or for none against any more."""
-    factors = [row["log10_bayes_factor"] for row in models]
-    return factors[count] - max(factors[:count] or factors[1:] or [math.nan])
+def _predictive(result: Refraction, rng: np.random.Generator) -> Predictive:
+    density = result.chosen
+    times = density.model.predict(rng.choice(result.rows, REPLICATES))[0] - density.lateness
+    times += density.noise.draw(REPLICATES, rng)
+    some = np.arange(0, density.time.size, math.ceil(density.time.size / _MOST_PREDICTED))
+    observed = density.time - density.lateness
+    return Predictive(some.astype(float), observed[some], times[:, some], "pick", "1")
 
 
 def summarise(
-    result: Refraction, settings: RefractionSettings, name: str, flags: Sequence[Flag]
+    result: Refraction,
+    settings: RefractionSettings,
+    name: str,
+    flags: Sequence[Flag],
+    rng: np.random.Generator,
 ) -> Summary:
     """`name` stands for the posterior's station, and `flags` are those of reading the picks."""
-    model, shape = result.chosen.model, result.chains.draws.shape[:2]
-    found, models = model.structure(result.chains.draws.reshape(-1, model.size)), _models(result)
-    evidence = _log10_bayes_factor(models, model.faults)
-    status = judge(evidence)
-
-    faults, layers, draws = [], [], dict[str, Any]()
-    for i in range(model.faults):
-        own = _fault_draws(model, found, i)
-        draws |= {f"{key}_{i + 1}": values for key, values in own.items()}
-        side = "right" if np.median(np.diff(found.depth[:, 0])[:, i]) > 0 else "left"
-        row = {
-            "fault": i + 1,
-            "dropped_side": side,
-            "log10_bayes_factor": evidence,
-        }
-        faults.append(row | describe(own) | {"p_normal": float(np.mean(own["fault_dip"] < 90))})
-    for layer in range(model.layers):
-        draws[f"velocity_{layer + 1}"] = found.velocity[:, layer]
-        for block in range(model.faults + 1 if layer < model.layers - 1 else 1):
-            own = _layer_draws(model, found, layer, block)
-            layers.append(
-                {"layer": layer + 1, "block": block + 1 if len(own) > 1 else ""} | describe(own)
-            )
-            draws |= {f"{x}_{layer + 1}_{block + 1}": own[x] for x in list(own)[1:]}
+    density, shape = result.chosen, result.chains.draws.shape[:2]
+    model, draws, models = density.model, _draws(density.model, result.draws), _model_rows(result)
+    faults = _fault_rows(result, draws)
+    # Without a fault, the evidence is that against any.
+    against = -max((row["log10_bayes_factor"] for row in models[1:]), default=math.nan)
+    first: Row = faults[0] if faults else {"status": judge(against), "log10_bayes_factor": against}
     posterior = Posterior(
         kind="refraction",
         station=Station(name),
         draws={key: values.reshape(shape) for key, values in draws.items()},
         mode=np.zeros(shape, int),
-        status=status,
-        log10_bayes_factor=evidence,
+        status=first["status"],
+        log10_bayes_factor=first["log10_bayes_factor"],
         n_traces=int(result.kept.sum()),
         diagnostics=result.chains.convergence.columns,
-        flags=[*flags, *_flags(result, models, settings, tuple(draws))],
+        flags=[*flags, *_flags(result, settings, tuple(draws))],
         settings=asdict(settings),
-        findings=models[model.faults],
+        findings=models[model.faults] | {"predictive_p": result.p_value},
+        units={x: _UNITS.get(x.rstrip("_0123456789"), "") for x in draws},
+        prior=_draws(
+            model, model.structure(model.in_order(rng.normal(size=(_PRIOR_DRAWS, model.size))))
+        ),
+        predictive={"times": _predictive(result, rng)},
     )
-    is_barred = any(flag.bars for flag in posterior.flags)
-    faults = [row | {"status": posterior.status} for row in faults]
-    layers = [row | {"status": "unresolved" if is_barred else "resolved"} for row in layers]
-    return Summary(posterior, faults, layers, models)
+    barred = {"status": "unresolved"} if any(flag.bars for flag in posterior.flags) else {}
+    layers = [row | {"status": "resolved"} | barred for row in _layer_rows(model, draws)]
+    return Summary(posterior, [row | barred for row in faults], layers, models)
