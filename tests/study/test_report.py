@@ -88,15 +88,15 @@ def test_the_report_works_alone_and_offline(browser, tmp_path):
         find(browser, "#filter")[0].clear()
         find(browser, "#filter")[0].send_keys(code)
         (name,) = column(browser, "stations", 1)
-        browser.find_element("id", "stations").find_element("link text", name).click()
-        assert find(browser, ".station:target h2")[0].text.endswith(code)
+        assert name.endswith(code)
+        open_station(browser, name)
         assert shown_figures(browser)[0] > 500
     browser.execute_script("scrollTo(0, 0)")
     on_map = find(browser, "#opening svg:first-child a")
     (blank,) = (x for x in on_map if "XX.BLANK" in x.get_attribute("textContent"))
     assert "unresolved" in blank.get_attribute("textContent")
     blank.find_element("tag name", "circle").click()
-    assert find(browser, ".station:target h2")[0].text == "XX.BLANK"
+    until(browser, lambda: find(browser, ".station:target h2")[0].text == "XX.BLANK")
     for width, is_stacked in ((1300, False), (390, True)):
         with_width(browser, width)
         left, right = (x.rect for x in find(browser, "#opening svg"))
