@@ -150,7 +150,7 @@ def map_axes(axes: Axes, latitude: float) -> None:
 def map_size(east: Floats, north: Floats) -> tuple[float, float]:
     """In inches, for a figure that is one map of these places."""
     shape = (np.ptp(north) + 1e-6) / (np.ptp(unbroken(east)) * _squeeze(north.mean()) + 1e-6)
-    return 5.2, 1.1 + 3.5 * float(np.clip(shape, 0.55, 1.1))
+    return 5.2, 1.1 + 3.5 * float(np.clip(shape, 0.55, 0.9))
 
 
 def frame_map(axes: Axes, east: Floats, north: Floats) -> None:

@@ -73,7 +73,7 @@ def _diameter(magnitude: Floats) -> Floats:
 @styled
 def events_figure(events: SurveyEvents, ax: Axes | None = None) -> Figure:
     """An azimuthal equidistant map, on which distances and back azimuths are true."""
-    figure, axes = one_panel(ax, (4.4, 4.7))
+    figure, axes = one_panel(ax, (4.4, 4.4))
     azimuth, size = np.radians(events.back_azimuth), _diameter(events.magnitude) ** 2
     rays = events.distance * np.exp(1j * azimuth)  # north + i east
     reach = min(max(events.distance.max() + 8, 100), 180)

@@ -26,7 +26,7 @@ def _draw(axes: Axes, time: Floats, traces: Floats, mean_row: float, scale: floa
     """Row i lies at i, with `scale` rows to a unit of amplitude. A row of NaN is left empty."""
     known = np.flatnonzero(np.isfinite(traces).all(axis=1))
     if len(traces) > _MOST_WIGGLES:
-        limit, box = 0.03 * len(traces) / scale, (time[0], time[-1], -0.5, len(traces) - 0.5)
+        limit, box = 0.07 * len(traces) / scale, (time[0], time[-1], -0.5, len(traces) - 0.5)
         axes.imshow(
             traces,
             PULSE_COLOURS,
@@ -52,7 +52,7 @@ def traces_figure(
 ) -> Figure:
     """In order of the attribute `by`, with any transverse traces beside them at the same scale.
 
-    Nothing is clipped. `ax` gets the converted component alone.
+    No wiggle is clipped. `ax` gets the converted component alone.
     """
     rfs, time = rfs[np.argsort(getattr(rfs, by), kind="stable")], np.arange(*window, rfs.delta)
     panels, count = {rfs.component: sample(rfs, time)[0]}, len(rfs)
@@ -77,6 +77,8 @@ def traces_figure(
         axes.axvline(0, color=GREY, lw=0.4, zorder=0)
         axes.set_xlabel(f"Time {'after P' if rfs.phase == 'P' else 'before S'} (s)")
         axes.set_title(f"{printable(rfs.station.code)}, {component}", loc="left")
+    for image in every[-1].images:
+        axes.figure.colorbar(image, ax=every, label="Amplitude", extend="both", aspect=40)
     (label, form), ticks = _KEYS[by], range(0, count, -(-count // _MOST_LABELS))
     values = [f"{x:{form}}".replace("nan", "?") for x in getattr(rfs, by)[ticks]]
     every[0].set_yticks([*ticks, mean_row], [*values, "mean"])

@@ -89,6 +89,16 @@ def test_traces_are_in_order_whole_and_beside_their_own_transverse(line):
     assert np.max(r) < highest < radial.get_ylim()[1]
 
 
+def test_many_traces_are_an_image_and_an_unknown_order_is_named(line):
+    rfs = replace(line["XX.S0"][list(range(8)) * 20], back_azimuth=np.nan, event_time=np.nan)
+    rfs = replace(rfs, data=rfs.data + np.random.default_rng(0).normal(0, 0.01, rfs.data.shape))
+    found = ri.plot("traces", replace(rfs, transverse=None))
+    panel, bar = found.figure.axes
+    assert (len(panel.images[0].get_array()), bar.get_ylabel()) == (160, "Amplitude")
+    assert panel.get_ylabel() == "Slowness (s/km)"
+    assert "in order of slowness" in found.warnings[0]
+
+
 def test_a_profile_has_each_pulse_under_its_posterior(line, mohos):
     axes = Figure().subplots()
     found = ri.plot("profile", line, crust=mohos, ax=axes)

@@ -90,8 +90,7 @@ def _changed(options: Iterable[Option], given: Mapping[str, Any]) -> Iterator[st
 def paper_text(sentences: Iterable[str], *notes: str) -> str:
     """A paragraph, the works that it cites, and then any `notes`."""
     text = " ".join([*sentences, f"This was done with rfinvert {__version__}."])
-    parts = (text, *citations([text]), *notes)
-    return "\n\n".join(textwrap.fill(part, 88, break_on_hyphens=False) for part in parts) + "\n"
+    return filled([text, *citations([text]), *notes])
 
 
 def methods_text(

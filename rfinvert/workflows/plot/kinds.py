@@ -163,8 +163,11 @@ def traces(survey: Survey, settings: PlotSettings) -> Product:
     for rfs in blocks:
         # The transverse of an S wave shows little but its source's SH.
         transverse = survey.carrying_the_rest(rfs).transverse if rfs.phase == "P" else None
+        order = by if np.isfinite(getattr(rfs, by)).any() else "slowness"
+        if order != by:
+            product.doubts[rfs.station.code] = [f"no {settings.by}, so in order of slowness"]
         product.figures["traces/" + file_stem(f"{rfs.station.code}.{rfs.phase}")] = drawing(
-            "traces.traces_figure", rfs, transverse, by, settings.window
+            "traces.traces_figure", rfs, transverse, order, settings.window
         )
     product.digest.append(f"{sum(map(len, blocks)):,} traces, in {counted(len(blocks), 'figure')}.")
     return product
