@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from rfinvert.workflows.framework.result import StationTraces as StationTraces
     from rfinvert.workflows.framework.result import Verdict as Verdict
     from rfinvert.workflows.geometry import compare_geometries as compare_geometries
+    from rfinvert.workflows.geometry_models import geometry_models as geometry_models
     from rfinvert.workflows.hk import invert_hk as invert_hk
     from rfinvert.workflows.hk.model import hk_model as hk_model
     from rfinvert.workflows.info import inspect_traces as inspect_traces
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
     from rfinvert.workflows.plot import Plot as Plot
     from rfinvert.workflows.plot import plot as plot
     from rfinvert.workflows.refraction import invert_refraction as invert_refraction
+    from rfinvert.workflows.refraction_model import refraction_model as refraction_model
     from rfinvert.workflows.resolution import recover_model as recover_model
     from rfinvert.workflows.review import review_traces as review_traces
     from rfinvert.workflows.rf import compute_rf as compute_rf
@@ -74,6 +76,8 @@ _BUILDING_BLOCKS = {
     "workflows.basics": ("load", "read", "read_stations", "stack_hk"),
     "workflows.plot": ("Plot",),
     "workflows.hk.model": ("hk_model",),
+    "workflows.geometry_models": ("geometry_models",),
+    "workflows.refraction_model": ("refraction_model",),
     "workflows.framework.result": ("Result", "StationPosteriors", "StationTraces", "Verdict"),
 }
 

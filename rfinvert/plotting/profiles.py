@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rfinvert.core.arrays import Floats
+from rfinvert.core.geodesy import long_axis
 from rfinvert.core.section_model import SectionModel
 from rfinvert.core.text import printable
 from rfinvert.imaging.ccp.sections import Section
@@ -133,4 +134,36 @@ def gather_figure(ranking: Ranking, station: int) -> Figure:
         axes.set_title(f"{printable(own.code)}, from the {side}, with counts of traces", loc="left")
         axes.set(xlabel="Lag (s)", ylabel="Slowness (s/km)", xlim=(0, 1.08 * own.time[-1]))
     legend_below(figure)
+    return figure
+
+
+@styled
+def delays_figure(rows: Sequence[Mapping[str, Any]], ax: Axes | None = None) -> Figure:
+    """As in Figure 4 of Lewis et al. (2001). Stations with a place go in order along the line."""
+    figure, axes = one_panel(ax, (6.5, 3.6))
+
+    def column(name: str) -> Floats:
+        return np.array([row.get(name, math.nan) for row in rows])
+
+    north, east = column("latitude"), column("longitude")
+    along, title = np.full(len(rows), math.inf), "Station delays, with 90 % intervals"
+    if np.unique(np.c_[north, east][placed := np.isfinite(north + east)], axis=0).shape[0] > 1:
+        line = long_axis(north[placed], east[placed])
+        along[placed] = line.project(north[placed], east[placed])[0]
+        title += f", {line.describe()}"
+    x = np.argsort(np.argsort(along, kind="stable"))
+    for name, label, colour, marker, side in (
+        ("delay", "measured", BLUE, "o", -0.1),
+        ("predicted_delay", "predicted by the crust", VERMILION, "s", 0.1),
+    ):
+        if np.isfinite(column(name)).any():
+            axes.vlines(
+                x + side, column(f"{name}_q05"), column(f"{name}_q95"), color=colour, lw=0.9
+            )
+            axes.plot(x + side, column(name), marker, color=colour, ms=4, label=label)
+    axes.set(xlabel="Station", ylabel="Delay (s)", xlim=(-0.6, len(rows) - 0.4))
+    if len(rows) <= _MOST_NAMES:
+        axes.set_xticks(x, [printable(row["station"]) for row in rows], rotation=90, size="small")
+    axes.set_title(title, loc="left")
+    legend_above(axes)
     return figure

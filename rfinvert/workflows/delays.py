@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -20,10 +20,11 @@ from rfinvert.io.tables import quantities
 from rfinvert.io.tables import reader as tables
 from rfinvert.io.tables.ambiguity import check_elevation_unit, conflict, told_apart_by
 from rfinvert.io.tables.columns import ELEVATION, Column, Headings
-from rfinvert.processing.delays import at_sea_level, delay_terms
+from rfinvert.processing.delays import USUAL_SLOWNESS, at_sea_level, crust_delays, delay_terms
 from rfinvert.processing.settings import ORIENTING, PHASES, PICKERS, SITES, RFSettings
-from rfinvert.stats.posterior import Z90
+from rfinvert.stats.posterior import Z90, crust_of, describe
 from rfinvert.stats.random import named_generator
+from rfinvert.workflows.framework.account import Account, counted, total
 from rfinvert.workflows.framework.digest import (
     Row,
     TextTable,
@@ -31,6 +32,7 @@ from rfinvert.workflows.framework.digest import (
     with_error,
 )
 from rfinvert.workflows.framework.keywords import (
+    Crusts,
     DataFrame,
     Events,
     Range,
@@ -42,9 +44,10 @@ from rfinvert.workflows.framework.keywords import (
 from rfinvert.workflows.framework.method import Method, Takes
 from rfinvert.workflows.framework.options import settings_from
 from rfinvert.workflows.framework.output import Context
-from rfinvert.workflows.framework.product import OVERVIEW, Product, drawing
+from rfinvert.workflows.framework.product import Product, drawing
 from rfinvert.workflows.framework.public import runs_method
 from rfinvert.workflows.framework.result import Result
+from rfinvert.workflows.framework.sources import CrustSource, hk_posterior
 from rfinvert.workflows.seismograms.cutting import PICK_COLUMNS, Sources, pick_row, picked_records
 from rfinvert.workflows.seismograms.losses import Losses
 from rfinvert.workflows.seismograms.options import CUTTING_HELP, SELECTION_HELP
@@ -61,6 +64,7 @@ _HEADINGS: Headings = {
 }
 _NEEDED = ("station", "event", "residual")
 _UNLINKED = Flag("unlinked", "shares no events with the main group of stations, so it has no delay")
+_NO_CRUST = Flag("no-crust", "--crust has no resolved crust for it, so it has no predicted delay")
 
 
 @runs_method(SELECTION_HELP, CUTTING_HELP)
@@ -68,6 +72,7 @@ def compute_delays(
     inputs: Annotated[Records | DataFrame, Text(Sequence[Path], "INPUT...")],
     out: PathLike | None = None,
     *,
+    crust: Crusts | None = None,
     phase: Annotated[str, one_of(PHASES)] = RFSettings.phase,
     site: Annotated[str, one_of(SITES)] = RFSettings.site,
     distance: Range | None = None,
@@ -81,18 +86,22 @@ def compute_delays(
     picker: Annotated[str, one_of(PICKERS)] = RFSettings.picker,
     orient: Annotated[str, one_of(ORIENTING)] = RFSettings.orient,
     seed: int = 0,
+    figure_format: str | None = None,
     jobs: int = 1,
 ) -> Result:
     """Split travel-time residuals into station and event terms, by the L1 median iteration.
 
-    The method is that of Yan (2007).
+    The method is that of Lewis et al. (2001).
 
     Args:
         inputs: Seismograms, as for rf; or tables with the columns station, event and residual in
             s, such as the picks.csv that rf writes. In Python, also a DataFrame of those columns.
+        crust: An output folder of hk or array. The delays that its crusts predict are set beside
+            the measured ones. In Python, also the posteriors.
 
     Returns:
-        A `Result` whose summary has each station's `delay` in s, with its standard deviation.
+        A `Result` whose summary has each station's `delay` in s, with its standard deviation
+        and 90 % interval.
 
     Example:
         >>> picks = {"station": ["A", "B"] * 3, "event": ["x", "x", "y", "y", "z", "z"]}
@@ -100,6 +109,12 @@ def compute_delays(
         >>> float(found.summary()["delay"].diff()["B"])
         1.0
     """
+
+
+class Settings(NamedTuple):
+    picking: RFSettings
+    seed: int
+    crust: CrustSource | None
 
 
 def _is_pick_table(path: Path) -> bool:
@@ -162,6 +177,8 @@ def _solve(picks: list[Row], seed: int, log: RejectionLog) -> tuple[list[Row], l
             "station": str(code),
             "n_events": int(np.sum(station[terms.kept] == i)),
             "delay": float(terms.station[i]),
+            "delay_q05": float(terms.station[i] - Z90 * terms.station_sd[i]),
+            "delay_q95": float(terms.station[i] + Z90 * terms.station_sd[i]),
             "delay_sd": float(terms.station_sd[i]),
             "delay_jackknife_sd": float(terms.station_jackknife_sd[i]),
         }
@@ -175,6 +192,30 @@ def _solve(picks: list[Row], seed: int, log: RejectionLog) -> tuple[list[Row], l
         if not math.isnan(delay)
     ]
     return stations, events
+
+
+def _predictions(summary: list[Row], picks: list[Row], crusts: CrustSource) -> list[Row]:
+    """More cells for each row. Both kinds of delay have one mean, where a station has both."""
+    phase, known = picks[0]["phase"], [x["slowness"] for x in picks if math.isfinite(x["slowness"])]
+    slowness = float(np.mean(known)) if known else USUAL_SLOWNESS[phase]
+    reduced_from = {row["station"]: row["elevation_km"] for row in picks}
+    cells, draws = [Row() for _ in summary], {}
+    for i, row in enumerate(summary):
+        moho = hk_posterior(crusts, row["station"])
+        if moho and moho.status == "resolved" and math.isfinite(row["delay"]):
+            late = crust_delays(
+                crust_of(moho), phase, np.nan_to_num(moho.station.elevation), slowness
+            )
+            draws[i] = at_sea_level(phase, late, reduced_from[row["station"]], np.array(slowness))
+            cells[i] = {"latitude": moho.station.latitude, "longitude": moho.station.longitude}
+        elif not row["flags"]:
+            cells[i] = flag_columns([_NO_CRUST])
+    if len(draws) < 2:
+        raise InputError(f"{crusts}: fewer than two of the picks' stations have a resolved crust")
+    level = np.mean([summary[i]["delay"] - np.median(x) for i, x in draws.items()])
+    for i, values in draws.items():
+        cells[i] |= describe({"predicted_delay": values + level})
+    return cells
 
 
 def _listed(sources: Sources) -> list[Any]:
@@ -221,8 +262,8 @@ def _measured(picks: list[Row], log: RejectionLog) -> list[Row]:
     ]
 
 
-def _run(sources: Sources, given: tuple[RFSettings, int], context: Context) -> Product:
-    (settings, seed), product, losses = given, Product(), Losses()
+def _run(sources: Sources, given: Settings, context: Context) -> Product:
+    (settings, seed, crusts), product, losses = given, Product(), Losses()
     pick_tables = [_as_picks(entry) for entry in _listed(sources)]
     with product.rejection_log(context) as log:
         if pick_tables and all(pick_tables):
@@ -241,25 +282,32 @@ def _run(sources: Sources, given: tuple[RFSettings, int], context: Context) -> P
     if not summary:
         cause = losses.explanation(settings)
         raise InputError(f"no usable picks: {cause}") if cause else log.nothing_usable("picks")
+    names = ["delay"]
+    if crusts:
+        names.append("predicted_delay")
+        more = zip(summary, _predictions(summary, measured, crusts), strict=True)
+        summary = [row | cells for row, cells in more]
     product.tables |= {"events": Table.of_rows(events), "summary": Table.of_rows(summary)}
     product.add_doubts(summary)
-    shown = [[row["station"], row["n_events"], with_error(row, "delay", 2)] for row in summary]
-    product.digest = first_rows(TextTable(["station", "events", "delay (s)"], shown))
-    delay, sd = (np.array([row[name] for row in summary]) for name in ("delay", "delay_sd"))
-    names, sure = (
-        [row["station"] for row in summary],
-        np.array([not x["warnings"] for x in summary]),
-    )
-    product.figures[OVERVIEW] = drawing(
-        "overview.intervals_figure",
-        names,
-        delay,
-        delay - Z90 * sd,
-        delay + Z90 * sd,
-        sure,
-        "Delay (s)",
-    )
+    shown = [[x["station"], x["n_events"], *(with_error(x, y, 2) for y in names)] for x in summary]
+    headings = ["station", "events", "delay (s)", "predicted (s)"][: 2 + len(names)]
+    product.digest = first_rows(TextTable(headings, shown))
+    product.figures["delays"] = drawing("profiles.delays_figure", summary)
     return product
+
+
+def _paragraph(account: Account) -> str:
+    picks, stations = total(account.rows, "n_events"), counted(len(account.rows), "station")
+    predicted = (
+        " Delays were predicted from each station's crust, as receiver functions gave it, over a "
+        "uniform mantle and at the picks' mean slowness."
+    )
+    return (
+        f"{picks:,} travel-time residuals at {stations} were reduced to sea level where elevations "
+        "were known, and split into station and event terms by the L1 median iteration of Lewis et "
+        "al. (2001). Residuals that misfit by over three times the rms were removed once. The "
+        "errors of the station terms are from a bootstrap of the misfits."
+    ) + predicted * bool(account.settings.crust)
 
 
 METHOD = Method(
@@ -267,7 +315,10 @@ METHOD = Method(
     title="Delay terms",
     function=compute_delays,
     takes=Takes.RECORDS,
-    settings=lambda given: (settings_from(RFSettings, given), given["seed"]),
+    settings=lambda given: Settings(
+        settings_from(RFSettings, given), given["seed"], given["crust"]
+    ),
     run=_run,
     check_folder=_check_folder,
+    paragraph=_paragraph,
 )

@@ -137,7 +137,9 @@ def _digest(ranking: Ranking) -> Digest:
     return digest
 
 
-def _run(traces: TraceSource, settings: GeometrySettings, context: Context) -> Product:
+def run(
+    traces: TraceSource, settings: GeometrySettings, context: Context, *, for_models: bool = False
+) -> Product:
     earths = list(map(load_section_model, settings.candidate))
     survey = traces.survey(context)
     survey.leave_out("P")
@@ -162,7 +164,7 @@ def _run(traces: TraceSource, settings: GeometrySettings, context: Context) -> P
     product = Product(
         tables={"groups": Table.of_rows(groups), "summary": Table.of_rows(summary)},
         files={f"models/{file_stem(x.station.code)}.nc": x.save for x in ranking.posteriors},
-        value=summary,
+        value={x.model.name: x.model for x in ranking.fits} if for_models else summary,
         digest=_digest(ranking),
     )
     product.add_rejected(rejected)
@@ -182,7 +184,7 @@ METHOD = Method(
     function=compare_geometries,
     takes=Takes.TRACES,
     settings=functools.partial(settings_from, GeometrySettings),
-    run=_run,
+    run=run,
     result=Verdict,
     columns=_COLUMNS,
     paragraph=_PARAGRAPH,

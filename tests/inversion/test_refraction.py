@@ -175,6 +175,10 @@ def test_flat_layers_have_no_fault(tmp_path):
     assert found.findings["n_faults"] == 0
     assert np.median(found.draws["thickness_1_1"]) == pytest.approx(0.9, abs=0.03)
     assert pd.read_csv(tmp_path / "summary.csv").empty
+    model, truth = found._model, {"velocity_1": 3, "velocity_2": 5.5, "thickness_1_1": 0.9}
+    assert model.predict(**truth) == pytest.approx(picks.time.values, abs=0.005)
+    assert model.log_posterior(**truth) > model.log_posterior(**truth | {"velocity_2": 5.4}) + 10
+    assert model.log_prior(**truth | {"velocity_2": 2}) == -np.inf
 
 
 def test_units_are_read_or_named(tmp_path):

@@ -99,3 +99,21 @@ def test_delay_errors_cover_the_truth():
         ratios.append(terms.station_jackknife_sd)
     assert 0.84 < np.mean(np.abs(scores) < 1.645) < 0.98
     assert np.max(ratios) < 0.3
+
+
+def sparse_picks(seed, tails=None):
+    """As in Lewis et al. (2001): about 125 picks at ten stations, some of which have few."""
+    rng = np.random.default_rng(seed)
+    share = rng.uniform(0.2, 0.8, (10, 1))
+    station, event = np.nonzero(rng.random((10, 25)) < share)
+    error = rng.standard_t(tails, station.size) if tails else rng.normal(size=station.size)
+    truth, sd = rng.normal(0, 0.3, 10), 0.15 * rng.lognormal(0, 0.3, 10)
+    values = truth[station] + rng.normal(0, 1, 25)[event] + sd[station] * error
+    terms = delay_terms(values, station, event, rng)
+    truth -= truth[np.isfinite(terms.station)].mean()
+    return (terms.station - truth) / terms.station_sd
+
+
+def test_delay_errors_cover_the_truth_where_picks_are_sparse():
+    scores = np.concatenate([sparse_picks(seed) for seed in range(20)])
+    assert 0.85 < np.mean(np.abs(scores) < 1.645) < 0.96

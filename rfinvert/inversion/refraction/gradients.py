@@ -21,20 +21,31 @@ _STEPS = 16  # through its prior, where it is not
 _NEGLIGIBLE = 6.0  # under the highest ln density
 
 
+def _refitted(simpler: FaultedLayers, found: Structure, time: Floats, noise: PickNoise) -> Peak:
+    """A steep gradient may have stood for a sharp boundary, so its limit is tried too."""
+    starts = [simpler.row_of(found)]
+    if found.gradient[0, -1] and not simpler.graded[-1]:
+        rises = np.append(np.ones(simpler.layers - 1), found.velocity_rise)
+        starts.append(simpler.row_of(found._replace(velocity=found.velocity * rises)))
+    row = min((climb(simpler, time, None, row, 5) for row in starts), key=lambda x: x.cost).row
+    return climb(simpler, time + simpler.lateness(row), noise, row, 20)
+
+
 def simplest(
     model: FaultedLayers, time: Floats, noise: PickNoise, peak: Peak
 ) -> tuple[FaultedLayers, Peak]:
-    """Drop the dips, and each gradient from the deepest up, unless the evidence is for them."""
-    for layer in (None, *reversed(np.flatnonzero(model.graded).tolist())):
-        if layer is None:
-            simpler, needed = replace(model, tilted=False), 0.0
-        else:
-            graded = tuple(x and i != layer for i, x in enumerate(model.graded))
-            simpler = replace(model, graded=graded)
-            needed = (_AGAINST_UPPER + _SURE) * (layer < model.layers - 1)
-        rival = climb(simpler, time, noise, simpler.row_of(model.structure(peak.row[None])), 20)
-        if peak.log_mass - rival.log_mass <= needed:
-            model, peak = simpler, rival
+    """Drop the dips, and each gradient, unless they are needed. `time` is as it was picked.
+
+    One gradient may hold another in place, so the deepest is tried both first and last.
+    """
+    for dropped in ("dips", *reversed(range(model.layers)), model.layers - 1):
+        graded = tuple(x and i != dropped for i, x in enumerate(model.graded))
+        simpler = replace(model, graded=graded, tilted=model.tilted and dropped != "dips")
+        if simpler.size < model.size:
+            rival = _refitted(simpler, model.structure(peak.row[None]), time, noise)
+            needed = (_AGAINST_UPPER + _SURE) * (sum(model.graded[:-1]) - sum(graded[:-1]))
+            if peak.log_mass - rival.log_mass <= needed:
+                model, peak = simpler, rival
     return model, peak
 
 

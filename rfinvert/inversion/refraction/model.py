@@ -173,10 +173,12 @@ class FaultedLayers:
         """The faults and the speeds are kept in order, which raises the prior's density by this."""
         return math.lgamma(self.faults + 1) + math.lgamma(self.layers + 1)
 
-    def refined(self) -> FaultedLayers:
+    def lateness(self, row: Floats) -> Floats:
+        """Between nodes a path runs a little late. Finer ones show by how much, in s."""
         spread = self.spread
         finer = spread._replace(spacing=spread.spacing / 5, on_a_fault=4 * spread.on_a_fault)
-        return replace(self, spread=finer)
+        coarse, fine = (x.predict(row[None])[0][0] for x in (self, replace(self, spread=finer)))
+        return coarse - fine
 
     def values(self, normal: Floats) -> Floats:
         """The free parameters in their own units."""

@@ -64,7 +64,7 @@ class FaultDensity:
         relative = np.where(known, picks.sd / np.median(picks.sd[known] if known.any() else 1), 1)
         self.model, self.noise = fullest, white_noise(relative)
         found = self._climbed(picks, rows, relative)
-        self.model, best = simplest(fullest, self.time, self.noise, found[0])
+        self.model, best = simplest(fullest, picks.time, self.noise, found[0])
         others = (self.model.row_of(fullest.structure(x.row[None])) for x in found[1:])
         self.peaks = peaks = self._climbed(picks, [best.row, *others], relative)
         self._shares = 0.9 * special.softmax([x.log_mass for x in peaks]) + 0.1 / len(peaks)
@@ -87,8 +87,7 @@ class FaultDensity:
     ) -> list[search.Peak]:
         """The peaks near `rows`, under noise that is fitted at the first."""
         model, (predicted, slopes) = self.model, search.slopes(self.model, rows[0])
-        # Between nodes a path runs a little late. Finer ones show by how much.
-        self.lateness = predicted - model.refined().predict(rows[0][None])[0][0]
+        self.lateness = model.lateness(rows[0])
         self.time = picks.time + self.lateness
         self.noise = fit_noise(model.spread, self.time - predicted, relative, slopes, self.noise)
         return _distinct([search.climb(model, self.time, self.noise, row, 20) for row in rows])

@@ -15,6 +15,7 @@ from rfinvert.core.flags import Flag
 from rfinvert.core.station import Station
 from rfinvert.inversion.flags import convergence_flags
 from rfinvert.inversion.refraction.model import FaultedLayers, Structure, base_depths, layers_of
+from rfinvert.inversion.refraction.open_model import RefractionModel
 from rfinvert.inversion.refraction.posterior import Refraction
 from rfinvert.inversion.section_settings import RefractionSettings
 from rfinvert.stats.posterior import Posterior, describe
@@ -165,6 +166,7 @@ def summarise(
         prior=_draws(
             model, model.structure(model.in_order(rng.normal(size=(_PRIOR_DRAWS, model.size))))
         ),
+        _model=RefractionModel(density),
         predictive={"times": _predictive(result, rng)},
     )
     barred = {"status": "unresolved"} if any(flag.bars for flag in posterior.flags) else {}
