@@ -173,7 +173,10 @@ def test_flat_layers_have_no_fault(tmp_path):
     noisy(picks, np.random.default_rng(0)).to_csv(tmp_path / "picks.csv")
     found = ri.invert_refraction(tmp_path / "picks.csv", tmp_path)
     assert found.findings["n_faults"] == 0
-    assert np.median(found.draws["thickness_1_1"]) == pytest.approx(0.9, abs=0.03)
+    low, high = np.quantile(found.draws["thickness_1_1"], [0.05, 0.95])
+    assert low - 0.03 < 0.9 < high < low + 0.15  # this noise looks much like a gradient
+    uniform = found.draws["gradient_1"] == 0
+    assert np.median(found.draws["thickness_1_1"][uniform]) == pytest.approx(0.9, abs=0.03)
     assert pd.read_csv(tmp_path / "summary.csv").empty
     model, truth = found._model, {"velocity_1": 3, "velocity_2": 5.5, "thickness_1_1": 0.9}
     assert model.predict(**truth) == pytest.approx(picks.time.values, abs=0.005)

@@ -13,11 +13,10 @@ from rfinvert.inversion.refraction.model import FaultedLayers, Structure
 from rfinvert.inversion.refraction.noise import PickNoise
 from rfinvert.inversion.refraction.search import Peak, climb
 
-# The ln prior odds against a gradient above the deepest layer. It bends the times little and moves
-# the depths much, so noise would otherwise often change what uniform layers give.
-_AGAINST_UPPER = math.log(10)
-_SURE = math.log(10)  # the ln posterior odds from which such a gradient is sampled with the rest
-_STEPS = 16  # through its prior, where it is not
+# A gradient above the deepest layer bends the times little and moves the depths much. So it is
+# sampled with the rest from these ln odds, and under them it is averaged over, not just dropped.
+_SURE = math.log(10)
+_STEPS = 24  # through its prior
 _NEGLIGIBLE = 6.0  # under the highest ln density
 
 
@@ -43,7 +42,7 @@ def simplest(
         simpler = replace(model, graded=graded, tilted=model.tilted and dropped != "dips")
         if simpler.size < model.size:
             rival = _refitted(simpler, model.structure(peak.row[None]), time, noise)
-            needed = (_AGAINST_UPPER + _SURE) * (sum(model.graded[:-1]) - sum(graded[:-1]))
+            needed = _SURE * (sum(model.graded[:-1]) - sum(graded[:-1]))
             if peak.log_mass - rival.log_mass <= needed:
                 model, peak = simpler, rival
     return model, peak
@@ -70,7 +69,7 @@ def with_unseen_gradients(
             if -cost < max(weights) - _NEGLIGIBLE:
                 break
             moved.append(held.structure(row[None]))
-            weights.append(-cost - math.log(_STEPS) - _AGAINST_UPPER)
+            weights.append(-cost - math.log(_STEPS))
         choice = rng.choice(len(moved), len(draws.velocity), p=special.softmax(weights))
         fields = zip(draws, start, *moved, strict=True)
         draws = Structure(*(own + np.concatenate(rest)[choice] - x for own, x, *rest in fields))
