@@ -215,7 +215,7 @@ def survey_figure(survey: SurveyDepths, marks: list[Marks] | None = None) -> Fig
     figure = StyledFigure((columns * _PANEL[0], rows * _PANEL[1]), layout="constrained")
     swath = swath_through(survey) if survey.interfaces else None
     marks = [] if marks is None else marks
-    parts = figure.subfigures(rows, columns, squeeze=False, wspace=0, hspace=0).flat
+    parts = figure.subfigures(rows, columns, squeeze=False, wspace=0.04, hspace=0.02).flat
     marks += [
         draw(part.subplots(), survey, swath) for draw, part in zip(panels, parts, strict=True)
     ]

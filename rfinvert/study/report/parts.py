@@ -153,7 +153,12 @@ class Results:
         return lines
 
     def _statuses(self, stage: str) -> str:
-        found = Counter(x[stage]["status"] for x in self.stations.values() if stage in x)
+        """Counts of the stage's first column, which is its status or its verdict."""
+        rows, name = (
+            (x[stage] for x in self.stations.values() if stage in x),
+            self._station_columns(stage)[0],
+        )
+        found = Counter(row.get(name) or row["status"] for row in rows)
         return ", ".join(f"{n:,} {status}" for status, n in found.most_common())
 
     def attention(self) -> Part:
@@ -167,7 +172,7 @@ class Results:
 
     def _cell(self, code: str, stage: str, name: str) -> Cell:
         found = cell(self.stations[code].get(stage, {}), name)
-        is_status = name == "status" and stage not in self.replaced
+        is_status = name in ("status", "verdict") and stage not in self.replaced
         return found._replace(kind="status") if is_status else found
 
     def _in_order(self, stages: Iterable[str]) -> list[str]:
