@@ -31,6 +31,8 @@ CLUTTER_TAILS, PULSE_TAILS = 6, 20
 # White floors as shares of the variance. Without them the frequencies that the filter removed
 # would seem free of error.
 WHITE_NOISE, WHITE_CLUTTER = 0.005, 0.15
+# The error of a stack is at least this share of its own rms nearby.
+LOBE_SHARE = 0.2
 # No side lobe has more than this share of its pulse's evidence.
 SIDE_LOBE = 0.6
 # In ln units. No single pulse can outweigh a Ps that is plainly missing.

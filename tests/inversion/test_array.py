@@ -111,3 +111,16 @@ def test_draws_stand_in_for_a_table_where_there_is_none():
     centres = [np.average(x[:, 1:3], axis=0, weights=x[:, 0]) for x in (table, draws)]
     assert centres[0] == pytest.approx(centres[1], abs=0.01)
     assert centres[0] == pytest.approx(np.log([30 * 6.35 / 6.3, 0.75]), abs=0.04)
+
+
+@pytest.mark.filterwarnings("ignore::rfinvert.RFInvertWarning")
+@pytest.mark.long
+def test_an_array_on_the_sea_floor_narrows_what_hk_gave():
+    earth = ri.EarthModel.from_layers([0.3, 6.8, 0], [1.9, 6.5, 8.0], [0.4, 3.65, 4.5], water=4.0)
+    stations = [
+        ri.synthesize(earth, events=20, snr=10, seed=i, station=f"XX.O{i}", location=(-30, 0.1 * i))
+        for i in range(8)
+    ]
+    found = ri.invert_array(stations, vp=ri.Normal(6.5, 0.15)).summary()
+    assert ((found["H_q05"] < 7.1) & (found["H_q95"] > 7.1)).all()
+    assert found["H_sd"].mean() < 0.95 * found["own_H_sd"].mean()

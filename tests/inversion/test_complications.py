@@ -151,3 +151,17 @@ def test_a_mid_crustal_depth_does_not_hang_on_a_doubtful_cover(shared):
     cover, depth = (found.draws[name].ravel() for name in ("sediment_thickness", "mid_depth"))
     assert depth[cover == 0].min() > 3
     assert depth[cover == 0].mean() == pytest.approx(depth[cover > 0].mean(), abs=0.7)
+
+
+def test_thin_crust_among_the_side_lobes_of_a_filter(shared):
+    folder = shared / "data/thin-ocean"
+    found = invert(folder / "M0.csv", slowness_table=folder / "slowness.csv", h_range=(3, 20))
+    assert (found.status, holds(found, H=7, kappa=1.75)) == ("resolved", True)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_base_of_a_slow_zone_leaves_room_for_a_fainter_moho(seed):
+    vp, vs = [6.1, 5.6, 6.6, 7.4], [3.55, 2.95, 3.8, 4.15]
+    earth = ri.EarthModel.from_layers([20, 13, 27, 0], vp, vs)
+    found = invert(ri.synthesize(earth, events=20, snr=5, seed=seed))
+    assert np.mean(found.draws["H"] > 50) > 0.15

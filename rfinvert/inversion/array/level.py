@@ -78,7 +78,7 @@ def shared_share(members: Sequence[Member], points: Floats, crusts: Floats) -> f
     vp = np.array([member.settings.vp.mean for member in members])
     h, kappa = np.exp(crusts[:, 0]), 1 + np.exp(crusts[:, 1])
     delays = (h * delays_per_km(kappa, vp, STACK_SLOWNESS)).T
-    slopes = np.gradient([member.likelihood.stack for member in members], axis=1)
+    slopes = np.gradient([member.unmodelled for member in members], axis=1)
     slopes *= (_LAGS[0] < STACK_TIME) & (_LAGS[1] > STACK_TIME)
     slopes *= np.abs(STACK_TIME - delays[..., None]).min(axis=1) > _PULSE
     correlations = []

@@ -22,6 +22,7 @@ from rfinvert.inversion.array.station import (
     STACK_SLOWNESS,
     Member,
     as_crusts,
+    drift_with_vp,
     usual_cover,
 )
 from rfinvert.inversion.crust.result import MOHO
@@ -104,6 +105,8 @@ def _draws(member: Member, share: Share, rng: np.random.Generator) -> dict[str, 
     cover, mean_vp = usual_cover(own), settings.vp.mean
     crust = crust_of(own)
     own_crusts = as_crusts(crust.rock.at_vp(mean_vp, STACK_SLOWNESS), cover)
+    drift = drift_with_vp(own, mean_vp)
+    own_crusts -= np.outer(crust.rock.vp - mean_vp, drift)
     scores = math.sqrt(SHARED_VP) * share.vp_scores + math.sqrt(1 - SHARED_VP) * rng.normal(
         size=count
     )
@@ -111,7 +114,7 @@ def _draws(member: Member, share: Share, rng: np.random.Generator) -> dict[str, 
     vp = np.full(count, mean_vp) if vp_prior.fixed else vp_prior.from_normal(scores)
 
     def rock_of(crusts: Floats) -> Layer:
-        h, excess = np.exp(crusts).T
+        h, excess = np.exp(crusts + np.outer(vp - mean_vp, drift)).T
         return Layer(h - cover, 1 + excess, np.full(count, mean_vp)).at_vp(vp, STACK_SLOWNESS)
 
     def in_range(rock: Layer) -> Booleans:

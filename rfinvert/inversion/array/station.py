@@ -70,6 +70,13 @@ class Member(NamedTuple):
     def is_constrained(self) -> bool:
         return bool(self.constraint or informed(self.settings))
 
+    @property
+    def unmodelled(self) -> Floats:
+        """The stack at STACK_TIME. At sea, the ringing is part of the fit, and so is taken out."""
+        if not (self.settings.water_depth and (stack := self.own.predictive.get("stack"))):
+            return self.likelihood.stack
+        return np.interp(STACK_TIME, stack.axis, stack.observed - stack.replicates.mean(0), 0, 0)
+
     def log_constraint(self, draws: Draws) -> Floats:
         """The fields take the place of a uniform prior, so any other counts as a constraint."""
         values = log_priors(self.settings, draws)
@@ -93,6 +100,17 @@ def as_crusts(rock: Layer, cover: float) -> Floats:
     return np.log(np.column_stack([rock.thickness + cover, np.maximum(rock.kappa - 1, 0.01)]))
 
 
+def drift_with_vp(own: Posterior, vp: float) -> Floats:
+    """How the crust at `vp` km/s changes with the true Vp, in the fields' terms for each km/s.
+
+    On land it does not, since only times are measured. At sea the amplitudes are fitted too.
+    """
+    rock = crust_of(own).rock.rows(own.mode.ravel() == 0)
+    if not own.settings.get("water_depth") or np.ptp(rock.vp) < 1e-6:
+        return np.zeros(2)
+    return np.polyfit(rock.vp, as_crusts(rock.at_vp(vp, STACK_SLOWNESS), usual_cover(own)), 1)[0]
+
+
 def station_stack(rfs: ReceiverFunctions) -> Floats:
     rfs, gaussian = with_pulse_at_most(rfs, SHARPEST_PULSE)
     weighting = weigh_traces(rfs, gaussian)
@@ -114,6 +132,7 @@ def _from_draws(own: Posterior, crust: Crust, vp: float) -> tuple[Floats, Floats
     """Where `hk` has no table, as on the sea floor: the posterior `crust` over the prior."""
     rock = crust.rock
     crusts = as_crusts(rock.at_vp(vp, STACK_SLOWNESS), usual_cover(own))
+    crusts -= np.outer(rock.vp - vp, drift_with_vp(own, vp))
     area = prior_width(own.settings, "h", crust.thickness)
     area = area * prior_width(own.settings, "kappa", rock.kappa) / np.exp(crusts.sum(axis=1))
     log_h, log_k = (np.arange(x.min() - 5 * _CELL, x.max() + 5 * _CELL, _CELL) for x in crusts.T)

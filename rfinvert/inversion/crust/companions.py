@@ -72,18 +72,21 @@ def with_companions(likelihood: MohoLikelihood, prior_mass: Floats) -> Floats:
         0
     ]
     thin = max(profiles[_THIN].sum() / (profiles.sum() + 1e-300), calibration.THICK_RIVAL)
-    odds = odds._replace(convincing=odds.convincing / thin)
 
     # The upper of two interfaces is more surely within the crust if a basal layer can lie between
     # them, or if it brings velocity back from a drop.
     gap = np.abs(tau - tau[row]) * likelihood.phases.km_per_tau
     surer = np.where(gap <= constants.BASAL_THICKNESS[1], constants.CLOSE_ABOVE, 0.0)
+    expected = 1.0
     if rivals.sum() > null:
         drop = _drop_above(likelihood, float(likelihood.rho[column]))
+        if deeper[rival_row]:  # under a slow zone, a Moho is no longer a surprise
+            expected = 1 + drop[row] / calibration.DROP_CONVINCING
         drop = np.where(deeper, drop[row], drop)
         surer += constants.SLOW_ZONE_ODDS * drop / (drop + calibration.DROP_CONVINCING)
     # Later reverberations imitate a deeper interface, which must be plain to gain from this.
     below = rivals[deeper].sum()
-    surer[deeper] *= below / (below + calibration.DEEPER_CONVINCING * null / thin)
-    factor = rival_factor(best, rivals, deeper, null, odds._replace(above=odds.above + surer))
+    surer[deeper] *= below / (below + calibration.DEEPER_CONVINCING * null / thin / expected)
+    odds = odds._replace(above=odds.above + surer, convincing=odds.convincing / thin / expected)
+    factor = rival_factor(best, rivals, deeper, null, odds)
     return moho * np.where(apart, factor[:, None], 1)

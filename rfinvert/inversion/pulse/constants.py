@@ -13,6 +13,8 @@ OFFSET = 0.05
 NEAR_SURFACE, NEAR_SURFACE_FADE = 0.15, 1.2
 # The pulse's own width adds this, over a, to that time.
 NEAR_SURFACE_FADE_PER_WIDTH = 2.65
+# Filters and deconvolution give a pulse side lobes, within this sd in units of 1/a.
+LOBES = 6.0
 # Direct P on the radial component is about this large. It is the unit of Sp amplitudes here.
 AMPLITUDE_UNIT = 0.45
 # The amplitude of a Moho's Sp, per unit step in ln Vs and per s/km of slowness.

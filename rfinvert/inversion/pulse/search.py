@@ -108,6 +108,13 @@ def _clutter_variances(axis: StackAxis, values: Floats, noise: Floats) -> Floats
     return calibration.CLUTTER_BIAS**2 * weights @ candidates / weights.sum()
 
 
+def _side_lobes(axis: StackAxis, values: Floats, variance: Floats) -> Floats:
+    """No pulse is quite Gaussian, so near large ones the error's `variance` has a floor."""
+    power = ndimage.gaussian_filter1d((values - np.median(values)) ** 2, constants.LOBES / _STEP)
+    sd = np.sqrt(np.maximum(calibration.LOBE_SHARE**2 * power - variance, 0))
+    return axis.clutter[0, : sd.size, : sd.size] * sd * sd[:, None]
+
+
 def _diagonals(matrix: Floats) -> Floats:
     size = len(matrix)
     diagonals = np.zeros((size, 2 * size))
@@ -128,6 +135,7 @@ def whiten(axis: StackAxis, stack: NoisyStack) -> Whitened:
     noise.flat[:: size + 1] += calibration.WHITE_NOISE * np.diag(stack.covariance)
     variances = _clutter_variances(axis, stack.values, noise)
     covariance = _with_clutter(axis, noise, variances)
+    covariance += _side_lobes(axis, stack.values, np.diag(covariance - axis.surface[:size, :size]))
     inverse, clutter = precision(covariance), math.sqrt(variances[0])
     return Whitened(inverse, inverse @ stack.values, clutter, _diagonals(inverse), covariance)
 
