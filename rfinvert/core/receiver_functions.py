@@ -466,6 +466,7 @@ class ReceiverFunctions:
                 "station_latitude": self.station.latitude,
                 "station_longitude": self.station.longitude,
                 "station_elevation": self.station.elevation * 1000,
+                "sensor_depth": self.station.sensor_depth * 1000 or math.nan,
                 "lsfit": 100 * self.fit[i],
                 "record_snr": self.snr[i],
                 "gaussian_a": self.gaussian or math.nan,

@@ -14,7 +14,7 @@ from rfinvert.core.shorelines import is_on_land
 # lower than the shore of the Dead Sea.
 SEA_FLOOR, _LOWEST_LAND = -0.1, -0.45
 
-_LIMITS = {"latitude": 90, "longitude": 360, "elevation": 12}
+_LIMITS = {"latitude": 90, "longitude": 360, "elevation": 12, "sensor_depth": 12}
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Station:
         longitude: In degrees east.
         elevation: In km above sea level. Below -0.1 the station is taken to be on the sea floor,
             unless it is above -0.45 and the world's shorelines put it on land.
+        sensor_depth: In km below the ground, as in a borehole. Other depths count from the ground.
 
     Example:
         >>> ri.Station("CI.PFO", 33.61, -116.46, elevation=1.28).code
@@ -37,6 +38,7 @@ class Station:
     latitude: float = math.nan
     longitude: float = math.nan
     elevation: float = math.nan
+    sensor_depth: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.code, str):
@@ -44,7 +46,7 @@ class Station:
         for name, limit in _LIMITS.items():
             value = getattr(self, name)
             if not isinstance(value, Real) or abs(float(value)) > limit:
-                unit = "km" if name == "elevation" else "degrees"
+                unit = "degrees" if name.endswith("itude") else "km"
                 raise InputError(f"{self.code}: {name} must be within ±{limit} {unit}, not {value}")
 
 

@@ -86,23 +86,41 @@ def next_frequency(delays: Parts, steps: Parts) -> None:
 
 
 @kernel
+def _record(motion: Parts, state: Parts, slownesses: Parts) -> None:
+    """The radial and vertical motion at a layer's base, from its waves and its p, qp and qs."""
+    for j in range(BLOCK):
+        p_up, p_down = read(state, _P_UP, j), read(state, _P_DOWN, j)
+        s_up, s_down = read(state, _S_UP, j), read(state, _S_DOWN, j)
+        p, qp = read_real(slownesses, 0, j), read_real(slownesses, 1, j)
+        qs = read_real(slownesses, 2, j)
+        write(motion, 0, j, scaled(p_up + p_down, p) + scaled(s_up + s_down, qs))
+        write(motion, 1, j, scaled(p_up - p_down, qp) - scaled(s_up - s_down, p))
+
+
+@kernel
 def _read_off(
-    spectra: Parts, radial: Parts, vertical: Parts, tilt: Parts, upward: Any, echo: Any
+    spectra: Parts, radial: Parts, vertical: Parts, motions: Parts, tilt: Parts, echo: Any
 ) -> None:
-    """The four spectra, from the waves in the half-space for each motion at the station."""
-    one = np.float32(1)
+    """The four spectra, from the waves in the half-space for each motion of the surface.
+
+    `motions` are those that each of the two gives the sensor.
+    """
+    one, by_radial, by_vertical = np.float32(1), motions[0], motions[1]
     for j in range(BLOCK):
         # The two motions combine so that no S rises.
         s_radial, s_vertical = read(radial, _S_UP, j), read(vertical, _S_UP, j)
         rising = read(radial, _P_UP, j) * s_vertical - read(vertical, _P_UP, j) * s_radial
         down_p = read(radial, _P_DOWN, j) * s_vertical - read(vertical, _P_DOWN, j) * s_radial
         down_s = read(radial, _S_DOWN, j) * s_vertical - read(vertical, _S_DOWN, j) * s_radial
-        up, cosine, sine = s_radial * upward, read_real(tilt, 0, j), read_real(tilt, 1, j)
-        parent = scaled(up, cosine) + scaled(s_vertical, sine)
-        daughter = scaled(s_vertical, cosine) - scaled(up, sine)
+        rr, rz = read(by_radial, 0, j), read(by_radial, 1, j)
+        zr, zz = read(by_vertical, 0, j), read(by_vertical, 1, j)
+        along, up = rr * s_vertical - zr * s_radial, rz * s_vertical - zz * s_radial
+        cosine, sine = read_real(tilt, 0, j), read_real(tilt, 1, j)
+        parent = scaled(up, cosine) + scaled(along, sine)
+        daughter = scaled(along, cosine) - scaled(up, sine)
         inverse = scaled(parent.conjugate(), one / power(parent))
         write(spectra, RATIO, j, daughter * inverse * echo)
-        write(spectra, SENSITIVITY, j, rising * upward * inverse * inverse * echo)
+        write(spectra, SENSITIVITY, j, rising * (rz * zr - rr * zz) * inverse * inverse * echo)
         inverse = scaled(rising.conjugate(), one / power(rising))
         write(spectra, DOWN_P, j, down_p * inverse)
         write(spectra, DOWN_S, j, down_s * inverse)
@@ -110,9 +128,19 @@ def _read_off(
 
 @lean_kernel
 def _propagate(
-    spectra: Parts, states: Parts, maps: Parts, delays: Parts, steps: Parts, tilt: Parts, sea: Any
+    spectra: Parts,
+    states: Parts,
+    maps: Parts,
+    delays: Parts,
+    steps: Parts,
+    tilt: Parts,
+    sea: Any,
+    motions: Parts,
+    sensor: Parts,
+    over_sensor: int,
 ) -> None:
-    radial, vertical = states[0], states[1]
+    """The sensor lies under `over_sensor` layers, the last of which has the slownesses `sensor`."""
+    radial, vertical, by_radial, by_vertical = states[0], states[1], motions[0], motions[1]
     for block in range(len(maps)):
         for k in range(len(sea)):
             upward, stress, echo = sea[k, 0], sea[k, 1], sea[k, 2]
@@ -126,11 +154,17 @@ def _propagate(
                 write(vertical, _P_DOWN, j, upward)
                 write(vertical, _S_UP, j, stress)
                 write(vertical, _S_DOWN, j, stress)
+                write(by_radial, 0, j, one)
+                write(by_radial, 1, j, zero)
+                write(by_vertical, 0, j, zero)
+                write(by_vertical, 1, j, -upward)
             for layer in range(maps.shape[1]):
                 for motion in range(len(states)):
                     _cross_layer(states[motion], maps[block, layer], delays[block, layer])
+                    if layer + 1 == over_sensor:
+                        _record(motions[motion], states[motion], sensor[block])
                 next_frequency(delays[block, layer], steps[block, layer])
-            _read_off(spectra[block, k], radial, vertical, tilt[block], upward, echo)
+            _read_off(spectra[block, k], radial, vertical, motions, tilt[block], echo)
 
 
 def empty_parts(*shape: int) -> Parts:
@@ -182,6 +216,17 @@ def _interface_maps(qp: Parts, qs: Parts, vs: Parts, density: Parts, p: Parts) -
     return np.concatenate([*even, *odd], axis=1).reshape(len(m), 8, -1)
 
 
+def _cut_at(thickness: Complexes, depth: float) -> Complexes:
+    """Each layer twice: what lies above `depth` km, and then the rest. Most have no thickness.
+
+    The rest of the half-space is negative, which leads back to its top.
+    """
+    tops = np.cumsum(thickness.real, axis=1) - thickness.real
+    above = np.clip((depth - tops) / np.maximum(thickness.real, 1e-9), 0, 1) * thickness
+    above[:, -1] = np.maximum(depth - tops[:, -1], 0)
+    return np.hstack([above, thickness - above])
+
+
 def cover_spectra(
     thickness: Complexes,
     vp: Floats,
@@ -191,6 +236,7 @@ def cover_spectra(
     p: Floats | float,
     tilt: Floats,
     omega: Any,
+    depth: float = 0.0,
 ) -> Parts:
     """The four spectra of `cover_response`, as block × frequency × `Parts`."""
     water_slowness = math.sqrt(WATER_VP**-2 - np.mean(p) ** 2)
@@ -200,6 +246,10 @@ def cover_spectra(
     sea[:, 1] = -WATER_DENSITY / water_slowness * np.sin(angle)  # the stress on it
     sea[:, 2] = (1 + np.exp(-2j * angle)) / 2
 
+    over_sensor = vp.shape[1] if depth else 0
+    if depth:
+        thickness = _cut_at(thickness, depth)
+        vp, vs, density = (np.hstack([x, x]) for x in (vp, vs, density))
     vp, vs, density = (np.ascontiguousarray(x.T, np.float32) for x in (vp, vs, density))
     slowness = np.asarray(p, np.float32)
     qp, qs = np.sqrt(1 / vp**2 - slowness**2), np.sqrt(1 / vs**2 - slowness**2)
@@ -208,7 +258,10 @@ def cover_spectra(
     maps = in_blocks(_interface_maps(qp, qs, vs, density, slowness))
     first, step = delayed(delays, omega[0]), delayed(delays, omega[1] - omega[0])
     spectra, states = empty_parts(len(maps), len(omega), 8 * BLOCK), empty_parts(2, 8 * BLOCK)
-    _propagate(spectra, states, maps, first, step, in_blocks([np.cos(tilt), np.sin(tilt)]), sea)
+    last = over_sensor - 1
+    sensor = in_blocks(np.broadcast_arrays(slowness, qp[last], qs[last])), over_sensor
+    tilts, motions = in_blocks([np.cos(tilt), np.sin(tilt)]), empty_parts(2, 4 * BLOCK)
+    _propagate(spectra, states, maps, first, step, tilts, sea, motions, *sensor)
     return spectra
 
 
@@ -221,6 +274,7 @@ def cover_response(
     p: Floats | float,
     tilt: Floats,
     omega: Any,
+    depth: float = 0.0,
 ) -> Complexes:
     """Four spectra under a rising P, as spectrum × model × evenly spaced angular frequency `omega`.
 
@@ -229,8 +283,9 @@ def cover_response(
     thickness times 1 - i/2Q attenuates. The axes are turned by `tilt` radians from radial and
     vertical. On land each model may have its own slowness `p`. Under `water` km of sea they
     share one, and the first two spectra are averaged with their own echo from the sea surface.
+    The sensor lies `depth` km under the top.
     """
-    parts = cover_spectra(thickness, vp, vs, density, water, p, tilt, omega)
+    parts = cover_spectra(thickness, vp, vs, density, water, p, tilt, omega, depth)
     by_model = parts.reshape(-1, len(omega), 4, 2, BLOCK).transpose(2, 0, 4, 1, 3)
     pairs = np.ascontiguousarray(by_model, float).reshape(4, -1, len(omega), 2)
     return pairs.view(complex)[:, : len(vp), :, 0]

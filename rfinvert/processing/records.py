@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ from rfinvert.processing.select import ASSUMED_DEPTH, Ray
 from rfinvert.processing.settings import RFSettings
 from rfinvert.processing.windows import Mounting, window_axis
 
+_SAME_DEPTH = 0.1  # a share; sensors that differ by more cannot be modelled as one
 _PICKING_BAND = (0, 1.0)  # Hz
 # Waves that are predicted within this many seconds of each other would give the same trace.
 _SAME_RECORD = 30.0
@@ -146,6 +147,9 @@ def orient_records(
             windows.append(turn.to_zrt(window.data, ray).astype(np.float32))
             windows[-1][2] *= window.mounting.has_transverse
     flags = [*history.flags, *_assumptions([record.ray for record in records])]
+    depths = [record.mounting.depth for record in records]
+    if depths and np.ptp(depths) <= _SAME_DEPTH * max(depths):
+        station = replace(station, sensor_depth=float(np.median(depths)))
     return StationRecords(station, settings, records, windows, history, p_angles, flags), rejected
 
 

@@ -23,6 +23,7 @@ class Mounting(NamedTuple):
         azimuth: Of the first horizontal, in degrees. NaN if it is unknown, or they were rotated.
         has_transverse: False for two channels.
         epoch: When the listed epoch began, in POSIX seconds.
+        depth: Of a borehole, in km.
     """
 
     instrument: str
@@ -30,6 +31,7 @@ class Mounting(NamedTuple):
     azimuth: float = math.nan
     has_transverse: bool = True
     epoch: float = -math.inf
+    depth: float = 0.0
 
     @property
     def is_oriented(self) -> bool:

@@ -144,10 +144,13 @@ def test_one_location_does_not_borrow_the_azimuths_of_another():
 
 
 @pytest.mark.parametrize("table", [False, True])
-def test_a_boreholes_depth_is_said_to_be_ignored(table):
+def test_a_boreholes_depth_goes_with_its_traces(table, tmp_path):
     stations = PLACE | {"channel": ["BHZ"], "depth": [145]} if table else only_a(depth=145)
     made = ri.compute_rf(raw.record(0), events=raw.catalog(), stations=stations)
-    assert "depth of 145 m is ignored" in made.summary().warnings.item()
+    assert "the sensor is 145 m deep" in made.summary().warnings.item()
+    made["XX.A"].save(tmp_path)
+    for traces in (made["XX.A"], ri.read(tmp_path), ri.read(made["XX.A"].to_stream())):
+        assert traces.station.sensor_depth == pytest.approx(0.145)
 
 
 @pytest.mark.parametrize(

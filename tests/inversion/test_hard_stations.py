@@ -250,3 +250,47 @@ def test_oplo_is_a_sediment_station(cli, shared, tmp_path):
     assert row.waveform_fit > 0.6
     assert (row.status, row.H) == ("resolved", pytest.approx(30, abs=1.5))
     assert (tmp_path / "figures" / "NL.OPLO.png").exists()
+
+
+def in_a_borehole(layers, slowness, depth, omega):
+    """The ratio of radial to vertical, carried down the top layer by the equations of motion."""
+    p, density = slowness, layers.density[0]
+    shear, stiff = density * layers.vs[0] ** 2, density * layers.vp[0] ** 2
+    share = 1 - 2 * shear / stiff
+    system = np.zeros((4, 4))
+    system[[0, 0, 1, 1], [1, 2, 0, 3]] = -p, 1 / shear, -p * share, 1 / stiff
+    system[2, [0, 3]] = density - 4 * p**2 * shear * (1 - shear / stiff), -p * share
+    system[3, [1, 2]] = density, -p
+    radial, up = surface_spectra(layers, p, "P", omega[1], omega.size)
+    q, waves = np.linalg.eig(system)
+    sizes = np.linalg.inv(waves)[:, :2] @ np.array([radial, -up])
+    radial, down = (waves @ (sizes * np.exp(-1j * np.outer(q, omega) * depth)))[:2]
+    return -radial / down
+
+
+@pytest.mark.parametrize("depth", [0.4, 1.5])
+def test_the_response_of_a_buried_sensor(depth):
+    columns = np.array([BASIN.thickness, BASIN.vp, BASIN.vs, BASIN.density])[:, None]
+    omega = 0.05 * np.arange(100)
+    ratio = cover_response(*columns, 0.0, 0.06, np.zeros(1), omega, depth)[0, 0]
+    np.testing.assert_allclose(
+        ratio, in_a_borehole(BASIN, 0.06, depth, omega), atol=2e-3, rtol=2e-3
+    )
+
+
+def test_a_sensor_under_slow_ground_gives_the_whole_columns_kappa():
+    layers, rng = earth((0.45, 1.9, 0.5), CRUST), np.random.default_rng(0)
+    omega, slowness = 2 * np.pi * np.fft.rfftfreq(4096, 0.1), np.linspace(0.045, 0.075, 20)
+    pulse = np.exp(-((omega / 5) ** 2) - 10j * omega)
+    spectra = np.array([in_a_borehole(layers, p, 0.45, omega) for p in slowness])
+    spectra += 0.1 * (rng.normal(size=spectra.shape) + 1j * rng.normal(size=spectra.shape))
+    rfs = ri.ReceiverFunctions(
+        np.fft.irfft(spectra * pulse)[:, :700] * np.sqrt(np.pi) / 0.25,
+        **{"delta": 0.1, "start": -10, "slowness": slowness, "gaussian": 2.5},
+        station=ri.Station("XX.A", sensor_depth=0.45),
+        flags=[ri.Flag("borehole", "buried", ("H", "kappa"))],
+    )
+    found = ri.invert_hk(rfs, vp=ri.Normal(6.35, 0.05), sampler="grid")
+    kappa = (0.45 / 0.5 + 33 / 3.6) / (0.45 / 1.9 + 33 / 6.35)
+    assert (found.status, missed(found, H=33.45, kappa=kappa)) == ("resolved", {})
+    assert ri.invert_hk(rfs, sediment="off", sampler="grid").status == "unresolved"

@@ -35,6 +35,8 @@ _MISTIMED_ODDS = 1e-3
 _ICE_ODDS = 1e-5
 # In s. Direct P may lie between the first two lags on time, and no shift is longer than the last.
 _ON_TIME, _LONGEST_SHIFT = (-0.05, 0.25), 1.5
+# In km. From here down, the echo from the surface must be taken out as a cover's is, even in rock.
+_DEEP_SENSOR = 0.15
 
 # Shortcuts. Under this `Weighting.sediment_score` the ground is plainly bare, and is not fitted.
 _HINT_OF_COVER = 0.3
@@ -236,6 +238,8 @@ def weigh_grounds(
     weighting = weigh_traces(rfs, gaussian)
     lag = _lag_of_direct_p(rfs, weighting)
     shift = 0.0 if _ON_TIME[0] < lag < _ON_TIME[1] else lag
+    if rfs.station.sensor_depth >= _DEEP_SENSOR and settings.sediment == "auto":
+        settings = replace(settings, sediment="on")
     is_hinted = _hints_at_cover(weighting) and (settings.sediment == "auto" or shift)
     if not (is_hinted or settings.ice or settings.sediment == "on"):
         return Grounds([Ground(rfs)], {}, [])

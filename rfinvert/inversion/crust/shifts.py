@@ -12,6 +12,8 @@ from rfinvert.inversion.crust.likelihood import MohoLikelihood
 from rfinvert.inversion.crust.moho_constants import CELL, MOST_SHIFTS, SHAPE_DRAWS, UNSEEN_ODDS
 from rfinvert.inversion.oblique.posterior import Shapes
 
+_FARTHEST = 100  # cells
+
 
 def _mixture(table: Floats, steps: Integers, weights: Floats) -> Floats:
     """The weighted sum of copies of `table`, each moved by a row of `steps`."""
@@ -29,7 +31,8 @@ def _mixture(table: Floats, steps: Integers, weights: Floats) -> Floats:
 def _cell(delays: Floats) -> Floats:
     """(ln τ, ρ) in cells, from rows of the delays of Ps and PpPs."""
     ps, ppps = delays.T
-    return np.column_stack([np.log((ppps - ps) / 2), (ppps + ps) / (ppps - ps)]) / CELL
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.column_stack([np.log((ppps - ps) / 2), (ppps + ps) / (ppps - ps)]) / CELL
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,8 @@ class Shifts:
     def of(cls, shapes: Shapes, rng: np.random.Generator) -> Shifts:
         """From stacks that were corrected for the best shape, if the shapes are `decisive`."""
         moves = _cell(shapes.delays / shapes.fit.stretch) - _cell(shapes.delays)
+        # A shape under which a phase never arrives has no sensible delays.
+        moves = np.clip(np.nan_to_num(moves), -_FARTHEST, _FARTHEST)
         moves[shapes.model == 0] = 0  # the likelihood allows for gentle relief already
         if shapes.decisive:
             moves -= moves[shapes.best]

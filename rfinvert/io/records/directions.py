@@ -204,12 +204,12 @@ def directions(instrument: str, channels: Sequence[Channel], site: Site, ray: Ra
         gains = _gains(channels, sensors, flags)
     depths = [sensor.depth for sensor in (*sensors, *own) if sensor.depth >= BOREHOLE]
     if depths:
+        mounting = mounting._replace(depth=depths[0])
         flags.append(
             Flag(
                 "borehole",
-                f"the sensor's depth of {1000 * depths[0]:.0f} m is ignored: it is taken to be at "
-                "the surface, so depths count from the sensor and reflections from above are not "
-                "modelled",
+                f"the sensor is {1000 * depths[0]:.0f} m deep, and only hk and array model the "
+                "reflections from above it",
                 ("H", "kappa") if depths[0] >= _DEEP_BOREHOLE else (),
             )
         )

@@ -226,7 +226,8 @@ def _station(code: str, traces: list[RawTrace], flags: set[Flag]) -> Station:
         sentence = "the headers disagree about where the station is, so it may be two stations"
         flags.add(Flag("places-differ", sentence, SHOWN_BY[traces[0].phase] if is_apart else ()))
     middles = [sorted(values)[len(values) // 2] if values else math.nan for values in known]
-    return Station(code, *middles)
+    depths = {np.nan_to_num(plausible("sensor_depth", trace.sensor_depth)) for trace in traces}
+    return Station(code, *middles, float(depths.pop()) if len(depths) == 1 else 0.0)
 
 
 def assemble(code: str, traces: list[RawTrace], options: ReadOptions) -> Assembly:

@@ -45,6 +45,7 @@ class RawTrace:
     latitude: float = math.nan
     longitude: float = math.nan
     elevation: float = math.nan
+    sensor_depth: float = math.nan
     component: str = ""
     phase: str = ""
     slowness: float = math.nan

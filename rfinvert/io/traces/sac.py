@@ -234,6 +234,7 @@ def describe_sac(
     if kind == "rfinvert":
         trace.pulse = tuple(number(header, key) for key in PULSE_HEADERS)
         trace.snr = number(header, SNR_HEADER)
+        trace.sensor_depth = number(header, "stdp") / 1000  # others give it other meanings
     if kind in ("rf", "rfinvert", "pyglimer"):
         trace.phase, trace.moveout = text(header, "kuser1"), text(header, "kuser2")
     elif kind == "seispy":

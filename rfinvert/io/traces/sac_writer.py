@@ -25,7 +25,7 @@ from rfinvert.processing.select import Ray
 
 def station_headers(station: Station) -> dict[str, Any]:
     place = {"stla": station.latitude, "stlo": station.longitude, "stel": 1000 * station.elevation}
-    return name_headers(station.code) | place
+    return name_headers(station.code) | place | {"stdp": 1000 * station.sensor_depth or math.nan}
 
 
 def ray_headers(ray: Ray, delay: float = 0.0) -> dict[str, float]:

@@ -60,6 +60,7 @@ def _describe_rf(trace: RawTrace, header: Header) -> None:
     trace.latitude = number(header, "station_latitude")
     trace.longitude = number(header, "station_longitude")
     trace.elevation = number(header, "station_elevation") / 1000
+    trace.sensor_depth = number(header, "sensor_depth") / 1000
     trace.slowness, trace.slowness_unit = number(header, "slowness"), "s/deg"
     trace.slowness_origin = "slowness"
     trace.gaussian = number(header, "gaussian") * GAUSSIAN_PER_HERTZ

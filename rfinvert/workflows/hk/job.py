@@ -127,10 +127,20 @@ class HKJob(StationJob):
             if self.curves is not None and not curves_for(rfs.station, self.curves):
                 survey.flag(code, NO_CURVES)
         work = {
-            code: StationData(rfs, sp.get(code), transverse.get(code), survey.flags[code])
+            code: StationData(
+                rfs,
+                sp.get(code),
+                transverse.get(code),
+                self._flags(rfs.station, survey.flags[code]),
+            )
             for code, rfs in stations.items()
         }
         return work, rejected
+
+    def _flags(self, station: Station, flags: Sequence[Flag]) -> list[Flag]:
+        """A borehole bars nothing where it is modelled."""
+        is_modelled = station.sensor_depth and self.settings.sediment != "off"
+        return [x._replace(bars=()) if is_modelled and x.code == "borehole" else x for x in flags]
 
     def at(self, code: str) -> Self:
         job = self

@@ -36,6 +36,7 @@ _VP = 6.35  # km/s
 _EFFORT = {"rock": (256, 6), "ice": (512, 8), "sediment": (768, 12)}
 _QUICK_EFFORT = {"rock": (128, 2), "ice": (192, 2), "sediment": (384, 6)}
 _FIRST = 1.5  # s after a cover's conversion, before which its ringing has the traces to itself
+_NODE_FLOOR = 0.1  # a water level, as a share of the power on bare rock
 _SHARP = 0.1  # an sd in s, times the pulse's a
 _EARLIEST, _LATEST, _PADDING = -10, 90, 40  # s, of the traces that are continued downwards
 _HIGHEST_FREQUENCY = 5.5  # rad/s, over the pulse's a
@@ -179,12 +180,14 @@ def without_cover(rfs: ReceiverFunctions, draws: CoverDraws, index: int) -> list
     pulse = np.exp(-(1 + errors.blur) * (omega / (2 * gaussian)) ** 2)
     direct = pulse * np.exp(1j * omega * time[0]) * math.sqrt(math.pi) / (gaussian * delta)
     p = rfs.slowness
-    covered = cover_response(*models, 0.0, p, np.arcsin(p * errors.turn), omega)
+    covered = cover_response(*models, 0.0, p, np.arcsin(p * errors.turn), omega, draws.fit.depth)
     # Bare rock does not ring, so one frequency stands for all.
     bare = cover_response(*models.rows(np.s_[:, -1:]), 0.0, p, 0 * p, omega[:2])[..., :1]
     ratio, sensitivity, *sent_down = covered
     bare_ratio, bare_sensitivity, *bare_sent_down = bare
     ringing, continuation = ratio * direct, bare_sensitivity / sensitivity
+    if draws.fit.depth:  # a buried sensor lies at a node of some frequencies, and so lacks them
+        continuation /= 1 + _NODE_FLOOR * np.abs(continuation) ** 2
 
     # Dip turns direct P, so each ray rings by its own amount, and on the transverse too.
     early = np.exp(-(((time[0] + delta * np.arange(size)) / (draws.delay[index] + _FIRST)) ** 2))

@@ -181,6 +181,7 @@ class CoverFit:
     """
 
     def __init__(self, rfs: ReceiverFunctions, gaussian: float, water: float) -> None:
+        self.depth = rfs.station.sensor_depth
         self.gaussian, self.water, self.component = gaussian, water, rfs.component
         self.time = np.arange(-max(4 / gaussian, 3), _LATEST, 0.4 / gaussian)
         traces, recorded = sample(rfs, self.time)
@@ -231,7 +232,7 @@ class CoverFit:
     def _misfits(self, models: Columns, normal: Floats, moho: Echoes | None, deep: bool) -> Parts:
         errors, omega = self.nuisances(normal), self._omega
         spectra, *others = (
-            cover_spectra(*models, self.water, p, np.arcsin(p * errors.turn), omega)
+            cover_spectra(*models, self.water, p, np.arcsin(p * errors.turn), omega, self.depth)
             for p in self._slownesses([-1, 1] if deep else [0])
         )
         if others:
@@ -284,7 +285,9 @@ class CoverFit:
         omega = 2 * np.pi * fft.rfftfreq(size, delta) - 1j * _DAMPING
         slownesses = self._slownesses([-1.4, -0.45, 0.45, 1.4])
         spectra = sum(
-            cover_response(*models, self.water, p, np.arcsin(p * errors.turn), omega)[RATIO]
+            cover_response(*models, self.water, p, np.arcsin(p * errors.turn), omega, self.depth)[
+                RATIO
+            ]
             for p in slownesses
         )
         pulse = np.exp(-(1 + errors.blur[:, None]) * (omega / (2 * self.gaussian)) ** 2)
