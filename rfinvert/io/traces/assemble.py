@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -227,7 +227,9 @@ def _station(code: str, traces: list[RawTrace], flags: set[Flag]) -> Station:
         flags.add(Flag("places-differ", sentence, SHOWN_BY[traces[0].phase] if is_apart else ()))
     middles = [sorted(values)[len(values) // 2] if values else math.nan for values in known]
     depths = {np.nan_to_num(plausible("sensor_depth", trace.sensor_depth)) for trace in traces}
-    return Station(code, *middles, float(depths.pop()) if len(depths) == 1 else 0.0)
+    return replace(
+        Station(code, *middles), sensor_depth=float(min(depths) if len(depths) == 1 else 0)
+    )
 
 
 def assemble(code: str, traces: list[RawTrace], options: ReadOptions) -> Assembly:
