@@ -113,7 +113,7 @@ GUIDE_POWER, GUIDE_BLUR = 0.3, 0.04
 
 # A shape and its two delays have this many parameters, and can make a Moho of the noise of fewer
 # traces. So with fewer, the uncorrected stacks must already show that Moho.
-FEWEST_TRACES = {"dipping": 5, "anisotropic": 15, "stepped": 10}
+FEWEST_TRACES = {"dipping": 10, "anisotropic": 15, "stepped": 10}
 UNCORRECTED_EVIDENCE = 2.0  # log10 of their Bayes factor
 SAME_PULSE = 0.1  # the most by which the correction may move the ln of Ps's delay
 

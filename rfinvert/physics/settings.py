@@ -63,7 +63,8 @@ class SynthSettings(GridSettings):
         if self.distance is not None:
             check_range("distance", self.distance, 20, 95, "degrees")
         if (
-            not re.fullmatch(r"([^.]{1,24}\.)?[^.]{1,24}", self.station)
+            not isinstance(self.station, str)
+            or not re.fullmatch(r"([^.]{1,24}\.)?[^.]{1,24}", self.station)
             or not self.station.isascii()
         ):
             raise SettingsError(f"station must be NET.STA, each at most 24 letters: {self.station}")

@@ -15,10 +15,12 @@ from rfinvert.plotting.map_frame import map_axes
 from rfinvert.plotting.style import (
     BLUE,
     GREY,
+    HALO,
     PULSE_COLOURS,
     VERMILION,
     StyledFigure,
     figure_of,
+    is_narrow,
     legend_above,
     styled,
 )
@@ -81,7 +83,7 @@ def _draw_moho(axes: Axes, rows: Rows, steps: Rows, line: GreatCircle) -> None:
 
 def _draw_intervals(axes: Axes, rows: Rows, name: str, offset: float = 0, **style: Any) -> None:
     median, low, high = (_column(rows, name + end) for end in ("", "_q05", "_q95"))
-    size = float(np.clip(200 / len(rows), 1.5, 4))
+    size = float(np.clip((70 if is_narrow() else 200) / len(rows), 1.5, 4))
     errors = np.maximum([median - low, high - median], 0)
     place = np.arange(len(rows)) + offset
     axes.errorbar(place, median, errors, fmt="o", markersize=size, elinewidth=0.6, **style)
@@ -102,21 +104,21 @@ def _draw_stacks(axes: Axes, rows: Rows, time: Floats, stacks: Floats) -> None:
     for name, label in _PHASES.items():
         _draw_intervals(axes, rows, name, color="k")
         lag = float(np.nanmedian(_column(rows[-5:], name)))
-        axes.text(len(rows) - 0.3, lag, label, va="center", clip_on=False)
+        axes.text(len(rows) - 0.6, lag - 0.8, label, ha="right", va="bottom", path_effects=HALO)
     latest = min(np.nanmedian(_column(rows, "ppss_lag")) + 6, time[-1])
     axes.set(ylim=(latest, -1), ylabel="Delay at 0.06 s/km (s)")
-    axes.set_title("Station stacks, with the posterior's median and 90 % interval", loc="left")
+    axes.set_title("Stacks, with 90 % intervals", loc="left")
 
 
 def _draw_depths(axes: Axes, rows: Rows, along: Floats) -> None:
     _draw_intervals(axes, rows, "own_H", 0.25, color="0.7", label="alone")
     _draw_intervals(axes, rows, "H", color=BLUE, label="joint")
-    ticks = np.unique(np.linspace(0, len(rows) - 1, 9).round().astype(int))
-    axes.set_xticks(ticks, [f"{x:.0f}" for x in along[ticks]])
-    axes.set(ylabel="H (km)", xlabel="Stations in order, labelled by km along the section")
+    ticks = np.unique(np.linspace(0, len(rows) - 1, 5 if is_narrow() else 9).round().astype(int))
+    axes.set_xticks(ticks, [f"{x:z.0f}" for x in along[ticks]])
+    axes.set(ylabel="H (km)", xlabel="Stations in order, by km along the section")
     axes.set_xlim(-0.5, len(rows) - 0.5)
     axes.invert_yaxis()
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    legend_above(axes)
 
 
 def _on_section(rows: Rows, line: GreatCircle) -> tuple[Integers, Floats]:
@@ -142,13 +144,16 @@ def array_figure(
         figure = figure_of(ax)
         _draw_moho(ax, rows, steps, line)
         return figure
-    figure = StyledFigure(figsize=(10, 10), layout="constrained")
-    halves = figure.add_gridspec(2, 1, height_ratios=(2, 3))
+    narrow = is_narrow()
+    figure = StyledFigure(
+        (3.35, 9.5) if narrow else (10, 10), keep_height=narrow, layout="constrained"
+    )
+    halves = figure.add_gridspec(2, 1, height_ratios=(5, 4) if narrow else (2, 3))
     maps, section = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
-    depth, doubt = maps.subplots(1, 2)
+    depth, doubt = maps.subplots(2, 1) if narrow else maps.subplots(1, 2)
     _draw_moho(depth, rows, steps, line)
     width = _column(rows, "H_q95") - _column(rows, "H_q05")
-    _draw_map(doubt, rows, width, "Width of the 90 % interval of H (km)", "magma_r")
+    _draw_map(doubt, rows, width, "90 % width of H (km)", "magma_r")
     traces, depths = section.subplots(2, 1, sharex=True, height_ratios=(2, 1))
     order, along = _on_section(rows, line)
     shown = [rows[i] for i in order]

@@ -254,6 +254,7 @@ def _panels(
     result: CrustResult | None,
 ) -> list[list[_Panel]]:
     """In two columns: those over the lag after P, and then the posterior and any other data."""
+    short = 0.9 if is_narrow() else 0.65
     left, right = [], [_Panel(3.0, lambda axes: _draw_joint_panel(axes, posterior, stack))]
     if result and result.views:
         if (fit := result.fit) and not is_narrow():
@@ -268,7 +269,7 @@ def _panels(
                 )
             )
     if "stack" in posterior.predictive:
-        left.append(_Panel(0.65, lambda axes: _draw_stack(axes, posterior)))
+        left.append(_Panel(short, lambda axes: _draw_stack(axes, posterior)))
     if sp:
         right.append(_Panel(0.9, lambda axes: _draw_sp(axes, sp, posterior)))
     if not left:

@@ -44,6 +44,7 @@ from rfinvert.workflows.framework.stations import (
     invert_stations,
     units_of,
 )
+from rfinvert.workflows.hk.paragraph import prior_sentences
 
 _SCALES = ("length", "H_size", "kappa_size", "H_scatter", "kappa_scatter")
 _ARRAY_COLUMNS = (
@@ -202,7 +203,7 @@ def _findings(folder: Path) -> Findings:
 
 
 def _paragraph(account: Account) -> str:
-    job, rows = account
+    rows = account.rows
     alone = [row for row in rows if has_flag(row, "not-joined")]
     sentences = [
         f"Crustal thickness and Vp/Vs were inferred at {account.place}, from each one's likelihood "
@@ -210,15 +211,13 @@ def _paragraph(account: Account) -> str:
         *account.at(alone, "the posterior was the station's own, as it joined no array"),
     ]
     if joined := len(rows) - len(alone):
-        own = ", except where a station was given its own" if job.priors else ""
         sentences.append(
             f"{joined:,} stations were inverted jointly. The prior was a Matérn 3/2 field for each "
             "parameter, of inferred length and size, with one possible step and an inferred share "
             "of stations unlike their neighbours. The error of the common level allows for the "
-            "measured correlation of neighbouring stacks, and for a shared Vp with a prior of "
-            f"{job.settings.vp} km/s{own}."
+            "measured correlation of neighbouring stacks, and for a shared Vp."
         )
-    return " ".join([*sentences, *account.widened()])
+    return " ".join([*sentences, *prior_sentences(account)])
 
 
 METHOD = Method(
@@ -230,7 +229,7 @@ METHOD = Method(
     run=_run,
     result=StationPosteriors,
     from_python=invert_stations,
-    early_names=("summary.csv", "modes.csv", "rejected.csv", "arrays.csv", "steps.csv"),
+    early_names=(*hk.METHOD.early_names, "arrays.csv", "steps.csv"),
     columns={
         **hk.METHOD.columns,
         "own_H": Column("H alone", "km"),

@@ -52,6 +52,20 @@ def _crust_priors(settings: HKSettings, rows: Sequence[Row]) -> str:
     return f"The priors were {listed(priors)}"
 
 
+def prior_sentences(account: Account) -> list[str]:
+    job, rows = account
+    own = ", except where a station was given its own" if job.priors else ""
+    sentences = [f"{_crust_priors(job.settings, rows)}{own}."]
+    if any(value(row, "sediment_thickness_q95") > 0 for row in rows):
+        sentences.append(
+            "Those on Vp/Vs and Vp apply to the rock. The values reported are for the whole crust "
+            "with its sediment, and so may lie outside them."
+        )
+    constrained = [row for row in rows if job.constraint and job.constraint_at(row["station"])]
+    sentences += account.at(constrained, "the likelihood was multiplied by a further constraint")
+    return sentences + account.widened()
+
+
 def _earths(account: Account) -> list[str]:
     """Which kinds of Earth were tried."""
     on_land = [row for row in account.rows if row.get("model") != "sea floor"]
@@ -107,11 +121,7 @@ def hk_paragraph(account: Account) -> str:
     sentences += account.at(sought, "an interface within the crust was also sought")
     grouped = [row for row in rows if value(row, "n_groups") > 0]
     sentences += account.at(grouped, "the inversion was repeated for groups of back azimuths")
-    own = ", except where a station was given its own" if job.priors else ""
-    sentences.append(f"{_crust_priors(settings, rows)}{own}.")
-    constrained = [row for row in rows if job.constraint and job.constraint_at(row["station"])]
-    sentences += account.at(constrained, "the likelihood was multiplied by a further constraint")
-    sentences += account.widened()
+    sentences += prior_sentences(account)
     for name, words in SAMPLED.items():
         sampled = [row for row in rows if row.get("sampler") == name]
         sentences += account.at(sampled, f"the posterior was sampled {words}")
