@@ -81,7 +81,7 @@ def test_the_moho_is_found_beneath_sediment(basin):
     truth = {"sediment_thickness": 1.5, "sediment_vs": 1.1, "basement_kappa": 6.35 / 3.6}
     kappa = (1.5 / 1.1 + 33 / 3.6) / (1.5 / 2.6 + 33 / 6.35)
     assert not missed(posterior, H=34.5, kappa=kappa, **truth)
-    assert "Waveform fit" in posterior.plot().axes[0].get_title("left")
+    assert "The cover's fit" in posterior.plot().axes[-1].get_title("left")
     ignored = ri.invert_hk(basin, sediment="off", sampler="grid")
     assert ignored.status == "unresolved"
     assert "look like sediment" in ignored.warnings[0]
@@ -173,7 +173,7 @@ def test_ice_is_recognised_and_measured(ice_sheet):
     assert "looks like ice" in posterior.warnings[0]
     assert not missed(posterior, H=35.5, ice_thickness=2.5, basement_kappa=6.35 / 3.6)
     assert posterior.draws["ice_thickness"].std() < 0.1
-    assert "through the ice" in posterior.plot().axes[1].get_title("left")
+    assert "without the ice" in posterior.plot().axes[0].get_title("left")
 
 
 def test_ice_of_a_given_thickness_by_the_command(cli, ice_sheet, tmp_path):

@@ -15,7 +15,7 @@ from rfinvert.core.delays import vertical_slowness
 from rfinvert.core.files import atomic_path
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.inversion.array.mixture import as_mixture
-from rfinvert.inversion.crust.constraint import informed, log_priors, named
+from rfinvert.inversion.crust.constraint import named
 from rfinvert.inversion.crust.density import MohoDensity
 from rfinvert.inversion.crust.likelihood import SHARPEST_PULSE
 from rfinvert.inversion.crust.moho_constants import UNSEEN_ODDS
@@ -28,6 +28,7 @@ from rfinvert.processing.resample import sample
 from rfinvert.processing.weights import weigh_traces
 from rfinvert.stats.constraint import Constraint, Draws, log_weights
 from rfinvert.stats.posterior import Posterior, crust_of
+from rfinvert.stats.priors import Bounded
 
 # Stacks are at these lags in s, and this slowness in s/km.
 STACK_TIME, STACK_SLOWNESS = np.arange(-20, 400) * 0.1, 0.06
@@ -67,8 +68,12 @@ class Member(NamedTuple):
     constraint: Constraint | None = None
 
     @property
+    def depth_prior(self) -> Bounded:
+        return stored_settings(self.own).h_prior
+
+    @property
     def is_constrained(self) -> bool:
-        return bool(self.constraint or informed(self.settings))
+        return bool(self.constraint) or not self.depth_prior.flat
 
     @property
     def unmodelled(self) -> Floats:
@@ -78,8 +83,9 @@ class Member(NamedTuple):
         return np.interp(STACK_TIME, stack.axis, stack.observed - stack.replicates.mean(0), 0, 0)
 
     def log_constraint(self, draws: Draws) -> Floats:
-        """The fields take the place of a uniform prior, so any other counts as a constraint."""
-        values = log_priors(self.settings, draws)
+        """The fields are of depths at one Vp, so a prior on the true one counts as a constraint."""
+        prior = self.depth_prior
+        values = prior.log_density(np.clip(draws["H"], *prior.bounds))
         return values + log_weights(self.constraint, named(draws)) if self.constraint else values
 
     @classmethod
@@ -87,7 +93,7 @@ class Member(NamedTuple):
         cls, own: Posterior, likelihood: Likelihood, constraint: Constraint | None = None
     ) -> Member:
         """With the priors that the posterior records, which may be the station's own."""
-        settings = replace(stored_settings(own), vp=speed_prior(own))
+        settings = replace(stored_settings(own), vp=speed_prior(own), h=None)
         return cls(own, settings, likelihood, constraint)
 
 

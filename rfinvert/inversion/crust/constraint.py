@@ -58,7 +58,7 @@ def informed(settings: HKSettings) -> list[str]:
     return [name for name, prior in priors.items() if not prior.flat]
 
 
-def log_priors(settings: HKSettings, crust: Draws) -> Floats:
+def _log_priors(settings: HKSettings, crust: Draws) -> Floats:
     """The priors on H and κ as a constraint, whose ranges are left to others."""
     values = crust["H"], crust.get("basement_kappa", crust["kappa"])
     own = zip((settings.h_prior, settings.kappa_prior), values, strict=True)
@@ -71,7 +71,9 @@ def prior_conflict_flags(settings: HKSettings, free: Crust, joint: Crust) -> lis
     before = {"H": settings.h_prior.from_normal(scores[0])}
     before["kappa"] = settings.kappa_prior.from_normal(scores[1])
     source = f"the prior on {' and '.join(informed(settings))}"
-    shortfall = constraints.shortfall(lambda x: log_priors(settings, x), joint.parameters(), before)
+    shortfall = constraints.shortfall(
+        lambda x: _log_priors(settings, x), joint.parameters(), before
+    )
     return constraints.conflict_flags(
         source, free.parameters(), joint.parameters(), shortfall, MOHO
     )

@@ -24,7 +24,7 @@ _CHECKPOINT_SECONDS = 20.0
 _CHAINS_SINCE = "0.2.0"
 # Stored keys rest on these fields of the traces, and on `pulse` and `snr` where those are known.
 _KEYED_FIELDS = (
-    *("data", "delta", "start", "slowness", "gaussian", "station", "phase", "component"),
+    *("data", "delta", "start", "slowness", "gaussian", "phase", "component"),
     *("back_azimuth", "distance", "event_time", "fit", "span", "moveout"),
 )
 
@@ -33,7 +33,8 @@ def _keyed(rfs: ReceiverFunctions) -> dict[str, Any]:
     names = list(_KEYED_FIELDS)
     names += ["pulse"] if rfs.pulse is not None else []
     names += ["snr"] if not np.isnan(rfs.snr).all() else []
-    return {name: getattr(rfs, name) for name in names}
+    place = {x: getattr(rfs.station, x) for x in ("code", "latitude", "longitude", "elevation")}
+    return {name: getattr(rfs, name) for name in names} | {"station": place}
 
 
 def checkpoint_key(
