@@ -8,12 +8,13 @@ then follow a fault smoothly as it moves, which those of an eikonal grid do not,
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from rfinvert.core.arrays import Floats, Integers
 from rfinvert.core.compiled import kernel
+from rfinvert.physics.arcs import ROWS, X, describe_point, ray_times
 
 _TOUCHING = 1e-7  # km
 _FLATTEST = math.radians(82)  # of a ray between the ground and the first boundary
@@ -89,75 +90,6 @@ def make_spread(sources: Floats, receivers: Floats, spacing: float) -> Spread:
         row[i::-1] = _hull_lengths(-x[i::-1], own[i::-1].copy())
     lengths = direct[shot, receiver]
     return Spread(x, depth, shots, shot, receiver, lengths, float(lengths.max()), float(spacing))
-
-
-# --- Rays within a cell, between the columns of a table with these rows. `_BELOW` is the depth
-# under where the gradient starts, and `_EXCESS` that under where it ends. A ray that levels out
-# there has gone `_RUN` km sideways, and lost `_DELAY` s against one that was always level.
-_X, _DEPTH, _BELOW, _SPEED, _EXCESS, _RUN, _DELAY = range(7)
-
-
-@kernel
-def _describe(table: Floats, n: int, x: float, depth: float, below: float, law: Floats) -> None:
-    """`law` is the speed at the top, the gradient and the limit."""
-    top, gradient, limit = law[0], law[1], law[2]
-    speed = min(max(top + gradient * below, top / 2), limit)
-    table[_X, n], table[_DEPTH, n], table[_BELOW, n], table[_SPEED, n] = x, depth, below, speed
-    table[_EXCESS, n], table[_RUN, n], table[_DELAY, n] = 0, 0, 0
-    if gradient:
-        cosine = math.sqrt(max(1 - (speed / limit) ** 2, 0))
-        table[_EXCESS, n] = max(below - (limit - top) / gradient, 0)
-        table[_RUN, n] = limit * cosine / gradient
-        table[_DELAY, n] = (math.log((1 + cosine) * limit / speed) - cosine) / gradient
-
-
-@kernel
-def _arc(chord: Any, gradient: Any) -> Any:
-    """The time along an arc, from the `chord`'s length over the geometric mean of its speeds.
-
-    It is longer by asinh(y) / y, which is here in a form that vectorises.
-    """
-    f = np.float32
-    y = f(0.5) * gradient * chord
-    first = np.sqrt(f(0.5) + f(0.5) * np.sqrt(f(1) + y * y))
-    halves = first * np.sqrt(f(0.5) + f(0.5) * first)
-    small = y * y / (halves * halves)
-    return chord * (f(960) + f(17) * small) / ((f(960) + f(27) * small) * halves)
-
-
-@kernel
-def _level_length(sideways: Any, drop: Any, run: Any, radius: Any) -> Any:
-    """Of a ray's way at the limiting speed, in km, if it must also `drop` under the gradient.
-
-    It then leaves its arc of this `radius` before it is level, and short of the whole `run`.
-    """
-    f = np.float32
-    rest, bend = sideways - run, min(radius, f(3) * run)
-    along, down = rest + np.sqrt(max(rest * rest + drop * bend * f(4), f(0))), f(2) * drop
-    scale = f(1) / np.sqrt(along * along + down * down + f(1e-20))
-    sine = down * scale
-    return run + rest * along * scale + sine * (drop - bend * sine * sine / f(3))
-
-
-@kernel
-def _rays(start: Floats, ends: Floats, first: int, last: int, law: Floats, out: Floats) -> None:
-    """Fill `out` with the times from the column `start` to the columns `first` to `last`."""
-    x, depth, below, speed, excess, run, delay = start
-    f, offset, count = np.float32, np.uint64(first), np.uint64(last - first)
-    gradient, slow = f(law[1]), f(1 / law[2])
-    for k in range(count):
-        dx, dz = ends[_X, k + offset] - x, ends[_DEPTH, k + offset] - depth
-        out[k] = np.sqrt(dx * dx + dz * dz) * (f(1) if gradient else slow)
-    if gradient:
-        radius = f(law[2] / law[1])
-        for k in range(count):
-            n, length = k + offset, out[k]
-            down, drop = abs(ends[_BELOW, n] - below), abs(ends[_EXCESS, n] - excess)
-            sideways, runs = np.sqrt(max(length * length - down * down, f(0))), run + ends[_RUN, n]
-            straight = length * drop / (down + f(1e-12))  # the part that is under the gradient
-            arc = _arc((length - straight) / np.sqrt(speed * ends[_SPEED, n]), gradient)
-            level = slow * _level_length(sideways, drop, runs, radius) + delay + ends[_DELAY, n]
-            out[k] = arc + slow * straight if sideways < runs else level
 
 
 # --- Nodes and cells
@@ -278,7 +210,7 @@ def _cells(spread: Spread, lines: Floats, run: Floats, laws: Floats, carried: fl
     count = len(laws) * (len(run) + 1)
     cells = _Cells(
         np.empty((count, len(nodes)), np.int64),
-        np.empty((count, 7, len(nodes)), np.float32),
+        np.empty((count, ROWS, len(nodes)), np.float32),
         np.empty(count, np.int64),
         np.empty(count, np.int64),
     )
@@ -301,7 +233,7 @@ def _cells(spread: Spread, lines: Floats, run: Floats, laws: Floats, carried: fl
                 start = spread.depth[place] + share * (
                     spread.depth[place + 1] - spread.depth[place]
                 )
-            _describe(table, i, x - spread.x[0], depth, depth - start, law)
+            describe_point(table, i, x - spread.x[0], depth, depth - start, law)
     return cells
 
 
@@ -331,24 +263,24 @@ def _legs(
         np.empty(most, np.uint32),
         np.empty(most, np.float32),
     )
-    place, size = np.empty((7, 1), np.float32), 0
+    place, size = np.empty((ROWS, 1), np.float32), 0
     for p in range(places):
         x = spread.x[p] - spread.x[0]
-        _describe(place, 0, x, spread.depth[p], 0.0, laws[0])
+        describe_point(place, 0, x, spread.depth[p], 0.0, laws[0])
         for c in range(0, len(cells.size), layers):
             faces, table = cells.above[c], cells.table[c]
             first = last = faces
             if faces < cells.size[c]:
                 first = max(
-                    faces + math.ceil((x - reach - table[_X, faces]) / spread.spacing), faces
+                    faces + math.ceil((x - reach - table[X, faces]) / spread.spacing), faces
                 )
                 last = min(
-                    faces + math.ceil((x + reach - table[_X, faces]) / spread.spacing),
+                    faces + math.ceil((x + reach - table[X, faces]) / spread.spacing),
                     cells.size[c],
                 )
             for low, high in ((0, faces), (first, last)):
                 if low < high:
-                    _rays(place[:, 0], table, low, high, laws[0], times[size:])
+                    ray_times(place[:, 0], table, low, high, laws[0], times[size:])
                     for i in range(low, high):
                         nodes[size], size = cells.members[c, i], size + 1
         starts[p + 1] = size
@@ -368,7 +300,7 @@ def _cross(cells: _Cells, c: int, law: Floats, times: Floats, across: Floats, ra
             # Along the floor, the layer under it is faster.
             count = size if i < np.uint64(cells.above[c]) else cells.above[c]
             if rays[i, 0] < 0:
-                _rays(cells.table[c, :, i], cells.table[c], 0, count, law, rays[i])
+                ray_times(cells.table[c, :, i], cells.table[c], 0, count, law, rays[i])
             for j in range(np.uint64(count)):
                 rival, own = time + rays[i, j], across[j]
                 across[j] = rival if rival < own else own
@@ -406,13 +338,13 @@ def _arrivals(
                     moved |= _cross(cells, c, laws[layer], own, across[c], rays[c])
 
     # The direct wave's path is straightened out, as a row of places along level ground.
-    level = np.empty((7, len(out) + 1), np.float32)
-    _describe(level, len(out), 0.0, 0.0, 0.0, laws[0])
-    for row in range(7):
+    level = np.empty((ROWS, len(out) + 1), np.float32)
+    describe_point(level, len(out), 0.0, 0.0, 0.0, laws[0])
+    for row in range(ROWS):
         level[row, :-1] = level[row, -1]
     for n in range(len(out)):
-        level[_X, n] = spread.direct[n]
-    _rays(level[:, -1], level, 0, len(out), laws[0], out)
+        level[X, n] = spread.direct[n]
+    ray_times(level[:, -1], level, 0, len(out), laws[0], out)
     for n in range(len(out)):
         own, time, place = times[spread.shot[n]], out[n], spread.receiver[n]
         for e in range(np.uint64(starts[place]), np.uint64(starts[place + 1])):

@@ -30,8 +30,8 @@ from rfinvert.stats.priors import Bounded, LogNormal, Normal, Uniform
 
 # Priors.
 _DEPTH_SD, _DEPTH_RANGE = 0.17, (0.5, 1.7)  # of a depth's ln; and over the line's usual depth
-LEAST_THROW = 0.06  # in ln depth: three times what a station's own crust adds to its delays
-FLANK_DIPS = (20.0, 120.0)  # degrees; over 90 a flank overhangs
+_LEAST_THROW = 0.06  # in ln depth: three times what a station's own crust adds to its delays
+_FLANK_DIPS = (20.0, 120.0)  # degrees; over 90 a flank overhangs
 _NARROWEST = 4.0  # km between two edges
 # The sds of the ln of two factors: on the delay of each km of crust, which is that of a Vp/Vs
 # within 0.04 and a Vp within 0.15 km/s; and on the speeds that decide how far a ray leans. They are
@@ -207,7 +207,7 @@ class ShapeModel(ProfileModel):
         self._priors = {
             **dict.fromkeys(shape.depths, _factor(profile.depth, _DEPTH_SD, _DEPTH_RANGE)),
             **dict.fromkeys(shape.edges, _between(*self.ends)),
-            **dict.fromkeys(shape.dips, _between(*FLANK_DIPS)),
+            **dict.fromkeys(shape.dips, _between(*_FLANK_DIPS)),
             "delay_factor": _factor(1, DELAY_SD, (0.8, 1.25)),
             "speed_factor": _factor(1, _SPEED_SD, (0.85, 1.15)),
             "mantle_vp": _about(*_MANTLE_VP),
@@ -240,7 +240,7 @@ class ShapeModel(ProfileModel):
 
     def holds(self, values: Values) -> Booleans:
         throws = np.diff(np.log([values[name] for name in self.shape.depths]), axis=0)
-        held = np.all(np.abs(throws) > LEAST_THROW, axis=0)
+        held = np.all(np.abs(throws) > _LEAST_THROW, axis=0)
         if self.shape.turn:
             x = self.interfaces(values)[0][..., 0]
             held &= np.sign(throws[0] * throws[1]) == self.shape.turn
