@@ -18,6 +18,7 @@ from rfinvert.core.errors import InputError
 from rfinvert.core.event import Event
 from rfinvert.core.flags import Flag, distinct
 from rfinvert.core.notebook import html_table
+from rfinvert.core.record_spectra import ROW, Spectra, rows_of_traces
 from rfinvert.core.station import Station, split_code
 from rfinvert.core.units import KM_PER_DEGREE, PULSE_FREQUENCIES, SLOWNESS_LIMITS
 
@@ -121,6 +122,8 @@ class ReceiverFunctions:
         sp: Beside Ps, the station's Sp, or None.
         sharper: Traces that were low-passed to join the rest, as they were before, for
             `invert_layers`.
+        spectra: For Sp from `compute_rf`, the spectra of each trace's record and of its noise,
+            which `invert_lab` fits; or None. A trace that is changed in any way loses its own.
 
     Example:
         >>> time = np.arange(-5, 30, 0.1)
@@ -156,6 +159,7 @@ class ReceiverFunctions:
     transverse: ReceiverFunctions | None = None
     sp: ReceiverFunctions | None = None
     sharper: Sequence[ReceiverFunctions] = ()
+    spectra: Spectra | None = None
 
     def __post_init__(self) -> None:
         try:
@@ -183,6 +187,7 @@ class ReceiverFunctions:
         object.__setattr__(self, "span", frozen(np.clip(self.span, self.start, self.time[-1])))
         self._check_traces()
         self._check_carried()
+        self._set_spectra()
 
     def _set_per_trace(self, name: str, shape: tuple[int, ...], kind: type) -> None:
         try:
@@ -198,6 +203,14 @@ class ReceiverFunctions:
         known = np.isfinite(self.pulse).all(axis=1, keepdims=True)
         pulse = frozen(np.where(known, self.pulse, math.nan)) if known.any() else None
         object.__setattr__(self, "pulse", pulse)
+
+    def _set_spectra(self) -> None:
+        if self.spectra is None:
+            return
+        if getattr(self.spectra, "dtype", None) != ROW or self.spectra.ndim != 1:
+            raise InputError("spectra must be those of traces from compute_rf, or None")
+        rows = rows_of_traces(self.spectra, self.data, self.time)
+        object.__setattr__(self, "spectra", None if rows is None else frozen(rows, ROW))
 
     def _check_axis(self) -> None:
         if not all(isinstance(x, Real) for x in (self.delta, self.start, self.gaussian or 1)):
@@ -276,7 +289,9 @@ class ReceiverFunctions:
         if self.transverse:
             paired = [row for row in partners(self, self.transverse)[rows].tolist() if row >= 0]
             picked["transverse"] = self.transverse[paired] if paired else None
-        return replace(self, **picked, pulse=None if self.pulse is None else self.pulse[rows])
+        for name in ("pulse", "spectra"):
+            picked[name] = None if (values := getattr(self, name)) is None else values[rows]
+        return replace(self, **picked)
 
     def _with_transverse(
         self, change: Callable[[ReceiverFunctions], ReceiverFunctions]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from rfinvert.core.arrays import Floats
 from rfinvert.core.errors import InputError
 from rfinvert.core.flags import EVERY_DEPTH, Flag
 from rfinvert.core.receiver_functions import ReceiverFunctions, event_fields
+from rfinvert.core.record_spectra import signatures
 from rfinvert.processing import pick, quality, rotate
 from rfinvert.processing.deconvolve import Deconvolver
+from rfinvert.processing.record_spectra import record_spectra
 from rfinvert.processing.records import StationRecords
 from rfinvert.processing.settings import QualitySettings
 from rfinvert.processing.waves_to_rfs import Traces, Waves, deconvolved, tapered
@@ -64,6 +66,21 @@ def _surface_velocities(station: StationRecords, indices: list[int]) -> tuple[fl
     return rotate.surface_velocities({"P": station.p_angles, "S": s_angles})
 
 
+def _with_spectra(traces: Traces, station: StationRecords) -> Traces:
+    """Sp, with the spectra of their records. A trace of several events has none."""
+    converted, time = traces.converted, window_axis(station.settings)
+    if any(len(indices) > 1 for indices in traces.records):
+        return traces
+    rows = []
+    for (index,) in traces.records:
+        record, (vertical, radial, _) = station.records[index], station.window(index)
+        span = np.clip(np.subtract(record.span, record.pick.delay), *station.settings.value("window"))
+        rows.append(record_spectra(vertical, radial, time - record.pick.delay, span))
+    spectra = np.concatenate(rows)
+    spectra["signature"] += signatures(converted.data, converted.time)
+    return traces._replace(converted=replace(converted, spectra=spectra))
+
+
 def _deconvolve(
     station: StationRecords, indices: list[int], snr: Floats, surface: tuple[float, float]
 ) -> Traces:
@@ -85,7 +102,8 @@ def _deconvolve(
         "event_time": np.array([ray.event.time if ray.is_dated else math.nan for ray in rays]),
         "snr": snr,
     }
-    return deconvolved(waves, headers, station.station, component, settings)
+    traces = deconvolved(waves, headers, station.station, component, settings)
+    return traces if settings.phase == "P" or station.is_lqt else _with_spectra(traces, station)
 
 
 def _sign_of_q(converted: ReceiverFunctions, direction: str) -> tuple[int, Flag]:

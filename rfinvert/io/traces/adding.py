@@ -29,6 +29,7 @@ from rfinvert.io.traces.interpret import name_station
 from rfinvert.io.traces.keys import event_key
 from rfinvert.io.traces.options import ReadOptions
 from rfinvert.io.traces.sac_writer import write_sac
+from rfinvert.io.traces.spectra_files import add_spectra
 
 # Of more files than this directly in a folder, only those named after the station are opened.
 _MOST_LOOSE = 1000
@@ -109,7 +110,7 @@ def add_traces(rfs: ReceiverFunctions, folder: str | os.PathLike[str]) -> Path:
     paths = {x for x in sources if x.is_relative_to(whole_path(folder))}
     paths.update(map(whole_path, _files_about(Path(folder), rfs.station.code)))
     with tempfile.TemporaryDirectory() as scratch:
-        write_sac(replace(rfs, flags=()), Path(scratch))
+        write_sac(replace(rfs, flags=(), spectra=None), Path(scratch))
         given = [read_traces(path, ReadOptions())[0] for path in files_under(Path(scratch))]
         name_station(first := given[0])
         found = _traces_in(sorted(paths), station_code(first.network, first.name), rfs.phase)
@@ -124,6 +125,7 @@ def add_traces(rfs: ReceiverFunctions, folder: str | os.PathLike[str]) -> Path:
         for trace in (x for x in given if _identity(x) not in in_place):
             with atomic_path(next(free)) as path:
                 path.write_bytes(Path(trace.source).read_bytes())
+    add_spectra(rfs, own)
     earlier = read_flags(rfs, [own])
     if not set(rfs.flags) <= set(earlier):
         write_flags(replace(rfs, flags=distinct([*earlier, *rfs.flags])), own)

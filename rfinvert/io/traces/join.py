@@ -95,4 +95,6 @@ def join_blocks(blocks: Sequence[ReceiverFunctions]) -> tuple[ReceiverFunctions,
             repeats.append(Rejection(source, reason, station.code))
     columns = {name: values[kept] for name, values in columns.items()}
     columns["flags"] = [flag for block in blocks for flag in block.flags]
+    if spectra := [block.spectra for block in blocks if block.spectra is not None]:
+        columns["spectra"] = np.concatenate(spectra)
     return replace(first, data=data[kept], start=start, station=station, **columns), repeats

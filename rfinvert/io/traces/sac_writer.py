@@ -20,6 +20,7 @@ from rfinvert.io.paths import file_stem
 from rfinvert.io.traces.flag_files import write_flags
 from rfinvert.io.traces.headers import PULSE_HEADERS, SNR_HEADER
 from rfinvert.io.traces.long_names import name_headers
+from rfinvert.io.traces.spectra_files import add_spectra
 from rfinvert.processing.select import Ray
 
 
@@ -93,3 +94,4 @@ def write_sac(
         reference = float(np.nan_to_num(origin)) + travel
         write_sac_file(folder / stem / name, sign * row[kept], reference, header)
     write_flags(rfs, folder / stem)
+    add_spectra(rfs, folder / stem)

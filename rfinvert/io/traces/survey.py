@@ -20,7 +20,7 @@ from rfinvert.core.rejections import Rejection
 from rfinvert.core.station import station_code
 from rfinvert.io.inputs import FileList, find_files
 from rfinvert.io.paths import PathLike
-from rfinvert.io.traces import columns, flag_files
+from rfinvert.io.traces import columns, flag_files, spectra_files
 from rfinvert.io.traces.assemble import assemble
 from rfinvert.io.traces.formats import read_traces, unreadable
 from rfinvert.io.traces.headers import RawTrace
@@ -233,14 +233,14 @@ def _unlisted(folder: Path) -> Callable[[str], str]:
 
 
 def companions(paths: Sequence[Path]) -> list[Path]:
-    """The files that are read only along with others: Q data, seispy's lists, and flags."""
+    """The files that are read only along with others: Q data, seispy's lists, flags, spectra."""
     q_data = {path.with_suffix(".QBN") for path in paths if path.name.endswith(".QHD")}
     return [
         path
         for path in paths
         if (q_data and path in q_data)
         or columns.is_event_list(path)
-        or path.name.endswith(flag_files.SUFFIX)
+        or path.name.endswith((flag_files.SUFFIX, spectra_files.SUFFIX))
     ]
 
 
@@ -384,6 +384,13 @@ def interpreted(
     return groups
 
 
+def _with_what_lies_beside(block: ReceiverFunctions) -> ReceiverFunctions:
+    folders = list(map(Path, sorted(set(map(os.path.dirname, block.source.tolist())))))
+    flags = flag_files.read_flags(block, folders)
+    spectra = spectra_files.read_spectra(block, folders)
+    return replace(block, flags=flags, spectra=spectra) if flags or spectra is not None else block
+
+
 def add_assembled(survey: Survey, groups: Groups, options: ReadOptions) -> None:
     """Make a block of each group, and check it. `groups` is emptied, to free its memory."""
     codes = {key[0] for key in groups} | {block.station.code for block in survey.blocks}
@@ -393,9 +400,7 @@ def add_assembled(survey: Survey, groups: Groups, options: ReadOptions) -> None:
         result = assemble(code, groups.pop(key), options)
         survey.rejected += [Rejection(trace.source, why, code) for trace, why in result.left_out]
         if result.block is not None:
-            folders = sorted(set(map(os.path.dirname, result.block.source.tolist())))
-            flags = flag_files.read_flags(result.block, map(Path, folders))
-            survey.blocks.append(replace(result.block, flags=flags) if flags else result.block)
+            survey.blocks.append(_with_what_lies_beside(result.block))
             survey.sharper += result.sharper
             survey.notes[code] += result.notes
             survey.flag(code, *sorted(result.flags))
