@@ -20,12 +20,12 @@ WINDOW = (-50.0, 30.0)
 FREQUENCIES = np.arange(48) / (WINDOW[1] - WINDOW[0])
 
 # A row for each trace. The noise is the power that it adds to each spectrum, and to the product of
-# the radial's conjugate and the vertical. `signature` ties a row to its trace, and is NaN in a row
-# that is empty.
+# the radial's conjugate and the vertical. `span` is the part of WINDOW that was recorded.
+# `signature` ties a row to its trace, and is NaN in a row that is empty.
 ROW: np.dtype[Any] = np.dtype(
     [(name, "<c8", FREQUENCIES.size) for name in ("radial", "vertical", "shared_noise")]
     + [(name, "<f4", FREQUENCIES.size) for name in ("radial_noise", "vertical_noise")]
-    + [("signature", "<f8", 3)]
+    + [("span", "<f4", 2), ("signature", "<f8", 3)]
 )
 _SIGNATURE_RATES = np.array([0.31, 0.83, 1.57])  # rad/s, within the band of Sp
 # Single precision, as in a SAC file, changes a signature by far less than this share.

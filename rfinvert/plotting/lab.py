@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 from rfinvert.core.arrays import Floats
 from rfinvert.imaging.lab_pick import DROPS, LabStack
-from rfinvert.inversion.lab.crust_fit import FittedStack
 from rfinvert.plotting import joint
 from rfinvert.plotting.style import (
     BLUE,

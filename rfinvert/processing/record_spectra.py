@@ -44,5 +44,5 @@ def record_spectra(vertical: Floats, radial: Floats, lag: Floats, span: Floats) 
     row["radial"], row["vertical"] = spectra[:, 0]
     row["radial_noise"], row["vertical_noise"] = np.mean(np.abs(noise) ** 2, axis=1) + _QUIETEST
     row["shared_noise"] = np.mean(noise[0].conj() * noise[1], axis=0)
-    row["signature"] = 0
+    row["span"], row["signature"] = np.clip(WINDOW, *span), 0
     return row

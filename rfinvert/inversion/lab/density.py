@@ -1,28 +1,26 @@
-"""The posterior density of a LAB, with the crust, the mantle and the amplitude scale uncertain."""
+"""The one density of the crust and the drops beneath it. docs/lab.md gives the equations.
+
+The crust's draws are its nodes. Under each, the LAB's likelihood is a sum of three parts: with any
+second drop far from the clearest; with the clearest as the second; and with no trace left at all.
+"""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
-from rfinvert.core.arrays import Booleans, Floats, Integers
-from rfinvert.core.units import MANTLE_DELAY_SD
+from rfinvert.core.arrays import Floats, Integers
 from rfinvert.inversion.lab import constants
-from rfinvert.inversion.lab.drops import weigh_drops
-from rfinvert.inversion.lab.likelihood import LabLikelihood, Pulse
-from rfinvert.inversion.lab.settings import LabSettings
+from rfinvert.inversion.lab.tables import Tables
 from rfinvert.stats.modes import label_modes
 
-
-class CrustDraws(NamedTuple):
-    """Draws of the crust's thickness in km, and of the Moho's Sp delay in s."""
-
-    thickness: Floats
-    delay: Floats
+_NEVER = -700.0
+# The depths above a LAB hold at least this share of the prior, where another drop is placed.
+_LEAST_ROOM = 0.2
+_MODE_BLUR = 3.0  # km
 
 
 class Lab(NamedTuple):
@@ -31,192 +29,148 @@ class Lab(NamedTuple):
     depth: Floats  # km, to the middle of the drop
     drop: Floats  # a share of Vs
     width: Floats  # km
-    crust: Floats  # from 0 to 1, over the crust's draws
-    mantle: Floats  # standard normal, for the mantle's delay per km
-    gain: Floats  # standard normal, for the amplitude scale
+    place: Floats  # its whole part numbers the crust's draw
 
     @classmethod
     def of(cls, points: Floats) -> Lab:
         return cls(*np.moveaxis(points, -1, 0))
 
     @property
-    def log_nuisance(self) -> Floats:
-        """The log prior of the mantle and the gain, up to a constant."""
-        return -0.5 * (self.mantle**2 + self.gain**2)
+    def crust(self) -> Integers:
+        return self.place.astype(int)
 
 
-class _Scales(NamedTuple):
-    """How one draw of the crust, mantle and gain turns a LAB into a pulse."""
-
-    mantle: Floats  # multiplies the mantle's delays
-    offset: Floats  # the Moho's delay less the mantle's to that depth, in s
-    height_per_drop: Floats
+def _log_sum(values: Floats, axis: int | tuple[int, ...]) -> Floats:
+    top = values.max(axis=axis, keepdims=True)
+    return np.squeeze(np.log(np.exp(values - top).sum(axis=axis, keepdims=True)) + top, axis)
 
 
-@dataclass(frozen=True)
-class LabPrior:
-    """Maps points, whose columns are those of `Lab`, to what the data see.
-
-    `delay` is that of mantle alone at each `depth`, and `strength` is the pulse's height per unit
-    drop.
-    """
-
-    settings: LabSettings
-    crust: CrustDraws
-    depth: Floats
-    delay: Floats
-    strength: float
-
-    @property
-    def _box(self) -> Floats:
-        """The ranges of the first four columns."""
-        given = self.settings
-        return np.array([given.depth_range, given.drop_range, given.width_range, (0, 1)])
-
-    def moho(self, lab: Lab) -> CrustDraws:
-        size = self.crust.delay.size
-        index = np.clip((lab.crust * size).astype(int), 0, size - 1)
-        return CrustDraws(self.crust.thickness[index], self.crust.delay[index])
-
-    def _mantle_delay(self, depth: Floats) -> Floats:
-        return np.interp(depth, self.depth, self.delay)
-
-    def _delay_per_km(self, depth: Floats) -> Floats:
-        return np.interp(depth, self.depth, np.gradient(self.delay, self.depth))
-
-    def _scales(self, lab: Lab) -> _Scales:
-        moho = self.moho(lab)
-        mantle = np.exp(MANTLE_DELAY_SD * lab.mantle)
-        return _Scales(
-            mantle=mantle,
-            offset=moho.delay - mantle * self._mantle_delay(moho.thickness),
-            height_per_drop=self.strength * np.exp(constants.GAIN_SD * lab.gain),
-        )
-
-    def observe(self, points: Floats) -> tuple[Pulse, Floats]:
-        """The pulse of each point, and ∂(delay, duration, height)/∂(depth, width, drop)."""
-        lab = Lab.of(points)
-        scales = self._scales(lab)
-        delay_per_km = scales.mantle * self._delay_per_km(lab.depth)
-        pulse = Pulse(
-            delay=scales.offset + scales.mantle * self._mantle_delay(lab.depth),
-            duration=delay_per_km * lab.width,
-            height=scales.height_per_drop * lab.drop,
-        )
-        return pulse, delay_per_km**2 * scales.height_per_drop
-
-    def explain(self, pulse: Pulse, points: Floats) -> Floats:
-        """Points that give each `pulse`, with the crust, mantle and gain of `points`."""
-        lab = Lab.of(points)
-        scales = self._scales(lab)
-        depth = np.interp((pulse.delay - scales.offset) / scales.mantle, self.delay, self.depth)
-        drop = pulse.height / scales.height_per_drop
-        width = pulse.duration / (scales.mantle * self._delay_per_km(depth))
-        return np.column_stack(lab._replace(depth=depth, drop=drop, width=width))
-
-    def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        """From the box of the ranges, of which `allows` is the part below the Moho."""
-        low, high = self._box.T
-        return np.hstack([rng.uniform(low, high, (count, 4)), rng.normal(size=(count, 2))])
-
-    def allows(self, points: Floats) -> Booleans:
-        lab, (low, high) = Lab.of(points), self._box.T
-        boxed = np.all((points[:, : low.size] >= low) & (points[:, : low.size] <= high), axis=1)
-        lid = lab.depth - lab.width / 2 - self.moho(lab).thickness
-        plausible = np.maximum(np.abs(lab.mantle), np.abs(lab.gain)) < constants.REACH
-        return boxed & (lid >= constants.THINNEST_LID) & plausible
-
-    def pulse_grid(self) -> Pulse:
-        """Centres of cells of delay, duration and height that hold every allowed point."""
-        given, slack = self.settings, constants.REACH * MANTLE_DELAY_SD
-        depths = np.array(given.depth_range)
-        top, bottom = self._mantle_delay(depths)
-        offset = self.crust.delay - self._mantle_delay(self.crust.thickness)
-        first = top + offset.min() - slack * bottom
-        last = (1 + 1.1 * slack) * bottom + offset.max()
-        longest = given.width_range[1] * math.exp(slack) * self._delay_per_km(depths).max()
-        largest_gain = math.exp(constants.REACH * constants.GAIN_SD)
-        highest = given.drop_range[1] * self.strength * largest_gain
-        return Pulse(
-            delay=np.arange(first, last + constants.DELAY_CELL, constants.DELAY_CELL),
-            duration=1.02 * longest * _middles(constants.DURATION_CELLS),
-            height=highest * _middles(constants.HEIGHT_CELLS),
-        )
-
-
-def _middles(count: int) -> Floats:
-    """The centres of `count` equal cells from 0 to 1."""
-    return (np.arange(count) + 0.5) / count
+def _before(log_mass: Floats) -> Floats:
+    """As crust × lid: the ln of the mass in the cells that come well before each."""
+    gap = round(constants.APART / constants.LID_CELL)
+    sums = np.logaddexp.accumulate(log_mass, axis=1)
+    return np.pad(sums, ((0, 0), (gap, 0)), constant_values=_NEVER)[:, : sums.shape[1]]
 
 
 class LabDensity:
-    """The likelihood is constant in cells of the pulse's delay, duration and height."""
+    """For a uniform prior on the drop between `drops`. Its cells are the proposal, which is exact.
 
-    corrections = 12
+    Attributes:
+        mass: The probabilities, as part × crust × lid × width.
+        p_two_drops: That of another drop above the LAB.
+    """
 
-    def __init__(
-        self, likelihood: LabLikelihood, prior: LabPrior, gaussian: float, rng: np.random.Generator
-    ) -> None:
-        self.prior = prior
-        self._axes = prior.pulse_grid()
-        self._steps = np.array([axis[1] - axis[0] for axis in self._axes])[:, None]
-        self._firsts = np.array([axis[0] for axis in self._axes])[:, None]
+    corrections = 0
 
-        points = prior.draw(constants.PRIOR_DRAWS, rng)
-        allowed = prior.allows(points)
-        self.room = float(allowed.mean())
-        cells = self._cells(prior.observe(points[allowed] if self.room else points)[0])
-        counts = np.zeros([axis.size for axis in self._axes])
-        np.add.at(counts, cells, 1)
-        prior_mass = ndimage.gaussian_filter(counts, (1.5, 1, 1), mode="nearest")
-        prior_mass /= prior_mass.sum()
-        drops = weigh_drops(likelihood, self._axes, prior_mass, gaussian)
-        self.log10_bayes_factor = math.log10(max(drops.evidence, 1e-99))
-        self.p_two_drops, self._upper_mass = drops.p_two, drops.upper * prior_mass
+    def __init__(self, tables: Tables, drops: tuple[float, float]) -> None:
+        self.tables, self.drops, cells, prior = tables, drops, tables.cells, tables.log_prior
+        alone, beside = (x.averaged(drops) + prior for x in (tables.alone, tables.beside))
+        lid, width = np.unravel_index(tables.clearest, prior.shape[1:])
+        offset = cells.lid - cells.lid[lid, None]
+        reach = constants.APART + np.maximum(cells.width, cells.width[width, None, None]) / 2
+        self._far = far = np.abs(offset)[..., None] > reach
+        self._near_mass = np.where(far, _NEVER, alone)
+        self._far_mass = np.where(far, beside, _NEVER)
 
-        self._log_ratio = np.log(drops.lab + constants.UNSEEN_ODDS)
-        mass = np.exp(self._log_ratio - self._log_ratio.max()) * prior_mass
-        # The even part keeps every allowed point within reach of the proposal.
-        self._mass = 0.98 * mass / mass.sum() + 0.02 / mass.size
-        self._cumulative = np.cumsum(self._mass)
-
-    def _cells(self, pulse: Pulse) -> tuple[Integers, ...]:
-        index = np.rint((np.array(pulse) - self._firsts) / self._steps).astype(int)
-        return tuple(
-            np.clip(i, 0, axis.size - 1) for i, axis in zip(index, self._axes, strict=True)
+        others = _log_sum(self._far_mass, 2)
+        chance = np.interp(tables.depth, *constants.MLD_CHANCE)
+        room = np.maximum(np.cumsum(np.exp(prior).sum(axis=2), axis=1), _LEAST_ROOM)
+        upper, lower = np.log(chance / room), math.log(constants.LOWER_DROP)
+        above = upper + _before(others)
+        none_above = np.logaddexp(np.log1p(-chance), lower + _before(others[:, ::-1])[:, ::-1])
+        clearest = _log_sum(self._near_mass, (1, 2))[:, None] + np.where(offset > 0, upper, lower)
+        self._factors = (
+            np.broadcast_to(np.logaddexp(none_above, above)[..., None], far.shape),
+            np.where(far, clearest[..., None], _NEVER),
         )
 
-    def log_density(self, points: Floats) -> Floats:
-        allowed = self.prior.allows(points)
-        cells = self._cells(self.prior.observe(np.clip(points, -9, 1e4))[0])
-        log_density = self._log_ratio[cells] + Lab.of(points).log_nuisance
-        return np.where(allowed, log_density, -np.inf)
+        unseen = math.log(constants.UNSEEN_ODDS) + prior
+        parts = np.array([alone + self._factors[0], beside + self._factors[1], unseen])
+        parts += tables.log_weight[:, None, None]
+        mass = np.exp(parts - (top := parts.max()))
+        self.log10_bayes_factor = (top + math.log(mass[:2].sum() + 1e-99)) / math.log(10)
+        self.mass: Floats = mass / mass.sum()
+        self._cumulative = np.cumsum(self.mass)
+        by_depth = self.mass.sum(axis=3)
+        two = by_depth[0] * special.expit(above - none_above) + by_depth[1] * (offset > 0)
+        self.p_two_drops = float(two.sum())
 
-    def _in_cells(self, cumulative: Floats, points: Floats, rng: np.random.Generator) -> Floats:
-        """`points`, with pulses drawn from cells of that `cumulative` mass."""
-        cell = np.searchsorted(cumulative, rng.random(len(points)) * cumulative[-1], "right")
-        index = np.array(np.unravel_index(cell, self._mass.shape))
-        pulses = self._firsts + self._steps * (index + rng.uniform(-0.5, 0.5, index.shape))
-        return self.prior.explain(Pulse(*pulses), points)
+    def log_likelihood(self, cell: tuple[Integers, ...], drop: Floats) -> Floats:
+        """Against no drop under the same crust."""
+        tables = self.tables
+        first, second = (
+            x.at(cell, drop) + factor[cell]
+            for x, factor in zip((tables.alone, tables.beside), self._factors, strict=True)
+        )
+        return np.logaddexp(np.logaddexp(first, second), math.log(constants.UNSEEN_ODDS))
+
+    def log_density(self, points: Floats) -> Floats:
+        lab, tables = Lab.of(points), self.tables
+        crust = np.clip(lab.crust, 0, tables.scale.size - 1)
+        cell = tables.cell_of(crust, lab.depth, lab.width)
+        found = tables.log_prior[cell] + self.log_likelihood(cell, lab.drop)
+        found += tables.log_weight[crust] - np.log(tables.scale[crust])
+        lid = (lab.depth - tables.crusts.base[crust]) / tables.scale[crust]
+        thickest = tables.cells.lid.size * constants.LID_CELL
+        limits = (0, thickest), self.drops, tables.search.settings.width_range, (0, crust + 1)
+        inside = (
+            (x >= low) & (x <= high)
+            for x, (low, high) in zip((lid, *lab[1:]), limits, strict=True)
+        )
+        return np.where(np.all(list(inside), axis=0), found, -np.inf)
+
+    log_proposal = log_density
+
+    def _points(self, cell: tuple[Integers, ...], part: Integers, rng: np.random.Generator) -> Floats:
+        tables, (crust, lid, width) = self.tables, cell
+        sizes = [x.draw(cell, self.drops, rng) for x in (tables.alone, tables.beside)]
+        drop = np.choose(part, [*sizes, rng.uniform(*self.drops, part.size)])
+        within = rng.uniform(-0.499, 0.499, (3, part.size))
+        depth = tables.depth[crust, lid] + tables.scale[crust] * constants.LID_CELL * within[0]
+        widths = tables.cells.width[width] + np.diff(tables.cells.width)[0] * within[1]
+        return np.column_stack([depth, drop, widths, crust + 0.5 + within[2]])
+
+    def _drawn(self, cumulative: Floats, count: int, rng: np.random.Generator) -> Floats:
+        index = np.searchsorted(cumulative, rng.random(count) * cumulative[-1], "right")
+        part, *cell = np.unravel_index(index, self.mass.shape)
+        return self._points(tuple(cell), part, rng)
 
     def propose(self, count: int, rng: np.random.Generator) -> Floats:
-        return self._in_cells(self._cumulative, self.prior.draw(count, rng), rng)
+        return self._drawn(self._cumulative, count, rng)
+
+    def by_run(self, runs: int, count: int, rng: np.random.Generator) -> Floats:
+        """As run × draw × column: what each equal part of the crusts would give by itself."""
+        found, size = [], self.mass.shape[1] // runs
+        for start in range(0, runs * size, size):
+            own = self.mass[:, start : start + size]
+            index = np.searchsorted(total := np.cumsum(own), rng.random(count) * total[-1])
+            part, crust, *cell = np.unravel_index(index, own.shape)
+            found.append(self._points((crust + start, *cell), part, rng))
+        return np.array(found)
+
+    def prior_draws(self, count: int, rng: np.random.Generator) -> Floats:
+        """Of the drop alone, under the posterior's crusts."""
+        mass = np.zeros_like(self.mass)
+        mass[-1] = np.exp(self.tables.log_prior) * self.mass.sum(axis=(0, 2, 3))[:, None, None]
+        return self._drawn(np.cumsum(mass), count, rng)
 
     def upper_drops(self, points: Floats, rng: np.random.Generator) -> Floats:
-        """For each of `points`, the upper of two drops under the same crust and mantle."""
-        rows, cumulative = points.reshape(-1, points.shape[-1]), np.cumsum(self._upper_mass)
-        upper = self._in_cells(cumulative, rows, rng)
-        for _ in range(self.corrections):
-            outside = ~self.prior.allows(upper)
-            upper[outside] = self._in_cells(cumulative, rows[outside], rng)
-        return upper.reshape(points.shape)
-
-    def log_proposal(self, points: Floats) -> Floats:
-        pulse, jacobian = self.prior.observe(points)
-        return np.log(self._mass[self._cells(pulse)] * jacobian) + Lab.of(points).log_nuisance
+        """For each row of `points`, the upper of two drops under the same crust."""
+        lab, tables = Lab.of(points), self.tables
+        is_far = self._far[tables.cell_of(lab.crust, lab.depth, lab.width)]
+        is_far &= lab.depth > tables.depth[lab.crust, tables.clearest[lab.crust] // self._far.shape[2]]
+        index = np.empty(len(points), int)
+        for crust, far in set(zip(lab.crust.tolist(), is_far.tolist(), strict=True)):
+            rows = np.flatnonzero((lab.crust == crust) & (is_far == far))
+            higher = tables.depth[crust] < np.median(lab.depth[rows])
+            log_mass = (self._near_mass if far else self._far_mass)[crust]
+            log_mass = log_mass + np.where(higher, 0, _NEVER)[:, None]
+            index[rows] = rng.choice(log_mass.size, rows.size, p=special.softmax(log_mass).ravel())
+        cell = lab.crust, *np.unravel_index(index, self._far.shape[1:])
+        return self._points(cell, np.where(is_far, 0, 1), rng)
 
     def mode_of(self, points: Floats) -> Integers:
-        """Modes are found in delay, and so are unblurred by the velocities."""
-        by_delay = ndimage.gaussian_filter1d(self._mass.sum(axis=(1, 2)), 3, mode="constant")
-        cells = self._cells(self.prior.observe(points.reshape(-1, points.shape[-1]))[0])
-        return label_modes(by_delay[:, None])[cells[0], 0].reshape(points.shape[:-1])
+        depth = self.tables.depth.astype(int)
+        mass = np.bincount(depth.ravel(), self.mass.sum(axis=(0, 3)).ravel())
+        modes = label_modes(ndimage.gaussian_filter1d(mass, _MODE_BLUR, mode="constant")[:, None])
+        return modes[np.clip(Lab.of(points).depth.astype(int), 0, mass.size - 1), 0]

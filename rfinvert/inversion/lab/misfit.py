@@ -1,4 +1,4 @@
-"""What a model of flat layers leaves of an Sp stack, as a covariance."""
+"""What a model of flat layers leaves of a stack, as a covariance."""
 
 from __future__ import annotations
 
@@ -7,24 +7,38 @@ from scipy import fft, linalg, special
 
 from rfinvert.core.arrays import Floats, Integers
 from rfinvert.inversion.lab import constants
-from rfinvert.inversion.lab.stack import SpStack
+from rfinvert.inversion.lab.stack import Stack
 
 # Pulses of clutter are this far apart, in s times the pulse's a.
 _SPACING = 1.25
+_LATEST_MULTIPLE = 4.5  # PpSs from the Moho comes this many times as late as its Ps
 
 
-def _scattered(stack: SpStack, first: float, last: float, blur: float = 1.0) -> Floats:
+def _scattered(stack: Stack, first: float, last: float, blur: float = 1.0) -> Floats:
     """The covariance of pulses of unit sd at all lags from `first` to `last` s."""
     step = _SPACING * blur / stack.gaussian / 2
+    if last < first:
+        return np.zeros(stack.noise.shape)
     pulses = stack.pulses(np.arange(last, first - 1e-6, -step), blur)
     return pulses.T @ pulses / 2
 
 
-def _side_lobes(stack: SpStack, moho_delay: float) -> Floats:
+def _partly_own(stack: Stack, covariance: Floats, share: float) -> Floats:
+    """With a `share` of it independent from group to group."""
+    group = np.repeat(np.arange(stack.groups), stack.time.size)
+    return covariance * np.where(group == group[:, None], 1, 1 - share)
+
+
+def _with_floor(stack: Stack, covariance: Floats) -> Floats:
+    share = constants.WHITE_RECORDS if stack.source == "records" else constants.WHITE_MISFIT
+    return covariance + share * np.diag(np.diag(covariance))
+
+
+def _side_lobes(stack: Stack, moho_delay: float) -> Floats:
     """The covariance of the lobes that an imperfect filter puts beside the crust's arrivals."""
     strong = stack.values * (stack.time < moho_delay + 1.5 / stack.gaussian)
     size = fft.next_fast_len(4 * strong.size, real=True)
-    frequency = fft.rfftfreq(size, stack.axis.step)
+    frequency = fft.rfftfreq(size, stack.time[1] - stack.time[0])
     centres = np.arange(0, frequency[-1], constants.DISTORTION_STEP)[:, None]
     bumps = np.exp(-0.5 * ((frequency - centres) / (0.7 * constants.DISTORTION_STEP)) ** 2)
     bumps *= np.interp(centres, constants.DISTORTION_FREQUENCIES, constants.DISTORTION)
@@ -32,57 +46,67 @@ def _side_lobes(stack: SpStack, moho_delay: float) -> Floats:
     return lobes.T @ lobes
 
 
-def crustal_misfit(stack: SpStack, moho_delay: float, *, measured: bool) -> Floats:
-    """Of layering above a Moho at `moho_delay` s, of echoes, and of the pulse's own shape."""
+def crustal_misfit(stack: Stack, moho_delay: float, distortion: float) -> Floats:
+    """Of layering above a Moho at `moho_delay` s, of echoes, and of the pulse's own shape.
+
+    `distortion` is that of the pulse, as a share of what an unknown one has.
+    """
     gap = _SPACING / stack.gaussian
     covariance = constants.CRUST_SD**2 * _scattered(stack, 0, moho_delay)
     covariance += constants.DIRECT_S_SD**2 * _scattered(stack, -gap, 0)
     covariance += constants.ECHO_SD**2 * _scattered(stack, stack.time[0] - 2 * gap, -gap)
-    covariance += constants.WHITE_MISFIT * np.diag(np.diag(covariance))
-    distortion = constants.MEASURED_DISTORTION if measured else 1
-    return covariance + distortion**2 * _side_lobes(stack, moho_delay)
+    covariance = _with_floor(stack, _partly_own(stack, covariance, constants.OWN_MISFIT))
+    return covariance + (distortion**2 * _side_lobes(stack, moho_delay) if distortion else 0)
 
 
-def any_lab(stack: SpStack) -> Floats:
+def any_lab(stack: Stack) -> Floats:
     """Of sharp, gradual and very gradual steps at any depth in the mantle."""
     widths = (1, 2, 4)
     steps = sum(_scattered(stack, 2 * blur, stack.time[-1], blur) / blur for blur in widths)
-    return np.asarray(constants.ANY_LAB_SD**2 * steps)
+    return np.asarray(constants.ANY_LAB_SD**2 * _partly_own(stack, steps, constants.OWN_CLUTTER))
 
 
-def _direct_s(stack: SpStack) -> Floats:
+def late_multiples(stack: Stack, moho_delay: float) -> Floats:
+    """Of the multiples of layers within the crust, which in Ps come when a LAB's conversion does."""
+    last = min(_LATEST_MULTIPLE * moho_delay, stack.time[-1])
+    covariance = constants.CRUST_SD**2 * _scattered(stack, 0, last)
+    return _with_floor(stack, _partly_own(stack, covariance, constants.OWN_MISFIT))
+
+
+def mantle_clutter(stack: Stack) -> Floats:
+    """Of weak interfaces at all depths, for a unit sd."""
+    clutter = _scattered(stack, 0, stack.time[-1] + 2)
+    return _with_floor(stack, _partly_own(stack, clutter, constants.OWN_CLUTTER))
+
+
+def _direct_s(stack: Stack) -> Floats:
     leak = constants.LEAK_SD * stack.pulses(np.zeros(1))
     reach = constants.UNSEEN_DIRECT_LENGTH
     unseen = constants.UNSEEN_DIRECT_SD if stack.time[0] > -reach else 0
     return leak.T @ leak + unseen**2 * _scattered(stack, -reach, reach)
 
 
-def _drift(stack: SpStack) -> Floats:
-    envelope = np.exp(-0.5 * (stack.time / constants.DRIFT_REACH) ** 2)
-    gaps = (stack.time - stack.time[:, None]) / constants.DRIFT_LENGTH
+def _drift(stack: Stack) -> Floats:
+    envelope = np.exp(-0.5 * (stack.lags / constants.DRIFT_REACH) ** 2)
+    gaps = (stack.lags - stack.lags[:, None]) / constants.DRIFT_LENGTH
     return np.exp(-0.5 * gaps**2) * envelope * envelope[:, None]
 
 
-def mantle_clutter(stack: SpStack) -> Floats:
-    """Of weak interfaces at all depths, for a unit sd."""
-    gaps = stack.gaussian * (stack.time - stack.time[:, None])
-    return np.exp(-0.5 * gaps**2) + constants.WHITE_MISFIT * np.eye(stack.time.size)
-
-
 class Residuals:
-    """A mixture of normal residuals: a case for each of DRIFT_LEVELS with each of MISFIT_LEVELS.
+    """A mixture of normal residuals: a case for each level of drift with each of MISFIT_LEVELS.
 
     The covariance is the stack's noise, the `mantle`'s, the drift, and level² `misfit`. For each
-    drift, one change of basis makes that diagonal at every level.
+    drift, one change of basis makes that diagonal at every level. Only deconvolution leaves drift.
     """
 
-    def __init__(self, stack: SpStack, mantle: Floats, misfit: Floats) -> None:
+    def __init__(self, stack: Stack, mantle: Floats, misfit: Floats) -> None:
         levels = np.array(constants.MISFIT_LEVELS)[:, None]
-        self.level = np.tile(levels[:, 0], len(constants.DRIFT_LEVELS))
+        drifts = constants.DRIFT_LEVELS if stack.source == "traces" else (0.0,)
+        self.level = np.tile(levels[:, 0], len(drifts))
         self._bases, self._inverse_variances, log_priors = [], [], []
-        for drift in constants.DRIFT_LEVELS:
-            fixed = stack.noise + mantle + _direct_s(stack) + constants.OFFSET**2
-            fixed += drift**2 * _drift(stack)
+        known = stack.noise + mantle + _direct_s(stack) + constants.OFFSET**2
+        for drift in drifts:
+            fixed = known + drift**2 * _drift(stack)
             ratios, basis = linalg.eigh(misfit, fixed)
             variances = 1 + levels**2 * np.maximum(ratios, 0)
             log_volume = np.linalg.slogdet(fixed)[1] + np.log(variances).sum(axis=1)

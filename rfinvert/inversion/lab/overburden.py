@@ -17,10 +17,10 @@ from rfinvert.core.crust import TILL_VS, Crust
 from rfinvert.core.earth_model import EarthModel, density_from_vp, mudrock_vp
 from rfinvert.core.station import Station, water_over
 from rfinvert.core.units import NOMINAL_CRUST
-from rfinvert.imaging.settings import VP_LIMITS
+from rfinvert.imaging.settings import VP_LIMITS, widest_h_range
 from rfinvert.inversion.crust.cover import columns
 from rfinvert.inversion.crust.cover.columns import Columns, Cover
-from rfinvert.inversion.lab.constants import STEEPEST
+from rfinvert.inversion.lab.constants import RARE_CRUST, STEEPEST
 from rfinvert.stats.priors import Prior, from_normal
 from rfinvert.stats.tempering import log_uniform, uniform
 
@@ -96,25 +96,30 @@ def to_moho(earths: Columns, normal: Floats, per_km: Floats) -> Floats:
 
 
 def from_priors(station: Station, vp: Prior, h_range: tuple[float, float]) -> list[Overburden]:
-    """The kinds of ground that the station may stand on, with a Moho in `h_range` km."""
+    """The kinds of ground that the station may stand on, with a Moho mostly in `h_range` km."""
     water = water_over(station)
 
-    def under(cover: Cover, odds: float) -> Overburden:
+    def under(cover: Cover, odds: float, depths: tuple[float, float] = h_range) -> Overburden:
         def crust(normal: Floats) -> CoveredRock:
             z_depth, z_kappa, z_vp = normal[:, :3].T
             above = cover.layers(normal[:, 3:])
-            depth = uniform(z_depth, *h_range) - above.thickness.real.sum(axis=1)
+            depth = uniform(z_depth, *depths) - above.thickness.real.sum(axis=1)
             kappa = NOMINAL_CRUST[1] + _KAPPA_SD * z_kappa
             speed = np.clip(from_normal(vp, z_vp), *VP_LIMITS)
             return CoveredRock(above, np.maximum(depth, _THINNEST_ROCK), kappa, speed)
 
         return Overburden(cover.name, odds, 3 + cover.size, crust)
 
-    if water:  # the sea floor is hardly ever bare, and this sediment may be very thin
-        return [under(columns.MARINE_SEDIMENT, 1)]
-    kinds = [under(columns.BARE, 1), under(columns.SEDIMENT, _SEDIMENT_ODDS)]
-    polar = abs(station.latitude) > _ICE_LATITUDE
-    return [*kinds, under(columns.ice(), _ICE_ODDS)] if polar else kinds
+    # The sea floor is hardly ever bare, and its sediment may be very thin.
+    usual = columns.MARINE_SEDIMENT if water else columns.BARE
+    kinds, thickest = [under(usual, 1)], widest_h_range(water)[1]
+    if not water:
+        kinds.append(under(columns.SEDIMENT, _SEDIMENT_ODDS))
+    if not water and abs(station.latitude) > _ICE_LATITUDE:
+        kinds.append(under(columns.ice(), _ICE_ODDS))
+    if h_range[1] < thickest:
+        kinds.append(under(usual, RARE_CRUST, (h_range[1], thickest)))
+    return kinds
 
 
 def _like(draws: Floats, rng: np.random.Generator) -> Callable[[Floats], Floats]:

@@ -18,7 +18,7 @@ class LabSettings:
     `model` names the mantle.
     """
 
-    depth_range: tuple[float, float] = (40.0, 130.0)
+    depth_range: tuple[float, float] | None = None
     drop_range: tuple[float, float] = (0.02, 0.12)
     width_range: tuple[float, float] = (0.0, 40.0)
     vp: Prior = VP_PRIOR
@@ -27,7 +27,8 @@ class LabSettings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        check_range("depth-range", self.depth_range, 10, 400, "km", width=5)
+        if self.depth_range is not None:
+            check_range("depth-range", self.depth_range, 10, 400, "km", width=5)
         check_range("drop-range", self.drop_range, 0, 0.4, "(a share, not per cent)", width=0.005)
         check_range("width-range", self.width_range, 0, 100, "km", width=1)
         object.__setattr__(self, "vp", as_prior(self.vp, "vp"))

@@ -12,11 +12,10 @@ from scipy import special
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.receiver_functions import ReceiverFunctions
-from rfinvert.inversion.lab.stack import SpStack
+from rfinvert.inversion.lab.constants import MEASURED_DISTORTION
+from rfinvert.inversion.lab.stack import Stack
 from rfinvert.processing.measured_pulse import pulse_spectrum
 from rfinvert.stats.tempering import uniform
-
-SIZE = 9
 
 # Priors on processing that left no record of itself.
 # High-pass corners in Hz, at these cumulative probabilities. Sp is mostly cut at 20 to 50 s, but
@@ -93,19 +92,22 @@ def _peak(spectra: Floats) -> Floats:
 class PulseShapes:
     """Spectra at the stack's frequencies, scaled so that a perfect pulse has a peak of 1.
 
-    `measured` is the pulse that the traces brought with them, or None.
+    `noise` is as `trace_stack` gives it, and `measured` is the pulse that the traces brought with
+    them, or None.
     """
 
-    def __init__(self, stack: SpStack, measured: MeasuredPulse | None) -> None:
-        self._stack, self.measured = stack, measured
+    size = 9
+
+    def __init__(self, stack: Stack, noise: Floats, measured: MeasuredPulse | None) -> None:
+        self._stack, self.measured, self._noise = stack, measured, noise
+        self.distortion = MEASURED_DISTORTION if measured else 1.0
         self._exponent = -((np.pi * stack.frequency / stack.gaussian) ** 2)
         self._gaussian_peak = _peak(np.exp(self._exponent))
-        noise = stack.noise_power
         microseisms = noise * (stack.frequency > _LOWEST_MICROSEISM * min(stack.gaussian, 1))
         self._unrecovered = np.maximum(np.maximum.accumulate(microseisms) - noise, 0)
 
     def spectra(self, normal: Floats) -> Floats:
-        """One for each row of SIZE values."""
+        """One for each row of `size` values."""
         z_gain, *rest = normal.T[:, :, None]
         if self.measured is None:
             return self._guessed(*rest) * np.exp(_GAIN_SD * _heavy_tailed(z_gain))
@@ -129,5 +131,5 @@ class PulseShapes:
         spectra *= _high_pass(frequency, special.ndtr(z_corner), z_roll_off, z_over)
         restored = np.clip(0.5 + z_restored, 0, 1)
         spectra /= _peak(spectra) ** restored * self._gaussian_peak ** (1 - restored)
-        noise = self._stack.noise_power + special.ndtr(z_recovery) * self._unrecovered
+        noise = self._noise + special.ndtr(z_recovery) * self._unrecovered
         return spectra * (1 - uniform(z_loss, *_LOSS_RANGE) * noise)

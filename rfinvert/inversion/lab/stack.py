@@ -1,4 +1,4 @@
-"""A station's Sp stack on both sides of direct S, and the Fourier series that models it."""
+"""A station's stacks on both sides of the direct wave, and the Fourier series that models them."""
 
 from __future__ import annotations
 
@@ -9,14 +9,13 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, ndimage
 
-from rfinvert.core.arrays import Booleans, Complexes, Floats
-from rfinvert.core.delays import vertical_slowness
+from rfinvert.core.arrays import Booleans, Complexes, Floats, Integers
+from rfinvert.core.delays import delays_per_km, vertical_slowness
 from rfinvert.core.earth_model import EarthModel
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.units import NOMINAL_CRUST
 from rfinvert.inversion.lab import constants
 from rfinvert.inversion.pulse.constants import SP_NOISE_MEMORY
-from rfinvert.inversion.pulse.search import StackAxis
 from rfinvert.processing.moveout import correct_moveout
 from rfinvert.processing.resample import sample
 from rfinvert.stats.noise import stack_with_noise
@@ -27,49 +26,101 @@ _HIGHEST_FREQUENCY = 0.65
 _PADDING = 40.0
 # Traces have ended where their scatter is under this share of its usual size.
 _SILENT = 0.4
+_STEP = 0.5  # between the samples of a stack of traces, times the pulse's a
 
 
 @dataclass(frozen=True, eq=False)
-class SpStack:
-    """The weighted mean trace as it would be at `slowness` s/km, and the covariance of its noise.
+class Stack:
+    """The mean trace of each of a few groups of events, laid end to end, and its noise.
 
-    Conversions lie at positive `time` in s, and the crust's echoes of S at negative. `axis` is the
-    part well clear of direct S. `noise_power` is that of single traces at each `frequency`, over
-    that of the pulse, and is at most 1. `freedom` is the effective number of traces less one; a
-    lone trace, which stands in for its own noise, has a half.
+    Conversions lie at positive `time` in s, and the crust's echoes of S at negative.
+
+    Attributes:
+        source: "records", "traces", or "Ps".
+        noise: The covariance of `values`.
+        slowness: Each group's, in s/km.
+        rays: The true slownesses of the events, which set the heights of conversions.
+        shares: As group × event, the weight of each of those.
+        series: For each group, the `fourier_series` at `frequency`, times any filter that the
+            stack is known to have passed beside the Gaussian.
+        rotated: Whether the direct wave was rotated off it, by speeds that are not known.
     """
 
+    source: str
     time: Floats
     values: Floats
     noise: Floats
-    slowness: float
-    axis: StackAxis
+    slowness: Floats
+    rays: Floats
+    shares: Floats
+    gaussian: float
     frequency: Floats
-    noise_power: Floats
-    freedom: float
+    series: Floats
+    rotated: bool = False
 
     @property
-    def gaussian(self) -> float:
-        return self.axis.gaussian
+    def groups(self) -> int:
+        return self.slowness.size
+
+    @property
+    def phase(self) -> str:
+        return "P" if self.source == "Ps" else "S"
 
     @cached_property
-    def series(self) -> Complexes:
-        """As frequency × time. The real part of a spectrum times this is a trace."""
-        terms = np.exp(2j * np.pi * self.frequency[:, None] * self.time)
-        terms[0] /= 2
-        return terms
+    def lags(self) -> Floats:
+        """The lag in s of each of `values`."""
+        return np.tile(self.time, self.groups)
+
+    @cached_property
+    def pulse(self) -> Floats:
+        """The spectrum of a spike."""
+        return unit_pulse(self.frequency, self.gaussian)
 
     def traces(self, spectra: Complexes) -> Floats:
-        """Rows at `frequency`, as rows at `time`."""
-        return np.ascontiguousarray(spectra, complex).view(float) @ self._real_series
-
-    @cached_property
-    def _real_series(self) -> Floats:
-        return np.stack([self.series.real, -self.series.imag], axis=1).reshape(-1, self.time.size)
+        """Rows as group × frequency, as rows like `values`."""
+        parts = np.ascontiguousarray(spectra, complex).view(float)
+        return np.hstack([parts[:, group] @ series for group, series in enumerate(self.series)])
 
     def pulses(self, centres: Floats, blur: float = 1.0) -> Floats:
-        """A unit-peak Gaussian at each of `centres`, `blur` times as wide as the traces' own."""
-        return np.exp(-((self.gaussian / blur * (self.time - centres[:, None])) ** 2))
+        """A spike at each of `centres`, `blur` times as wide as the Gaussian, and as high.
+
+        Each moves from group to group as a conversion does, or before lag 0 as an echo.
+        """
+        conversion = delays_per_km(*NOMINAL_CRUST[1:], self.slowness)[0]
+        echo = vertical_slowness(NOMINAL_CRUST[2], self.slowness)
+        centres = centres[:, None]
+        lags = centres * np.where(centres > 0, conversion / conversion.mean(), echo / echo.mean())
+        shape = unit_pulse(self.frequency, self.gaussian / blur)
+        return self.traces(shape * np.exp(-2j * np.pi * self.frequency * lags[..., None]))
+
+    def whitened_series(self, whitener: Floats) -> Floats:
+        """From the spectra of all groups to `traces` times `whitener`, in single precision."""
+        by_group = whitener.reshape(self.groups, self.time.size, -1)
+        return np.vstack(self.series @ by_group).astype(np.float32)
+
+    def mean(self, values: Floats) -> Floats:
+        """Rows like `values`, averaged over the groups."""
+        return values.reshape(*values.shape[:-1], self.groups, -1).mean(axis=-2)
+
+
+def unit_pulse(frequency: Floats, gaussian: float) -> Floats:
+    """The terms of `fourier_series` for exp(-a²t²)."""
+    spectrum = np.exp(-((np.pi * frequency / gaussian) ** 2))
+    return spectrum / (spectrum.sum() - spectrum[0] / 2)
+
+
+def fourier_series(frequency: Floats, time: Floats) -> Floats:
+    """A spectrum, with its real and imaginary parts in turn, times this is a trace."""
+    terms = np.exp(2j * np.pi * frequency[:, None] * time)
+    terms[0] /= 2
+    return np.stack([terms.real, -terms.imag], axis=1).reshape(-1, time.size)
+
+
+def slowness_groups(slowness: Floats, most: int = constants.MOST_GROUPS) -> list[Integers]:
+    """The events of each group. A group's conversions stay in phase without any moveout."""
+    order = np.argsort(slowness)
+    count = int(np.clip(slowness.size // constants.FEWEST_IN_GROUP, 1, most))
+    return np.array_split(order, count if np.ptp(slowness) > 0.002 else 1)
 
 
 def _echoes(rfs: ReceiverFunctions, slowness: float, time: Floats) -> tuple[Floats, Booleans]:
@@ -93,34 +144,55 @@ def _first_echo(rfs: ReceiverFunctions, weights: Floats, gaussian: float) -> flo
     return min(float(time[np.argmin(heard)]) + 1.5 / gaussian, 0)
 
 
-def _noise_power(residuals: Floats, weights: Floats, axis: StackAxis, frequency: Floats) -> Floats:
+def _noise_power(residuals: Floats, weights: Floats, gaussian: float, frequency: Floats) -> Floats:
     size = max(4 * residuals.shape[1], 64)
     power = weights @ np.abs(fft.rfft(residuals * np.hanning(residuals.shape[1]), size)) ** 2
-    own = fft.rfftfreq(size, axis.step)
+    own = fft.rfftfreq(size, _STEP / gaussian)
     # Higher up, the pulse has too little power to divide by.
-    clear = own < 0.4 * axis.gaussian
-    power = power[clear] * np.exp(2 * (np.pi * own[clear] / axis.gaussian) ** 2)
+    clear = own < 0.4 * gaussian
+    power = power[clear] * np.exp(2 * (np.pi * own[clear] / gaussian) ** 2)
     power = ndimage.gaussian_filter1d(power, 2, mode="nearest")
     return np.interp(frequency, own[clear], power / (power.max() + 1e-300))
 
 
-def sp_stack(
+def doubt_in_noise(weights: Floats) -> float:
+    """What the variance is multiplied by, since few traces measure their own scatter poorly."""
+    freedom = max(1 / float(weights @ weights) - 1, 0.5)
+    return 1 + constants.FEW_TRACES / freedom
+
+
+def trace_stack(
     rfs: ReceiverFunctions, weights: Floats, model: EarthModel, slowness: float, end: float
-) -> SpStack:
-    """Correct for moveout through `model` to `slowness` s/km, and stack up to the lag `end` s."""
+) -> tuple[Stack, Floats]:
+    """Correct Sp for moveout through `model` to `slowness` s/km, and stack up to the lag `end` s.
+
+    With it comes the noise power of single traces at each frequency, over that of the pulse, and
+    scaled to at most 1.
+    """
     gaussian = rfs.gaussian or 1.0
-    axis = StackAxis(gaussian, end, constants.MANTLE_CLUTTER)
-    before = np.arange(math.ceil(_first_echo(rfs, weights, gaussian) / axis.step), 0) * axis.step
-    after = np.append(np.arange(axis.first) * axis.step, axis.time)
+    step = _STEP / gaussian
+    before = np.arange(math.ceil(_first_echo(rfs, weights, gaussian) / step), 0) * step
+    after = np.arange(0, end + step, step)
     sides = _echoes(rfs, slowness, before), correct_moveout(rfs, model, slowness, after)
     traces, recorded = (np.hstack(pair) for pair in zip(*sides, strict=True))
-    values, noise = stack_with_noise(traces, recorded, weights, axis.step, SP_NOISE_MEMORY)
+    values, noise = stack_with_noise(traces, recorded, weights, step, SP_NOISE_MEMORY)
     time = np.append(before, after)[: values.size]
     noise = noise + constants.WHITE_NOISE * np.diag(np.diag(noise))
 
     period = after[-1] + constants.LATEST_ECHO + _PADDING
     frequency = np.arange(0, _HIGHEST_FREQUENCY * gaussian, 1 / period)
     residuals = ((traces[:, : time.size] - values) * recorded[:, : time.size])[:, time > 0]
-    power = _noise_power(residuals, weights, axis, frequency)
-    freedom = max(1 / float(weights @ weights) - 1, 0.5)
-    return SpStack(time, values, noise, slowness, axis, frequency, power, freedom)
+    stack = Stack(
+        source="traces",
+        time=time,
+        values=values,
+        noise=noise * doubt_in_noise(weights),
+        slowness=np.array([slowness]),
+        rays=np.full(len(rfs), slowness) if rfs.moveout else rfs.slowness,
+        shares=weights[None],
+        gaussian=gaussian,
+        frequency=frequency,
+        series=fourier_series(frequency, time)[None],
+        rotated=rfs.component != "Z",
+    )
+    return stack, _noise_power(residuals, weights, gaussian, frequency)

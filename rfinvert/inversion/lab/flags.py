@@ -1,0 +1,83 @@
+"""What a user should know about a LAB's posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from rfinvert.core.arrays import Floats
+from rfinvert.core.flags import Flag, passed_on
+from rfinvert.inversion.lab.constants import MISFIT_LEVELS
+from rfinvert.stats.diagnostics import LOOSE, Convergence, r_hat
+from rfinvert.stats.posterior import Posterior
+from rfinvert.stats.predictive import PLAIN_MISFIT
+from rfinvert.stats.status import STRONG_EVIDENCE
+
+# The Moho is clear if the 90 % range of its delay is under this many s.
+_CLEAR_MOHO = 2.0
+# Crust under land is hardly ever thinner than this many km, but a deep basin can look so.
+_THIN_CRUST = 16.0
+# Drops within the lithosphere are found at these depths in km, under stable continents, whose
+# crust is at least so thick.
+_MLD_DEPTHS, _STABLE_CRUST = (60.0, 160.0), 32.0
+
+
+def crust_flags(h: Floats, delay: Floats, moho: Posterior | None, water: float) -> list[Flag]:
+    """From draws of the Moho's depth in km and delay in s. `moho` is the posterior from `hk`."""
+    if moho:
+        doubt = Flag("crust-unresolved", f"the crust from hk is {moho.status}")
+        return [*([] if moho.status == "resolved" else [doubt]), *passed_on(moho.flags, "hk")]
+    if not water and np.median(h) < _THIN_CRUST:
+        sentence = "the Moho is so shallow that it may be the floor of a basin; see --crust"
+        return [Flag("shallow-moho", sentence)]
+    if np.ptp(np.quantile(delay, [0.05, 0.95])) > _CLEAR_MOHO:
+        sentence = "the Sp Moho is unclear, which widens the LAB's error; see --crust"
+        return [Flag("unclear-moho", sentence)]
+    return []
+
+
+def interface_name(draws: Mapping[str, Floats], log10_bayes_factor: float) -> str:
+    """What the drop may be called. Sp cannot tell a lone drop in a stable continent from an MLD."""
+    if log10_bayes_factor < STRONG_EVIDENCE:
+        return "none"
+    depth, moho = np.median(draws["lab_depth"]), np.median(draws["H"])
+    may_be_within = _MLD_DEPTHS[0] < depth < _MLD_DEPTHS[1] and moho > _STABLE_CRUST
+    return "LAB or MLD" if may_be_within and "mld_depth" not in draws else "LAB"
+
+
+def two_drops_flags(draws: Mapping[str, Floats]) -> list[Flag]:
+    if "mld_depth" not in draws:
+        return []
+    sentence = (
+        f"there are two drops, and the lower was taken as the LAB; to take that at "
+        f"{np.median(draws['mld_depth']):.0f} km, end --depth-range between them"
+    )
+    return [Flag("two-drops", sentence)]
+
+
+def misfit_flags(level: Floats, p_value: float) -> list[Flag]:
+    """`level` has draws of the crust's misfit, which at its largest may be larger still."""
+    if p_value >= PLAIN_MISFIT and np.median(level) < max(MISFIT_LEVELS):
+        return []
+    sentence = (
+        "no flat crust fits the Sp stack, so what it leaves may pass for a drop; check the "
+        "sensor's gains and orientation"
+    )
+    return [Flag("poor-sp-fit", sentence, ("lab_depth", "H"))]
+
+
+def agreement(runs: Mapping[str, Floats], crusts: float) -> tuple[Convergence, list[Flag]]:
+    """Of independent runs of the crust and its drops. Each parameter is as run × draw.
+
+    `crusts` is how many equal draws of the crust the weighted ones are worth.
+    """
+    r_hats = {name: r_hat(x) for name, x in runs.items()}
+    found = Convergence(max(r_hats.values()), crusts, crusts, LOOSE)
+    if not (apart := tuple(name for name, x in r_hats.items() if x >= LOOSE.r_hat)):
+        return found, []
+    sentence = (
+        f"independent fits of the crust disagree about {' and '.join(apart)} ({found}); "
+        "give --crust, or compare another --seed"
+    )
+    return found, [Flag("not-converged", sentence, apart)]
