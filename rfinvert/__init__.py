@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from rfinvert.workflows.hk.model import hk_model as hk_model
     from rfinvert.workflows.info import inspect_traces as inspect_traces
     from rfinvert.workflows.lab import invert_lab as invert_lab
+    from rfinvert.workflows.lab.model import lab_model as lab_model
     from rfinvert.workflows.layers import invert_layers as invert_layers
     from rfinvert.workflows.maps import make_map as make_map
     from rfinvert.workflows.plot import Plot as Plot
@@ -74,6 +75,7 @@ _BUILDING_BLOCKS = {
     "study.api": ("run_demo", "run_study"),
     "tectonics.hypotheses": ("Hypothesis",),
     "workflows.basics": ("load", "read", "read_stations", "stack_hk"),
+    "workflows.lab.model": ("lab_model",),
     "workflows.plot": ("Plot",),
     "workflows.hk.model": ("hk_model",),
     "workflows.geometry_models": ("geometry_models",),

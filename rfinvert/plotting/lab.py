@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 
 from rfinvert.core.arrays import Floats
 from rfinvert.imaging.lab_pick import DROPS, LabStack
@@ -22,7 +21,9 @@ from rfinvert.plotting.style import (
     PURPLE,
     StyledFigure,
     figure_of,
+    is_narrow,
     legend_above,
+    legend_below,
     styled,
 )
 from rfinvert.stats.posterior import Posterior
@@ -45,16 +46,18 @@ def _draw_upper_drop(axes: Axes, values: Floats, depth: Floats) -> list[Artist]:
     return [*axes.plot(*cross, color=ORANGE, lw=1.6, label="MLD, median and 90 %")]
 
 
-def _draw_fit(axes: Axes, fit: FittedStack) -> None:
-    time, values = fit.time, fit.values
-    for side, colour in ((values > 0, POSITIVE), (values < 0, NEGATIVE)):
-        axes.fill_between(time, values, where=side, interpolate=True, color=colour, alpha=0.6, lw=0)
+def _draw_fit(axes: Axes, posterior: Posterior, crust_alone: Floats | None) -> list[Artist]:
+    fitted = posterior.predictive["stack"]
     axes.axhline(0, color=GREY, lw=0.5)
-    axes.fill_between(time, values - fit.sd, values + fit.sd, color="0.65", lw=0)
-    axes.plot(time, values, "k")
-    axes.plot(time, fit.crust.T, color=GREEN, lw=0.8)[0].set_label("crust alone, 90 %")
-    axes.set(xlim=time[[0, -1]], xlabel="Time before S (s)", ylabel="Sp amplitude")
-    axes.set_title("(c) The stack in time, and what the crust alone predicts", loc="left")
+    handles = joint.draw_prediction(axes, fitted)[1:]
+    if crust_alone is not None:
+        lines = axes.plot(
+            fitted.axis, crust_alone.T, color=GREEN, lw=0.8, label="crust alone, 90 %"
+        )
+        handles.append(lines[0])
+    axes.set(xlim=fitted.axis[[0, -1]], xlabel="Time before S (s)", ylabel="Sp amplitude")
+    axes.set_title("The stack that was fitted", loc="left")
+    return handles
 
 
 def _draw_stack(axes: Axes, stack: LabStack, posterior: Posterior) -> None:
@@ -84,7 +87,7 @@ def _draw_stack(axes: Axes, stack: LabStack, posterior: Posterior) -> None:
     size = 1.2 * np.nanmax(np.abs(np.vstack([mean, stack.synthetics]))[:, depth > 20])
     axes.set(xlim=(-0.75 * size, size), ylim=(depth[-1], 0), ylabel=_DEPTH_LABEL)
     axes.set_xlabel("Sp amplitude; a drop in velocity is negative")
-    axes.set_title(f"(a) Stack of {posterior.n_traces} traces", loc="left")
+    axes.set_title(f"Stack of {posterior.n_traces} traces", loc="left")
 
 
 def _draw_depth_and_drop(axes: Axes, posterior: Posterior) -> None:
@@ -99,17 +102,42 @@ def _draw_depth_and_drop(axes: Axes, posterior: Posterior) -> None:
     legend_above(axes, handles)
 
 
-def _labelled(axes: Axes) -> list[Artist]:
-    return axes.get_legend_handles_labels()[0]
+def _draw_posterior(figure: Figure, place: SubplotSpec, posterior: Posterior) -> list[Artist]:
+    """Depth against drop and against width, with their marginals."""
+    grid = place.subgridspec(2, 3, width_ratios=[3, 3, 1], height_ratios=[1, 4.5])
+    draws, given, view = posterior.draws, posterior.settings, _depth_view(posterior)
+    panels = (
+        ("vs_drop", "mld_drop", 100, given["drop_range"], "Drop in Vs (%)"),
+        ("lab_width", "mld_width", 1, given["width_range"], "Width (km)"),
+    )
+    beside = figure.add_subplot(grid[1, 2])
+    joint.draw_marginal(beside, draws["lab_depth"], view, sideways=True)
+    beside.tick_params(labelleft=False)
+    for column, (name, upper, scale, (low, high), label) in enumerate(panels):
+        label += "\n(as prior)" * (name in posterior.unmeasured)
+        main = figure.add_subplot(grid[1, column], xlabel=label, sharey=beside)
+        above = figure.add_subplot(grid[0, column], sharex=main)
+        values, limits = scale * draws[name], (scale * low, scale * high)
+        handles: list[Artist] = [*joint.draw_joint(main, values, draws["lab_depth"], limits, view)]
+        if upper in draws:
+            handles += _draw_upper_drop(main, scale * draws[upper], draws["mld_depth"])
+        joint.draw_marginal(above, values, limits)
+        above.tick_params(labelbottom=False)
+        main.tick_params(labelleft=column == 0)
+        main.locator_params("x", prune="lower" if column else None, nbins=4)
+        if column == 0:
+            main.set_ylabel("Depth (km)" if upper in draws else "LAB depth (km)")
+            above.set_title("Posterior", loc="left")
+    beside.set_ylim(view[::-1])
+    return handles
 
 
-def _estimates(
-    draws: Mapping[str, Floats], label: str, depth: str, drop: str, width: str
-) -> list[str]:
+def _estimates(posterior: Posterior, label: str, depth: str, drop: str, width: str) -> list[str]:
+    size = joint.interval_text("drop", 100 * posterior.draws[drop], 1, "%")
     return [
-        joint.interval_text(label, draws[depth], 0, "km"),
-        joint.interval_text("drop", 100 * draws[drop], 1, "%"),
-        joint.interval_text("width", draws[width], 0, "km"),
+        joint.estimate(posterior, depth, label, 0, "km"),
+        size + " (as prior)" * (drop in posterior.unmeasured),
+        joint.estimate(posterior, width, "width", 0, "km"),
     ]
 
 
@@ -118,60 +146,38 @@ def lab_figure(
     posterior: Posterior,
     stack: LabStack | None = None,
     ax: Axes | None = None,
-    fit: FittedStack | None = None,
+    crust_alone: Floats | None = None,
 ) -> Figure:
-    """The stack with the papers' synthetics, depth against drop and width, and the crust's fit.
+    """The stack with the papers' synthetics, depth against drop and width, and the model's fit.
 
     `ax` gets depth against drop alone.
     """
     if ax is not None:
-        figure = figure_of(ax)
         _draw_depth_and_drop(ax, posterior)
-        return figure
-    height = 6.2 if fit else 4.6  # inches, as are the margins below
-    figure = StyledFigure(figsize=(7.8 if stack else 6.6, height))
-    foot = 0.32 / height if posterior.warnings else 0.0  # the legend lies above any warnings
-    top, bottom, left = 1 - 0.8 / height, foot + 0.98 / height, 0.48 if stack else 0.1
-    if fit:
-        _draw_fit(figure.add_axes((0.085, bottom, 0.9, 1 / height)), fit)
-        bottom += 1.65 / height
-    if stack:
-        _draw_stack(figure.add_axes((0.085, bottom, 0.31, top - bottom)), stack, posterior)
+        return figure_of(ax)
+    has_fit, in_a_row = "stack" in posterior.predictive, bool(stack) and not is_narrow()
+    heights = [2.6] * bool(stack and not in_a_row) + [3.4 if in_a_row else 2.6] + [1.0] * has_fit
+    size = (
+        7.8 if in_a_row else 3.35 if is_narrow() else 6.0,
+        sum(heights) + (2.6 if is_narrow() else 1.8),
+    )
+    figure = StyledFigure(size, keep_height=True, layout="constrained")
     grid = figure.add_gridspec(
-        2, 3, left=left, bottom=bottom, right=0.985, top=top,
-        width_ratios=[3, 3, 1], height_ratios=[1, 4.5], wspace=0.09, hspace=0.04,
-    )  # fmt: skip
-    draws, given = posterior.draws, posterior.settings
-    depth = draws["lab_depth"]
-    view = _depth_view(posterior)
-    panels = (
-        (100 * draws["vs_drop"], np.multiply(100, given["drop_range"]), "Drop in Vs (%)"),
-        (draws["lab_width"], given["width_range"], "Width (km)"),
+        len(heights), 1 + in_a_row, height_ratios=heights, width_ratios=[2, 3][-1 - in_a_row :]
     )
-    upper = [100 * draws["mld_drop"], draws["mld_width"]] if "mld_depth" in draws else []
-    beside = figure.add_subplot(grid[1, 2])
-    joint.draw_marginal(beside, depth, view, sideways=True)
-    beside.tick_params(labelleft=False)
-    for column, (values, (low, high), label) in enumerate(panels):
-        main = figure.add_subplot(grid[1, column], xlabel=label, sharey=beside)
-        above = figure.add_subplot(grid[0, column], sharex=main)
-        handles: list[Artist] = [*joint.draw_joint(main, values, depth, (low, high), view)]
-        if upper:
-            handles += _draw_upper_drop(main, upper[column], draws["mld_depth"])
-        joint.draw_marginal(above, values, (low, high))
-        above.tick_params(labelbottom=False)
-        main.tick_params(labelleft=column == 0)
-        main.locator_params("x", prune="lower" if column else None, nbins=5)
-        if column == 0:
-            main.set_ylabel("Depth (km)" if upper else "LAB depth (km)")
-            above.set_title("(b) Posterior" if stack else "", loc="left")
-    beside.set_ylim(view[::-1])
-    entries = [x for axes in figure.axes[: bool(fit) + bool(stack)] for x in _labelled(axes)]
-    figure.legend(
-        handles=entries + handles, loc="lower center", bbox_to_anchor=(0.5, foot), ncols=5
-    )
-    estimates, further = _estimates(draws, "Depth", "lab_depth", "vs_drop", "lab_width"), []
-    if upper:
-        further = _estimates(draws, "MLD: depth", "mld_depth", "mld_drop", "mld_width")
+    handles: list[Artist] = []
+    if stack:
+        _draw_stack(axes := figure.add_subplot(grid[0, 0]), stack, posterior)
+        handles += axes.get_legend_handles_labels()[0]
+    handles += _draw_posterior(figure, grid[-1 - has_fit, -1], posterior)
+    if has_fit:
+        handles += _draw_fit(figure.add_subplot(grid[-1, :]), posterior, crust_alone)
+    is_doubtful = posterior.findings.get("interface") == "LAB or MLD"
+    name = "LAB or MLD: depth" if is_doubtful else "Depth"
+    further = []
+    if "mld_depth" in posterior.draws:
+        further = _estimates(posterior, "MLD: depth", "mld_depth", "mld_drop", "mld_width")
+    estimates = _estimates(posterior, name, "lab_depth", "vs_drop", "lab_width")
     joint.draw_heading(figure, posterior, estimates, further)
+    legend_below(figure, handles)
     return figure

@@ -74,7 +74,9 @@ def _with_spectra(traces: Traces, station: StationRecords) -> Traces:
     rows = []
     for (index,) in traces.records:
         record, (vertical, radial, _) = station.records[index], station.window(index)
-        span = np.clip(np.subtract(record.span, record.pick.delay), *station.settings.value("window"))
+        span = np.clip(
+            np.subtract(record.span, record.pick.delay), *station.settings.value("window")
+        )
         rows.append(record_spectra(vertical, radial, time - record.pick.delay, span))
     spectra = np.concatenate(rows)
     spectra["signature"] += signatures(converted.data, converted.time)

@@ -100,7 +100,8 @@ class Waveforms:
                 rotation = free_surface_rotation(vs, vp, p)
             parts.append(
                 response_spectra(
- earths, self.water, p, rotation, stack.frequency, from_below=from_below)
+                    earths, self.water, p, rotation, stack.frequency, from_below=from_below
+                )
             )
         if not self.shapes:
             return np.stack(parts, axis=1) * stack.pulse
@@ -149,5 +150,7 @@ def draw_crusts(
 
     parts, evidence = zip(*map(fitted, grounds), strict=True)
     chosen = resampled(np.repeat(evidence, constants.PARTICLES), constants.PARTICLES, rng)
-    kept = [x for x, own in zip(grounds, evidence, strict=True) if own > max(evidence) - _FAR_BEHIND]
+    kept = [
+        x for x, own in zip(grounds, evidence, strict=True) if own > max(evidence) - _FAR_BEHIND
+    ]
     return FittedCrusts.joined(parts).rows(chosen), kept

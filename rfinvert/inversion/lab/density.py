@@ -114,14 +114,15 @@ class LabDensity:
         thickest = tables.cells.lid.size * constants.LID_CELL
         limits = (0, thickest), self.drops, tables.search.settings.width_range, (0, crust + 1)
         inside = (
-            (x >= low) & (x <= high)
-            for x, (low, high) in zip((lid, *lab[1:]), limits, strict=True)
+            (x >= low) & (x <= high) for x, (low, high) in zip((lid, *lab[1:]), limits, strict=True)
         )
         return np.where(np.all(list(inside), axis=0), found, -np.inf)
 
     log_proposal = log_density
 
-    def _points(self, cell: tuple[Integers, ...], part: Integers, rng: np.random.Generator) -> Floats:
+    def _points(
+        self, cell: tuple[Integers, ...], part: Integers, rng: np.random.Generator
+    ) -> Floats:
         tables, (crust, lid, width) = self.tables, cell
         sizes = [x.draw(cell, self.drops, rng) for x in (tables.alone, tables.beside)]
         drop = np.choose(part, [*sizes, rng.uniform(*self.drops, part.size)])
@@ -158,7 +159,9 @@ class LabDensity:
         """For each row of `points`, the upper of two drops under the same crust."""
         lab, tables = Lab.of(points), self.tables
         is_far = self._far[tables.cell_of(lab.crust, lab.depth, lab.width)]
-        is_far &= lab.depth > tables.depth[lab.crust, tables.clearest[lab.crust] // self._far.shape[2]]
+        is_far &= (
+            lab.depth > tables.depth[lab.crust, tables.clearest[lab.crust] // self._far.shape[2]]
+        )
         index = np.empty(len(points), int)
         for crust, far in set(zip(lab.crust.tolist(), is_far.tolist(), strict=True)):
             rows = np.flatnonzero((lab.crust == crust) & (is_far == far))

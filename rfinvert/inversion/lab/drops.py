@@ -87,7 +87,11 @@ class Quadratic(NamedTuple):
         low, high = (x * root - self.match / root for x in drops)
         sign = np.where(low + high > 0, -1, 1)
         low, high = sign * low, sign * high
-        return special.log_ndtr(np.minimum(low, high)), special.log_ndtr(np.maximum(low, high)), sign
+        return (
+            special.log_ndtr(np.minimum(low, high)),
+            special.log_ndtr(np.maximum(low, high)),
+            sign,
+        )
 
     def averaged(self, drops: tuple[float, float]) -> Floats:
         """The ln of the mean of L over a uniform prior on the drop."""

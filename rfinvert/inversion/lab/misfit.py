@@ -67,7 +67,7 @@ def any_lab(stack: Stack) -> Floats:
 
 
 def late_multiples(stack: Stack, moho_delay: float) -> Floats:
-    """Of the multiples of layers within the crust, which in Ps come when a LAB's conversion does."""
+    """Of the multiples of layers within the crust, which in Ps come with a LAB's conversion."""
     last = min(_LATEST_MULTIPLE * moho_delay, stack.time[-1])
     covariance = constants.CRUST_SD**2 * _scattered(stack, 0, last)
     return _with_floor(stack, _partly_own(stack, covariance, constants.OWN_MISFIT))

@@ -105,7 +105,11 @@ def _sampled(
     constraint: Constraint | None,
     rng: np.random.Generator,
 ) -> LabResult:
-    tables, station, (waveforms, ps, settings, depths) = density.tables, data.rfs.station, data.search
+    tables, station, (waveforms, ps, settings, depths) = (
+        density.tables,
+        data.rfs.station,
+        data.search,
+    )
     chains, mode = samplers.sample(density, density.mode_of, settings.sampler, rng)
     points, found = chains.draws, convergence_flags(chains.convergence, ("lab_depth",))
     if constraint:
@@ -183,7 +187,9 @@ def lab_posterior(
 
     ranges = [
         Range("lab_depth", "--depth-range", data.search.depths, constants.USUAL_DEPTHS, None, True),
-        Range.of("vs_drop", "--drop-range", settings.drop_range, LabSettings.drop_range, _WIDEST_DROPS),
+        Range.of(
+            "vs_drop", "--drop-range", settings.drop_range, LabSettings.drop_range, _WIDEST_DROPS
+        ),
     ]
     posterior, result = within_ranges(invert, ranges)
     if posterior.status != "unresolved":  # the Moho, upside down, would be the clearest of LABs

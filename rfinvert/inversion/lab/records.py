@@ -108,7 +108,9 @@ class _Fit(NamedTuple):
     def of(cls, records: _Records) -> _Fit:
         power, variance = records.products()
         identity = np.eye(len(power))
-        weighted = linalg.solve(variance + 1e-9 * variance.max() * identity, power, assume_a="pos").T
+        weighted = linalg.solve(
+            variance + 1e-9 * variance.max() * identity, power, assume_a="pos"
+        ).T
         estimator = linalg.solve(weighted @ power + 2 / _LARGEST_RATIO**2 * identity, weighted)
         shares = (records.trust * np.abs(records.radial)) ** 2 @ unit_pulse(FREQUENCIES, _GAUSSIAN)
         ratio = (estimator @ records.cross(0.0).sum(axis=0)).view(complex)

@@ -88,7 +88,9 @@ def free_surface_rotation(vs: Floats, vp: Floats, slowness: float) -> Floats:
     return np.column_stack(shares)
 
 
-def conversion_per_drop(model: EarthModel, depth: float, slowness: Floats, phase: str = "S") -> Floats:
+def conversion_per_drop(
+    model: EarthModel, depth: float, slowness: Floats, phase: str = "S"
+) -> Floats:
     """What a sharp LAB at `depth` km converts, as a share of `phase`, per unit drop in Vs.
 
     Vp drops by the same share, and density stays (Lekić et al. 2011).

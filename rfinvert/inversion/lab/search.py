@@ -82,15 +82,17 @@ def _nominal_model(mantle: EarthModel, station: Station, crust: Crust | None) ->
     return mantle.with_crust(float(thickness), *NOMINAL_CRUST[1:])
 
 
-def _waveforms(rfs: ReceiverFunctions, model: EarthModel, deepest: float, water: float) -> Waveforms:
+def _waveforms(
+    rfs: ReceiverFunctions, model: EarthModel, deepest: float, water: float
+) -> Waveforms:
     """Of the records where there are any, and else of the traces."""
     depths = np.array([min(deepest, constants.USUAL_DEPTHS[1]), deepest])
     delays = delay_curves(model, rfs.slowness, depths, elevation=rfs.station.elevation)
     end = max(float(np.median(delays[np.isfinite(delays[:, 1]), 1])) + _TAIL, _SHORTEST)
-    if rfs.spectra is not None and end < LONGEST_LAG + _TAIL:
-        if (known := is_known(rfs.spectra)).mean() >= _MOST:
-            stack = record_stack(rfs.spectra[known], rfs.slowness[known], min(end, LONGEST_LAG))
-            return Waveforms(stack, None, model, water)
+    spectra = rfs.spectra if end < LONGEST_LAG + _TAIL else None
+    if spectra is not None and (known := is_known(spectra)).mean() >= _MOST:
+        stack = record_stack(spectra[known], rfs.slowness[known], min(end, LONGEST_LAG))
+        return Waveforms(stack, None, model, water)
     rfs, gaussian = with_pulse_at_most(rfs, SHARPEST_SP_PULSE)
     weights = scatter_weights(*sample(rfs, np.arange(3, 30, 0.5 / gaussian)))
     # Steep rays that turn early are stacked as far as they go, but do not set the time axis.

@@ -113,7 +113,10 @@ class Tables:
             return wavelet * gain * np.exp(-2 * (np.pi * stack.frequency * smear) ** 2)
 
         place = waveforms.mantle, float(np.median(crusts.base)), int(self.cells.ramps[1].max())
-        self._steps, self._wavelet = summed_steps(self.stack, *place), blurred(crusts.wavelet, self.stack)
+        self._steps, self._wavelet = (
+            summed_steps(self.stack, *place),
+            blurred(crusts.wavelet, self.stack),
+        )
         if ps:
             view = view_of_ps(ps, crusts, waveforms.water)
             ps_steps, ps_wavelet = summed_steps(ps, *place), blurred(view.wavelet, ps)
