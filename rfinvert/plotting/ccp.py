@@ -20,7 +20,9 @@ from rfinvert.plotting.style import (
     PULSE_COLOURS,
     StyledFigure,
     figure_of,
+    is_narrow,
     legend_above,
+    legend_below,
     styled,
 )
 
@@ -84,7 +86,7 @@ def section_figure(
         ax.set_title(f"{title}, {section.line.describe()}", loc="left")
         legend_above(ax)
         return figure
-    figure = StyledFigure(figsize=(9, 4.8), layout="constrained")
+    figure = StyledFigure((3.35, 4.4) if is_narrow() else (9, 4.8), layout="constrained")
     along, off = section.line.project(stations.latitude, stations.longitude)
     is_near = (off <= _NEAR) & (along >= 0) & (along <= section.line.length)
     near = np.flatnonzero(is_near)[np.argsort(along[is_near])]
@@ -92,13 +94,13 @@ def section_figure(
     label = f"stations within {_NEAR:g} km"
     has_surface = np.isfinite(section.table.get("elevation_km", np.nan)).any()
     if has_surface or np.unique(ground[1]).size > 1:
-        top, main = figure.subplots(2, sharex=True, height_ratios=[1, 6])
+        top, main = figure.subplots(2, sharex=True, height_ratios=[1, 4 if is_narrow() else 6])
         surface = (
             (section.table["distance"], section.table["elevation_km"]) if has_surface else ground
         )
         top.plot(*surface, color=GREY)
         top.plot(*ground, "k^", ms=4, label=label)
-        top.set_ylabel("Elevation\n(km)")
+        top.set_ylabel("Height\n(km)")
         top.margins(y=0.3)
     else:
         top = main = figure.subplots()
@@ -121,7 +123,7 @@ def section_figure(
         text = text.format(**section.width) + " or more" * section.width["lower_bound"]
     top.set_title(text, loc="left", pad=9)
     draw_image(main, section)
-    figure.legend(loc="outside lower center", ncols=5)
+    legend_below(figure)
     return figure
 
 
@@ -147,7 +149,12 @@ def _draw_misplaced(axes: Axes, section: Section, stations: Points, migrated_as:
             line = (np.insert(values, jumps, np.nan) for values in (distance, depth))
             axes.plot(*line, "k--", lw=0.7, path_effects=HALO)
             place = distance[-1] / 2, float(np.median(depth[shown]))
-            style: dict[str, Any] = {"ha": "center", "va": "top", "size": 7, "path_effects": HALO}
+            style: dict[str, Any] = {
+                "ha": "center",
+                "va": "top",
+                "size": "small",
+                "path_effects": HALO,
+            }
             text = f"the Moho's {phase}"
             axes.annotate(text, place, (0, -6), textcoords="offset points", **style)
 
@@ -155,8 +162,9 @@ def _draw_misplaced(axes: Axes, section: Section, stations: Points, migrated_as:
 @styled
 def multiples_figure(section: Section, stations: Points, number: int) -> Figure:
     """Ps, its two multiples, and their mean. A true interface lies at one depth in all four."""
-    figure = StyledFigure(figsize=(9, 6), layout="constrained")
-    panels = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
+    size, shape = ((3.35, 8.6), (4, 1)) if is_narrow() else ((9, 6), (2, 2))
+    figure = StyledFigure(size, layout="constrained")
+    panels = figure.subplots(*shape, sharex=True, sharey=True).ravel()
     images, has_moho = {"Ps": section.amplitude} | section.multiples, "moho_depth" in section.table
     for axes, (name, values) in zip(panels, images.items(), strict=True):
         image = _draw_amplitude(axes, section, values, None)
@@ -173,7 +181,6 @@ def multiples_figure(section: Section, stations: Points, number: int) -> Figure:
         f"Section {number}, {section.line.describe()}. A true rise in velocity is red, at one "
         "depth in all four.\nEach image puts the other phases at false depths, and any direct P "
         "at the top.",
-        size=9,
     )
     if has_moho:
         keys = {
@@ -181,5 +188,5 @@ def multiples_figure(section: Section, stations: Points, number: int) -> Figure:
             "--": "another phase of the Moho: no interface",
         }
         handles = [Line2D([], [], c="k", lw=0.7, ls=dash, label=x) for dash, x in keys.items()]
-        figure.legend(handles=handles, loc="outside lower center", ncols=2)
+        legend_below(figure, handles)
     return figure

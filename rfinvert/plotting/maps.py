@@ -97,18 +97,46 @@ def depth_map_figure(
     ax: Axes | None = None,
 ) -> Figure:
     """An interface where it is resolved, and the width of its interval. `ax` gets the first."""
-    figure, every = _panels(grid, 2, ax)
     fields: list[tuple[Floats, str, dict[str, Any]]] = [
         (median, f"{name} below sea level (km)", {}),
         (high - low, "Width of its 90 % interval (km)", {"cmap": "magma_r", "vmin": 0}),
     ]
+    return _two_fields(grid, fields, f"{name} where it is resolved", stations, lines, ax)
+
+
+@styled
+def pick_map_figure(
+    grid: MapGrid,
+    pick: Floats,
+    amplitude: Floats,
+    stations: Points,
+    lines: Sequence[Line],
+    ax: Axes | None = None,
+) -> Figure:
+    """The LAB's picks and its amplitude, as Lekić et al. (2011) map them. `ax` gets the first."""
+    fields: list[tuple[Floats, str, dict[str, Any]]] = [
+        (pick, "Pick below sea level (km)", {}),
+        (amplitude, "Amplitude of the trough", {"cmap": "Blues_r", "vmax": 0}),
+    ]
+    return _two_fields(grid, fields, "Picks of the LAB", stations, lines, ax)
+
+
+def _two_fields(
+    grid: MapGrid,
+    fields: Sequence[tuple[Floats, str, dict[str, Any]]],
+    title: str,
+    stations: Points,
+    lines: Sequence[Line],
+    ax: Axes | None,
+) -> Figure:
+    figure, every = _panels(grid, 2, ax)
     east = wrapped(stations.longitude, grid.middle)
     for axes, (values, label, style) in zip(every, fields, strict=False):
         _draw_field(axes, grid, values, label, lines, **style)
         (triangles,) = axes.plot(
             east, stations.latitude, "w^", mec="k", mew=0.5, ms=4, label="station"
         )
-    every[0].set_title(f"{name} where it is resolved", loc="left")
+    every[0].set_title(title, loc="left")
     keys = [Line2D([], [], color=VERMILION, label="section")] * bool(lines)
     legend_above(every[0], [triangles, *keys])
     _label_once(every)

@@ -23,6 +23,7 @@ from rfinvert.workflows.ccp.product import image_stations
 from rfinvert.workflows.framework import keywords
 from rfinvert.workflows.framework.digest import (
     Column,
+    interval,
     table_of,
 )
 from rfinvert.workflows.framework.keywords import (
@@ -75,6 +76,7 @@ def recover_model(
     resample: Annotated[str, one_of(RESAMPLING)] = CCPSettings.resample,
     exact_velocities: bool = False,
     plain_stack: bool = False,
+    phase_weighted: bool = False,
     min_hits: int | None = None,
     lab_range: Range = CCPSettings.lab_range,
     moho_range: Range | None = None,
@@ -82,7 +84,7 @@ def recover_model(
     compare_model: Annotated[Model, PYTHON_ONLY] | None = None,
     region: Annotated[Region, PYTHON_ONLY] | None = None,
     topography: Annotated[keywords.Table, PYTHON_ONLY] | None = None,
-    thin: Annotated[float, PYTHON_ONLY] = CCPSettings.thin,
+    thin: float = CCPSettings.thin,
     leave_out: Annotated[Place, PYTHON_ONLY] | None = None,
     seed: int = 0,
     figure_format: str | None = None,
@@ -165,6 +167,13 @@ def _run(traces: TraceSource, settings: Settings, context: Context) -> Product:
     figure = drawing("profiles.resolution_figure", image.sections[0], model, positions, kind)
     product.figures = {"resolution": figure}
     product.digest = [table_of(summary, {"interface": ""}, _SCORES)]
+    if width := image.sections[0].width:
+        true = np.mean(recovery.get("lab_true", np.inf) <= imaging.thin) * np.ptp(recovery["x"])
+        product.tables["sections"] = Table.of_rows(
+            [dict(row) | {"thin_width_true": true} for row in product.rows("sections")]
+        )
+        found = interval(width, "thin_width", 0)
+        product.digest.append(f"The LAB is above {imaging.thin:g} km for {found} km of {true:.0f}")
     if not any(row["pick_share"] for row in summary):
         product.digest.append("No column has enough traces; see --min-hits and --period.")
     return product

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from rfinvert.imaging.ccp.layout import (
     pulse_depths,
     station_points,
 )
+from rfinvert.imaging.ccp.lobes import Lobes, side_lobes
 from rfinvert.imaging.ccp.regional_moho import ringing_sd
 from rfinvert.imaging.ccp.sections import Line, line_through
 from rfinvert.imaging.ccp.settings import CCPSettings
@@ -73,6 +75,10 @@ class Migration:
     @property
     def stations(self) -> Points:
         return station_points([site.rfs for site in self.sites])
+
+    @cached_property
+    def lobes(self) -> Lobes:
+        return side_lobes(self.sites)
 
     @property
     def moho_knot(self) -> float:
@@ -140,6 +146,26 @@ def multiples(migration: Migration, direct: Floats, stack: Stacker) -> dict[str,
     share = sum(weight * np.isfinite(image) for weight, image in parts)
     combined = np.where(np.isfinite(direct), total / np.maximum(share, 1e-9), np.nan)
     return {"amplitude_ppps": first, "amplitude_ppss": second, "amplitude_combined": combined}
+
+
+def phase_weighted(migration: Migration, linear: Floats, stack: Stacker) -> dict[str, Floats]:
+    """The coherence of the traces' instantaneous phase, and the `linear` image times its square.
+
+    That is the stack of Schimmel and Paulssen (1997), with each trace's Fresnel weight.
+    """
+    from scipy.signal import hilbert
+
+    def unit_phasors(source: Source, part: Callable[[Floats], Floats]) -> Source:
+        data = source.rfs.data
+        phase = np.angle(hilbert(data, 2 * data.shape[1])[:, : data.shape[1]])
+        return source.alone()._replace(rfs=replace(source.rfs, data=part(phase)))
+
+    real, imaginary = (
+        joined(stack([unit_phasors(x, part) for x in migration.sources], migration.layout))
+        for part in (np.cos, np.sin)
+    )
+    coherence = np.minimum(np.hypot(real.amplitude, imaginary.amplitude), 1)
+    return {"coherence": coherence, "amplitude_pws": linear * coherence**2}
 
 
 def through_other_earth(migration: Migration, earth: Earth, stack: Stacker) -> Floats:

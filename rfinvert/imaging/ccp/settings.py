@@ -48,6 +48,7 @@ class CCPSettings:
     leave_out: tuple[float, float] | None = None
     seed: int = 0
     plain_stack: bool = False
+    phase_weighted: bool = False
 
     def __post_init__(self) -> None:
         check_view(self)

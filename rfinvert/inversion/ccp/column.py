@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from rfinvert.core.arrays import Booleans, Floats
+from rfinvert.imaging.ccp.lobes import Lobes
 from rfinvert.imaging.ccp.stacks import NOISE_REPLICATES
 from rfinvert.stats.ranges import presses
 from rfinvert.stats.status import judge
@@ -24,9 +25,8 @@ _THINNEST_LID = 5  # km from the Moho to a LAB
 # Fitted to synthetic arrays.
 # Other layering leaves pulses of at least this share of that mean, which no stacking removes.
 _CLUTTER = 0.08
-# An imperfect filter puts lobes beside the Moho. They are symmetric, so a trough above the Moho
-# warns of one below it.
-_LOBES = 0.05  # their least share of the Moho's pulse
+# The Moho's side lobes are larger than those that were measured, by this share of its pulse.
+_LOBES = 0.05
 _LOBE_REACH = 4.0  # pulse widths
 _TAILS = 10.0  # noise is heavy-tailed, like Student's t with twice as many degrees of freedom
 _UNREACHED_SD = 3  # mean heights, at a node that no trace reaches
@@ -43,7 +43,7 @@ class Search(NamedTuple):
 
     Limits that were drawn around the data's own pulse must not add to the evidence for it. So
     the evidence is that of a search over at least `least_span` km. Clutter is measured below
-    `clutter_top` km.
+    `clutter_top` km. `lobes` are those of a Moho above it.
     """
 
     height: float
@@ -51,6 +51,7 @@ class Search(NamedTuple):
     limits: tuple[float, float]
     least_span: float = 0.0
     clutter_top: float = 0.0
+    lobes: Lobes | None = None
 
 
 def _log_ratios(signal: Floats, sd: Floats, mean: float) -> Floats:
@@ -102,9 +103,8 @@ def column_posteriors(
     prior = np.ones_like(variance)
     if moho:
         below = depth - np.nan_to_num(moho["pick"], nan=-1e3)[:, None]
-        mirrored = np.clip(np.rint((depth - 2 * below - whole[0]) / step), 0, smooth.shape[2] - 1)
-        lobes = np.maximum(np.take_along_axis(smooth[:, 0], mirrored.astype(int), axis=1), 0)
-        lobes += _LOBES * np.nan_to_num(moho["amplitude"])[:, None]
+        share = _LOBES + (search.lobes.at(below) if search.lobes else 0)
+        lobes = share * np.nan_to_num(moho["amplitude"])[:, None]
         variance += lobes**2 * np.exp(-((below / (_LOBE_REACH * search.width)) ** 4) / 4)
         prior = (below > _THINNEST_LID) + 1e-9
     # The rest of the clutter shows in how far the column strays from zero, away from its pulses.

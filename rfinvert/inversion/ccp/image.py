@@ -16,6 +16,7 @@ from rfinvert.imaging.ccp.image import (
     coverage_of,
     leftover_ringing,
     multiples,
+    phase_weighted,
     through_other_earth,
 )
 from rfinvert.imaging.ccp.sections import Section
@@ -82,6 +83,8 @@ def make_image(
             cubes[f"{name}_draws"] = found.on_grid(found.draws, layout)
     if migration.phase == "P":
         cubes |= multiples(migration, stacked.amplitude, stack)
+    if migration.settings.phase_weighted:
+        cubes |= phase_weighted(migration, stacked.amplitude, stack)
     if other_earth:
         other = through_other_earth(migration, other_earth, stack)
         cubes["difference"] = other - stacked.amplitude

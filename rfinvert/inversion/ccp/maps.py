@@ -18,9 +18,10 @@ from rfinvert.core.units import EARTH_RADIUS, KM_PER_DEGREE
 from rfinvert.imaging.ccp import picks
 from rfinvert.imaging.ccp.image import Coverage, Migration, ringing_error
 from rfinvert.imaging.ccp.sections import Line, Section, thin_width
-from rfinvert.imaging.ccp.stacks import Layout, Stack, stack
+from rfinvert.imaging.ccp.stacks import HALF_WEIGHT_WIDTH, Layout, Stack, stack
 from rfinvert.imaging.grid import MapGrid
 from rfinvert.inversion.ccp.column import Search, column_posteriors
+from rfinvert.inversion.ccp.steps import blur_steps
 from rfinvert.stats.random import named_generator
 
 _CHUNK = 128
@@ -60,7 +61,7 @@ def searches(migration: Migration) -> dict[str, Search]:
         migration.phase == "P"
     ):  # direct P and the cover leave lobes that say nothing of deeper clutter
         return {"moho": moho._replace(clutter_top=moho_range[0])}
-    return {"moho": moho, "lab": Search(-0.04, width, settings.lab_range)}
+    return {"moho": moho, "lab": Search(-0.04, width, settings.lab_range, lobes=migration.lobes)}
 
 
 def classical_picks(name: str, depth: Floats, columns: Floats, search: Search) -> dict[str, Floats]:
@@ -173,6 +174,9 @@ def interface_maps(
             found["status"], reason = _judge_moho(depth, hits, search, least, found)
         classical["pick"] = np.where(reason == "", classical["pick"], np.nan)
         north, east = (axis.ravel()[nodes] for axis in layout.grid.nodes())
+        if name == "lab" and has_posteriors:
+            reach = HALF_WEIGHT_WIDTH * np.interp(found["depth"], depth, layout.knots)
+            blur_steps(found, EARTH_RADIUS * unit_vectors(north, east), reach, search.width)
         table = {"longitude": wrapped(east), "latitude": north, "status": found["status"]}
         table |= {f"{name}_{key}": found[key] for key in _STATISTICS}
         table |= {"log10_bayes_factor": found["log10_bayes_factor"]}
@@ -242,6 +246,9 @@ def cut_section(
     north, east = line.at(distance)
     table = {"distance": distance, "longitude": east, "latitude": north}
     amplitude, sd = (grid.sample(cubes[x], north, east) for x in ("amplitude", "sd"))
+    if "coherence" in cubes:
+        weight = grid.sample(cubes["coherence"], north, east) ** 2
+        amplitude, sd = amplitude * weight, sd * weight
     blank = ~(grid.sample(coverage.hits, north, east) >= coverage.least)
     amplitude[blank] = np.nan
     multiples = {

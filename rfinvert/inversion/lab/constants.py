@@ -76,6 +76,12 @@ DISTORTION_FREQUENCIES = (0, 0.04, 0.08, 0.2, 0.3)
 MEASURED_DISTORTION = 0.7
 # The width in Hz of the bands that are distorted independently.
 DISTORTION_STEP = 0.04
+# The kurtosis of a short trace is under the first of these if it is normal noise, and over the
+# second if it is made of spikes.
+SPIKY_KURTOSIS = 2.65, 3.0
+# Spikes are placed by the long periods of S, so that two arrivals under 4 s apart become one
+# between them. Between these frequencies in Hz their error rises, to this share of the arrivals.
+MADE_UP_FREQUENCIES, MADE_UP = (0.1, 0.22), 1.0
 # White floors, as shares of the variance of the noise and of the misfit. Without them the
 # frequencies that a filter removed would seem free of error. Records have passed no unknown one.
 WHITE_NOISE, WHITE_MISFIT, WHITE_RECORDS = 0.01, 0.03, 0.003

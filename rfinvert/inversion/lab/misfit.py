@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import fft, linalg, special
+from scipy import fft, linalg, ndimage, special
 
 from rfinvert.core.arrays import Floats, Integers
 from rfinvert.inversion.lab import constants
@@ -11,6 +11,7 @@ from rfinvert.inversion.lab.stack import Stack
 
 # Pulses of clutter are this far apart, in s times the pulse's a.
 _SPACING = 1.25
+_ARRIVAL = 1.5  # s, over which a merged arrival's error is spread
 _LATEST_MULTIPLE = 4.5  # PpSs from the Moho comes this many times as late as its Ps
 
 
@@ -44,6 +45,16 @@ def _side_lobes(stack: Stack, moho_delay: float) -> Floats:
     bumps *= np.interp(centres, constants.DISTORTION_FREQUENCIES, constants.DISTORTION)
     lobes = fft.irfft(fft.rfft(strong, size) * bumps, size)[:, : strong.size]
     return lobes.T @ lobes
+
+
+def _merged_arrivals(stack: Stack) -> Floats:
+    """The covariance of the short periods that fitted spikes make up, alike in all traces."""
+    step = stack.time[1] - stack.time[0]
+    size = np.sqrt(ndimage.gaussian_filter1d(stack.values**2, _ARRIVAL / step))
+    shape = np.interp(stack.frequency, constants.MADE_UP_FREQUENCIES, (0, 1)) * stack.pulse
+    pulses = stack.traces(shape * np.exp(-2j * np.pi * stack.frequency * stack.time[:, None, None]))
+    pulses *= constants.MADE_UP * size[:, None] * np.sqrt(step * stack.gaussian / _SPACING)
+    return stack.spikiness * pulses.T @ pulses
 
 
 def crustal_misfit(stack: Stack, moho_delay: float, distortion: float) -> Floats:
@@ -105,6 +116,7 @@ class Residuals:
         self.level = np.tile(levels[:, 0], len(drifts))
         self._bases, self._inverse_variances, log_priors = [], [], []
         known = stack.noise + mantle + _direct_s(stack) + constants.OFFSET**2
+        known += _merged_arrivals(stack) if stack.spikiness else 0
         for drift in drifts:
             fixed = known + drift**2 * _drift(stack)
             ratios, basis = linalg.eigh(misfit, fixed)

@@ -44,6 +44,7 @@ class Stack:
         series: For each group, the `fourier_series` at `frequency`, times any filter that the
             stack is known to have passed beside the Gaussian.
         rotated: Whether the direct wave was rotated off it, by speeds that are not known.
+        spikiness: From 0 for traces that were divided, to 1 for those made of fitted spikes.
     """
 
     source: str
@@ -57,6 +58,7 @@ class Stack:
     frequency: Floats
     series: Floats
     rotated: bool = False
+    spikiness: float = 0.0
 
     @property
     def groups(self) -> int:
@@ -155,6 +157,16 @@ def _noise_power(residuals: Floats, weights: Floats, gaussian: float, frequency:
     return np.interp(frequency, own[clear], power / (power.max() + 1e-300))
 
 
+def _spikiness(rfs: ReceiverFunctions) -> float:
+    """By the kurtosis of single traces about their mean, where they are mostly noise."""
+    traces, recorded = sample(rfs, np.arange(8, 30, 0.25) / (rfs.gaussian or 1))
+    if len(rfs) < 3 or not (reached := recorded.mean(axis=0) > 0.5).any():
+        return 0.0
+    squares = (traces - traces.mean(axis=0))[:, reached] ** 2
+    kurtosis = np.mean(squares**2, axis=1) / (np.mean(squares, axis=1) ** 2 + 1e-300)
+    return float(np.interp(np.median(kurtosis), constants.SPIKY_KURTOSIS, (0, 1)))
+
+
 def doubt_in_noise(weights: Floats) -> float:
     """What the variance is multiplied by, since few traces measure their own scatter poorly."""
     freedom = max(1 / float(weights @ weights) - 1, 0.5)
@@ -194,5 +206,6 @@ def trace_stack(
         frequency=frequency,
         series=fourier_series(frequency, time)[None],
         rotated=rfs.component != "Z",
+        spikiness=_spikiness(rfs),
     )
     return stack, _noise_power(residuals, weights, gaussian, frequency)

@@ -20,8 +20,8 @@ from rfinvert.io.paths import PathLike
 from rfinvert.io.results.tables import read_own_table
 from rfinvert.processing.appearance import SEVERAL
 from rfinvert.processing.sp_sense import sense_flags
+from rfinvert.workflows.ccp.paragraph import paragraph
 from rfinvert.workflows.ccp.product import NAMES, image_stations
-from rfinvert.workflows.framework.account import Account, counted
 from rfinvert.workflows.framework.digest import Column, Digest, interval
 from rfinvert.workflows.framework.keywords import (
     THREADS_HELP,
@@ -56,6 +56,7 @@ IMAGING_HELP = THREADS_HELP | {
     "exact_velocities": "Leave the velocities' errors out of the replicates.",
     "min_hits": "The traces that a node needs. By default 5 to 35, as the coverage allows.",
     "plain_stack": "Give noisy Ps traces their full weight, and leave the ringing of basins in.",
+    "phase_weighted": "Draw the sections from a phase-weighted stack, and add it to ccp.nc.",
     "lab_range": "Where to seek the LAB, in km below sea level.",
     "moho_range": "Where to seek the Moho, in km below sea level. By default around the pulses "
     "that the stations show.",
@@ -86,6 +87,7 @@ def stack_ccp(
     resample: Annotated[str, one_of(RESAMPLING)] = CCPSettings.resample,
     exact_velocities: bool = False,
     plain_stack: bool = False,
+    phase_weighted: bool = False,
     min_hits: int | None = None,
     lab_range: Range = CCPSettings.lab_range,
     moho_range: Range | None = None,
@@ -200,18 +202,6 @@ def _findings(folder: Path) -> Findings:
     return Findings(" ".join(sentences))
 
 
-def _paragraph(account: Account) -> str:
-    settings: CCPSettings = account.settings
-    widened = "" if settings.period else ", in bins widened for any sparse or noisy stations"
-    errors = f" Errors are from {counted(settings.bootstrap, 'replicate')} of the image."
-    return (
-        f"The image stacks {account.traces()} by common conversion point, with the Fresnel weights "
-        f"of Lekić et al. (2011){widened}, at depth steps of {settings.depth_step:g} km."
-        + errors
-        * bool(settings.bootstrap)
-    )
-
-
 METHOD = Method(
     name="ccp",
     title="Sections",
@@ -225,7 +215,7 @@ METHOD = Method(
         "lower_bound": Column("That is a lower bound", decimals=0),
     },
     stage=Stage(
-        paragraph=_paragraph,
+        paragraph=paragraph,
         account_table="stations",
         station_table=lambda _: "stations",
         tables={"sections": ("section", "length", "thin_width", "lower_bound")},

@@ -43,6 +43,8 @@ _VARIABLES: dict[str, tuple[str, str]] = {
     "amplitude_ppps": ("1", "stack migrated as PpPs"),
     "amplitude_ppss": ("1", "stack migrated as PpSs+PsPs, with its sign reversed"),
     "amplitude_combined": ("1", "weighted mean of Ps and both multiples"),
+    "coherence": ("1", "coherence of the traces' instantaneous phase"),
+    "amplitude_pws": ("1", "phase-weighted stack"),
     "difference": ("1", "compared model less this one"),
 } | {
     f"{name}_{column}": ("km", f"{title} below sea level {meaning}")
@@ -83,6 +85,7 @@ def _station_row(site: Site, crust: StationCrust, flags: Sequence[Flag]) -> dict
     station = site.rfs.station
     row = {"station": station.code, "latitude": station.latitude, "longitude": station.longitude}
     row |= {"n_traces": len(site.rfs), **flag_columns(flags)}
+    row |= {"phase": site.rfs.phase}
     row |= {"mean_weight": float(site.weights.mean()), "ringing_removed": bool(site.leftover)}
     centre = crust.centre
     used = {"crust_thickness": centre.thickness, "basement_kappa": centre.rock.kappa}
@@ -100,7 +103,7 @@ def _figures(image: CCPImage, migration: Migration, kind: str) -> dict[str, Draw
     figures, stations = {}, migration.stations
     lines = [section.line for section in image.sections]
     for n, section in enumerate(image.sections, 1):
-        title = f"{kind} section {n}"
+        title = f"{kind} section {n}" + ", phase-weighted" * migration.settings.phase_weighted
         figures[f"section_{n}"] = drawing("ccp.section_figure", section, stations, title)
         if section.multiples:
             figures[f"multiples_{n}"] = drawing("ccp.multiples_figure", section, stations, n)
@@ -108,6 +111,13 @@ def _figures(image: CCPImage, migration: Migration, kind: str) -> dict[str, Draw
         depths = (image.cubes[f"{name}_depth{end}"] for end in ("", "_q05", "_q95"))
         figures[f"{name}_map"] = drawing(
             "maps.depth_map_figure", migration.layout.grid, *depths, NAMES[name], stations, lines
+        )
+    if lab := image.maps.get("lab"):
+        sampled = np.char.find(lab.table["pick_rejected"], "fewer") < 0
+        values = lab.table["lab_pick"], np.where(sampled, lab.table["lab_amplitude"], np.nan)
+        fields = (lab.on_grid(x, migration.layout, resolved=False) for x in values)
+        figures["lab_picks"] = drawing(
+            "maps.pick_map_figure", migration.layout.grid, *fields, stations, lines
         )
     return figures
 
