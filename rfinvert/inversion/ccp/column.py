@@ -25,9 +25,12 @@ _THINNEST_LID = 5  # km from the Moho to a LAB
 # Fitted to synthetic arrays.
 # Other layering leaves pulses of at least this share of that mean, which no stacking removes.
 _CLUTTER = 0.08
-# The Moho's side lobes are larger than those that were measured, by this share of its pulse.
-_LOBES = 0.05
+# The Moho's side lobes have an sd of this share of its pulse, plus this times those that were
+# measured above it, which the crust's own layers partly fill.
+_LOBES, _HIDDEN_LOBES = 0.015, 1.5
 _LOBE_REACH = 4.0  # pulse widths
+# Where a LAB is not flat, its other levels leave ghosts whose sd is this share of its pulse.
+_GHOSTS = 0.25
 _TAILS = 10.0  # noise is heavy-tailed, like Student's t with twice as many degrees of freedom
 _UNREACHED_SD = 3  # mean heights, at a node that no trace reaches
 _SMOOTHING = 0.7  # pulse widths, for the stack
@@ -61,6 +64,17 @@ def _log_ratios(signal: Floats, sd: Floats, mean: float) -> Floats:
     spread = np.sqrt(prior * sd**2 / (prior + sd**2))
     ratio = 0.5 * ((centre / spread) ** 2 - mean**2 / prior) + np.log(spread / (_SCATTER * mean))
     return ratio + special.log_ndtr(centre / spread) - special.log_ndtr(1 / _SCATTER)
+
+
+def _without_ghosts(
+    evidence: Floats, height: Floats, sd: Floats, allowed: Booleans, mean: float
+) -> Floats:
+    """The ln `evidence` of each peak, lowered where it may be a ghost of a higher one."""
+    highest = np.max(height * allowed, axis=1, keepdims=True)
+    among_ghosts = _log_ratios(height, np.hypot(sd, _GHOSTS * highest), mean)
+    best = np.argmax(np.where(allowed, among_ghosts, -np.inf), axis=1)[:, None]
+    lead = np.take_along_axis(evidence - among_ghosts, best, axis=1)
+    return np.minimum(evidence, np.maximum(among_ghosts + lead, 0))
 
 
 def _rival_share(mass: Floats, near: Booleans, width: int) -> Floats:
@@ -103,7 +117,7 @@ def column_posteriors(
     prior = np.ones_like(variance)
     if moho:
         below = depth - np.nan_to_num(moho["pick"], nan=-1e3)[:, None]
-        share = _LOBES + (search.lobes.at(below) if search.lobes else 0)
+        share = _LOBES + (_HIDDEN_LOBES * search.lobes.at(below) if search.lobes else 0)
         lobes = share * np.nan_to_num(moho["amplitude"])[:, None]
         variance += lobes**2 * np.exp(-((below / (_LOBE_REACH * search.width)) ** 4) / 4)
         prior = (below > _THINNEST_LID) + 1e-9
@@ -130,6 +144,10 @@ def column_posteriors(
     peak = _log_ratios(local, sd[:, None], mean)
     # Heavy tails lower each peak as a whole, and leave its shape.
     tempered = np.minimum(peak[:, :1], _TAILS * np.log1p(np.maximum(peak[:, :1], 0) / _TAILS))
+    if moho:
+        tempered = _without_ghosts(
+            tempered[:, 0], local[:, 0], sd, prior > prior.max(1)[:, None] / 2, mean
+        )[:, None]
     ratios = np.exp(np.where(known, _log_ratios(signal, sd[:, None], mean) - peak + tempered, 0))
     evidence = np.sum(ratios[:, 0] * prior, axis=1)
     evidence /= max(search.least_span / (search.limits[1] - search.limits[0]), 1)

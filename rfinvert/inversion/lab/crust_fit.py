@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from rfinvert.core.arrays import Complexes, Floats, Integers
 from rfinvert.core.delays import vertical_slowness
@@ -133,9 +134,13 @@ def draw_crusts(
     waveforms: Waveforms,
     grounds: Sequence[Overburden],
     residuals: misfit.Residuals,
+    runs: int,
     rng: np.random.Generator,
 ) -> tuple[FittedCrusts, list[Overburden]]:
-    """One run in which the `grounds` compete, and those of them that are worth another."""
+    """Independent `runs`, one after another, and the grounds that are worth trying again.
+
+    The `grounds` compete by their mean evidence, since that of one run is rough.
+    """
 
     def fitted(ground: Overburden) -> tuple[FittedCrusts, float]:
         def log_likelihood(normal: Floats) -> Floats:
@@ -148,9 +153,13 @@ def draw_crusts(
         crusts = waveforms.describe(ground, np.clip(found.points, -FARTHEST, FARTHEST))
         return crusts, found.log_evidence + math.log(ground.odds)
 
-    parts, evidence = zip(*map(fitted, grounds), strict=True)
-    chosen = resampled(np.repeat(evidence, constants.PARTICLES), constants.PARTICLES, rng)
+    found = [list(map(fitted, grounds)) for _ in range(runs)]
+    evidence = special.logsumexp([[x for _, x in run] for run in found], axis=0)
+    log_weight, parts = np.repeat(evidence, constants.PARTICLES), []
+    for run in found:
+        chosen = resampled(log_weight, constants.PARTICLES, rng)
+        parts.append(FittedCrusts.joined([crusts for crusts, _ in run]).rows(chosen))
     kept = [
         x for x, own in zip(grounds, evidence, strict=True) if own > max(evidence) - _FAR_BEHIND
     ]
-    return FittedCrusts.joined(parts).rows(chosen), kept
+    return FittedCrusts.joined(parts), kept

@@ -23,11 +23,17 @@ _THIN_CRUST = 16.0
 _MLD_DEPTHS, _STABLE_CRUST = (60.0, 160.0), 32.0
 
 
-def crust_flags(h: Floats, delay: Floats, moho: Posterior | None, water: float) -> list[Flag]:
-    """From draws of the Moho's depth in km and delay in s. `moho` is the posterior from `hk`."""
-    if moho:
-        doubt = Flag("crust-unresolved", f"the crust from hk is {moho.status}")
-        return [*([] if moho.status == "resolved" else [doubt]), *passed_on(moho.flags, "hk")]
+def hk_flags(moho: Posterior | None) -> list[Flag]:
+    if not moho:
+        return []
+    doubt = Flag("crust-unresolved", f"the crust from hk is {moho.status}")
+    return [*([] if moho.status == "resolved" else [doubt]), *passed_on(moho.flags, "hk")]
+
+
+def moho_flags(h: Floats, delay: Floats, moho: Posterior | None, water: float) -> list[Flag]:
+    """Why H is unresolved, from draws of it in km and of its delay in s. `moho` is from `hk`."""
+    if moho and moho.status == "resolved":
+        return []
     if not water and np.median(h) < _THIN_CRUST:
         sentence = "the Moho is so shallow that it may be the floor of a basin; see --crust"
         return [Flag("shallow-moho", sentence)]

@@ -50,7 +50,9 @@ def _side_lobes(stack: Stack, moho_delay: float) -> Floats:
 def _merged_arrivals(stack: Stack) -> Floats:
     """The covariance of the short periods that fitted spikes make up, alike in all traces."""
     step = stack.time[1] - stack.time[0]
-    size = np.sqrt(ndimage.gaussian_filter1d(stack.values**2, _ARRIVAL / step))
+    crustal = np.where(stack.time > 0, np.maximum(stack.values, 0), stack.values)
+    power = ndimage.gaussian_filter1d(crustal**2 - np.diag(stack.noise), _ARRIVAL / step)
+    size = np.sqrt(np.maximum(power, 0))
     shape = np.interp(stack.frequency, constants.MADE_UP_FREQUENCIES, (0, 1)) * stack.pulse
     pulses = stack.traces(shape * np.exp(-2j * np.pi * stack.frequency * stack.time[:, None, None]))
     pulses *= constants.MADE_UP * size[:, None] * np.sqrt(step * stack.gaussian / _SPACING)

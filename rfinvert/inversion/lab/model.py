@@ -12,7 +12,7 @@ from rfinvert.core.errors import InputError
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.station import Station
 from rfinvert.inversion.lab import constants, misfit
-from rfinvert.inversion.lab.crust_fit import FittedCrusts, draw_crusts
+from rfinvert.inversion.lab.crust_fit import draw_crusts
 from rfinvert.inversion.lab.density import Lab, LabDensity
 from rfinvert.inversion.lab.overburden import Overburden
 from rfinvert.inversion.lab.tables import Proposal, Search, Tables
@@ -60,7 +60,7 @@ def tabulate(
     waveforms, stack = search.waveforms, search.waveforms.stack
     crustal = misfit.crustal_misfit(stack, _USUAL_MOHO_DELAY, waveforms.distortion)
     anything = misfit.Residuals(stack, misfit.any_lab(stack), crustal)
-    crusts, grounds = draw_crusts(waveforms, grounds, anything, rng)
+    crusts, grounds = draw_crusts(waveforms, grounds, anything, 1, rng)
     proposal = Proposal(anything, crustal, np.array(constants.CLUTTER_PRIOR))
     first = Tables(search._replace(ps=None), crusts, proposal, rng)
     if first.room < 0.01:
@@ -69,8 +69,8 @@ def tabulate(
             f"a LAB below the Moho at {np.median(crusts.thickness):.0f} km"
         )
     proposal = _guided(LabDensity(first, search.settings.drop_range), rng)
-    runs = [draw_crusts(waveforms, grounds, proposal.residuals, rng) for _ in range(constants.RUNS)]
-    return Tables(search, FittedCrusts.joined([crusts for crusts, _ in runs]), proposal, rng)
+    crusts, _ = draw_crusts(waveforms, grounds, proposal.residuals, constants.RUNS, rng)
+    return Tables(search, crusts, proposal, rng)
 
 
 def predictive(density: LabDensity, points: Floats, rng: np.random.Generator) -> Predictive:

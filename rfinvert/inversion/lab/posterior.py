@@ -128,10 +128,17 @@ def _sampled(
     worth = constraints.effective_count(np.log(density.mass.sum(axis=(0, 2, 3)) + 1e-300))
     convergence, disagreement = flags.agreement(runs, worth)
     replicated = predictive(density, rows, rng)
-    doubts = flags.crust_flags(crusts.thickness, crusts.delay, data.moho, waveforms.water)
-    h_status = data.moho.status if data.moho else "unresolved" if doubts else "resolved"
+    doubts = flags.moho_flags(crusts.thickness, crusts.delay, data.moho, waveforms.water)
+    is_h_clear = not doubts and all("H" not in flag.bars for flag in disagreement)
     found += flags.misfit_flags(tables.misfit_level[Lab.of(rows).crust], replicated.p_value)
-    found = [*doubts, *flags.two_drops_flags(draws), *data.flags, *found, *disagreement]
+    found = [
+        *flags.hk_flags(data.moho),
+        *doubts,
+        *flags.two_drops_flags(draws),
+        *data.flags,
+        *found,
+        *disagreement,
+    ]
     grounds, counts = np.unique(crusts.ground, return_counts=True)
     measured = waveforms.shapes and waveforms.shapes.measured
     posterior = Posterior(
@@ -150,7 +157,7 @@ def _sampled(
         findings={
             **drop_probabilities(draws),
             "interface": flags.interface_name(draws, density.log10_bayes_factor),
-            "H_status": "unresolved" if any("H" in x.bars for x in disagreement) else h_status,
+            "H_status": "resolved" if is_h_clear else "unresolved",
             "p_two_drops": density.p_two_drops,
             "ground": str(grounds[counts.argmax()]),
             "pulse": "measured" if measured else "fitted" if waveforms.shapes else "records",

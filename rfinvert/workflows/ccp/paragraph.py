@@ -17,7 +17,8 @@ def _stacking(account: Account, kind: str) -> list[str]:
     grid = f"a grid of {settings.spacing:g}° and " if settings.spacing else ""
     sentences = [
         f"The image stacks {account.traces(kind)} by common conversion point, with the Fresnel "
-        f"weights of Lekić et al. (2011) {zone}, on {grid}depth steps of {settings.depth_step:g} km."
+        f"weights of Lekić et al. (2011) {zone}, on {grid}depth steps of "
+        f"{settings.depth_step:g} km."
     ]
     if any(value(row, "mean_weight") < 1 for row in account.rows):
         sentences.append("Traces with a noisy coda had less weight, in proportion to its power.")
@@ -33,7 +34,7 @@ def _migration(account: Account) -> list[str]:
     settings, rows = account
     model = "the mantle of ak135, under the crust that the traces' own Moho pulse implies"
     if settings.model is not None:
-        model = f"the model {name_of(settings.model).replace(chr(92), '/').rpartition('/')[2]}"
+        model = f"the model {name_of(settings.model)}"
     own = [row for row in rows if row.get("crust_from") == "own"]
     covers = "sediment_thickness", "ice_thickness"
     covered = [row for row in rows if any(value(row, name) > 0 for name in covers)]
