@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -15,6 +17,7 @@ from rfinvert.plotting.style import (
     BLUE,
     GREEN,
     GREY,
+    LEGEND_GAPS,
     NEGATIVE,
     ORANGE,
     POSITIVE,
@@ -23,8 +26,9 @@ from rfinvert.plotting.style import (
     figure_of,
     is_narrow,
     legend_above,
-    legend_below,
+    legend_columns,
     styled,
+    type_scale,
 )
 from rfinvert.stats.posterior import Posterior
 
@@ -178,6 +182,11 @@ def lab_figure(
     if "mld_depth" in posterior.draws:
         further = _estimates(posterior, "MLD: depth", "mld_depth", "mld_drop", "mld_width")
     estimates = _estimates(posterior, name, "lab_depth", "vs_drop", "lab_width")
-    joint.draw_heading(figure, posterior, estimates, further)
-    legend_below(figure, handles)
+    bottom, top = joint.draw_heading(figure, posterior, estimates, further)
+    # The legend lies between the panels and any warnings.
+    columns = legend_columns(handles, 72 * figure.get_figwidth())
+    place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, bottom), **LEGEND_GAPS}
+    figure.legend(handles=handles, ncols=columns, **place)
+    bottom += (0.15 * -(-len(handles) // columns) + 0.1) * type_scale() / figure.get_figheight()
+    figure.set_layout_engine("constrained", rect=(0, bottom, 1, top - bottom))
     return figure

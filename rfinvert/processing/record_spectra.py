@@ -32,7 +32,8 @@ def record_spectra(vertical: Floats, radial: Floats, lag: Floats, span: Floats) 
         return row
     keep = np.flatnonzero((lag > _NOISE_WINDOW[0]) & (lag < WINDOW[1]))
     motion, lag = np.array([radial, vertical])[:, keep], lag[keep]
-    window = cosine_window(lag, *np.clip(WINDOW, *span), _RAMP)
+    start, end = np.clip(WINDOW, *span)
+    window = cosine_window(lag, start, end, _RAMP)
     first, last = np.clip(_NOISE_WINDOW, span[0] + _RAMP, None)
     place = np.clip((lag - first) / (last - first), 0, 1)
     # Sine tapers (Riedel and Sidorenko 1995), each with the energy of the window.
@@ -44,5 +45,5 @@ def record_spectra(vertical: Floats, radial: Floats, lag: Floats, span: Floats) 
     row["radial"], row["vertical"] = spectra[:, 0]
     row["radial_noise"], row["vertical_noise"] = np.mean(np.abs(noise) ** 2, axis=1) + _QUIETEST
     row["shared_noise"] = np.mean(noise[0].conj() * noise[1], axis=0)
-    row["span"], row["signature"] = np.clip(WINDOW, *span), 0
+    row["span"], row["signature"] = (start, end), 0
     return row

@@ -28,7 +28,8 @@ def station_rows(seed, number, has_lab, methods, unmeasured):
     )
     for method in methods:
         rfs = ri.compute_rf(records, phase="S", method=method)["XX.SYN"]
-        for traces in (rfs, replace(rfs, pulse=None))[: 1 + unmeasured]:
+        stripped = replace(rfs, spectra=None), replace(rfs, spectra=None, pulse=None)
+        for traces in (rfs, *stripped)[: 1 + 2 * unmeasured]:
             found = ri.invert_lab(traces, sampler="grid")
             yield {"method": method, "pulse": found.findings["pulse"]} | scores(found, truth)
 
@@ -37,9 +38,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seed", type=int, default=5)
     parser.add_argument("--stations", type=int, default=100)
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=["iterative"])
     parser.add_argument("--lab", action="store_true", help="give each Earth a LAB")
-    parser.add_argument("--unmeasured", action="store_true", help="also without the stored pulse")
+    parser.add_argument("--unmeasured", action="store_true", help="also without spectra, and pulse")
     given = parser.parse_args()
     warnings.simplefilter("ignore", ri.RFInvertWarning)
     rows = [

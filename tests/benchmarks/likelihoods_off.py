@@ -75,7 +75,7 @@ CASES = {
         "inversion/test_lab.py::test_intervals_cover_random_labs",
     ),
     "lab": (
-        "inversion.lab.likelihood:LabLikelihood.log_ratio",
+        "inversion.lab.drops:Quadratic.averaged",
         ZERO,
         "inversion/test_lab.py::test_intervals_cover_random_labs",
     ),

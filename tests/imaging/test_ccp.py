@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 from obspy.taup import TauPyModel
 from obspy.taup.taup_create import build_taup_model
+from scipy import ndimage
 
 import rfinvert as ri
 from rfinvert.core.velocity_volume import VelocityVolume
@@ -173,7 +174,12 @@ def test_a_step_in_the_lab_is_mapped_across_the_date_line(cli, tmp_path):
         assert volume.longitude.units == "degrees_east"
         assert np.ptp(volume.longitude.values) < 8
         assert volume.significant.sel(longitude=181, latitude=-20, depth=50, method="nearest")
-    assert {x.stem for x in (out / "figures").iterdir()} == {"lab_map", "moho_map", "section_1"}
+    assert {x.stem for x in (out / "figures").iterdir()} == {
+        "lab_map",
+        "lab_picks",
+        "moho_map",
+        "section_1",
+    }
 
 
 def test_no_lab_is_found_where_there_is_none(tmp_path):
@@ -212,3 +218,41 @@ def test_southern_africa_shows_its_moho(southern_africa, cli, tmp_path):
     assert len(moho) > 100
     assert moho.between(30, 50).mean() > 0.9
     assert 30 < pd.read_csv(tmp_path / "ccp/sections/1.csv").moho_pick.median() < 50
+
+
+def test_a_thin_lid_is_found_beside_a_deeper_ghost_and_its_edge_is_not_resolved():
+    """Under a rift's axis, the flanks' LAB leaves a weaker pulse."""
+    rng, east = np.random.default_rng(0), np.arange(-150, 151, 30)
+    time, blocks = np.arange(-5, 25, 0.25), []
+    for x in east:
+        azimuth = rng.uniform(0, 360, 60)
+        # Each level converts so many km from the station.
+        thin, deep = (x + offset * np.sin(np.radians(azimuth))[:, None] for offset in (60, 107))
+        pulses = (2.9, 0.18), (6.5, -0.05 * (thin < 0)), (10.3, np.where(deep < 0, -0.02, -0.05))
+        trace = sum(height * np.exp(-((time - lag) ** 2)) for lag, height in pulses)
+        noise = ndimage.gaussian_filter1d(rng.normal(0, 0.05, (60, time.size)), 3)
+        blocks.append(
+            ri.ReceiverFunctions(
+                trace + noise,
+                delta=0.25,
+                start=-5,
+                slowness=0.105,
+                back_azimuth=azimuth,
+                gaussian=1.0,
+                phase="S",
+                station=ri.Station(f"XX.S{x + 150}", 0, x / KM, 0),
+            )
+        )
+    found = ri.stack_ccp(blocks, bootstrap=20, spacing=0.15, phase_weighted=True)
+    row = found.tables["lab_map"].query("abs(latitude) < 0.01").set_index("longitude")
+    west, east = row.loc[-1.2:-0.8], row.loc[0.8:1.2]
+    assert set(west.status) == set(east.status) == {"resolved"}
+    assert (west.lab_depth.median(), east.lab_depth.median()) == pytest.approx((48, 77), abs=4)
+    resolved = row[row.status == "resolved"]
+    thin, thick = (resolved.index[(resolved.lab_depth < 60) == x] for x in (True, False))
+    assert thick.min() - thin.max() > 0.3
+    column = found.data.sel(longitude=1, latitude=0, method="nearest")
+    assert column.coherence.sel(depth=20) > 0.95
+    quiet = column.sel(depth=slice(100, 130))
+    assert quiet.amplitude_pws.std() < 0.3 * quiet.amplitude.std()
+    assert "Schimmel" in found.methods()

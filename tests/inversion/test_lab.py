@@ -10,13 +10,17 @@ from rfinvert.core.earth_model import Layers
 from rfinvert.imaging.lab_pick import most_negative_depth, pulse_shape
 from rfinvert.inversion.crust.cover.columns import Columns
 from rfinvert.inversion.lab.posterior import lab_posterior
-from rfinvert.inversion.lab.response import conversion_per_drop, free_surface_rotation, sp_spectra
+from rfinvert.inversion.lab.response import (
+    conversion_per_drop,
+    free_surface_rotation,
+    response_spectra,
+)
 from rfinvert.inversion.lab.settings import LabSettings
 from rfinvert.physics.reference import reference_model
 from rfinvert.physics.settings import SynthSettings
 from rfinvert.physics.synthetics import Synthesiser
 from rfinvert.processing.filters import band_pass
-from tests.figures import legend_faults
+from tests.figures import legend_faults, legibility_faults
 from tests.helpers import delays, sp_station, station, synthetic_rfs
 from tests.random_labs import random_lab_earth, scores
 
@@ -39,6 +43,9 @@ def test_a_clear_lab_is_found(posterior):
     assert posterior.status == "resolved"
     assert posterior.findings["p_two_drops"] < 0.05
     assert "mld_depth" not in posterior.draws
+    assert posterior.findings["interface"] == "LAB or MLD"
+    assert [flag.code for flag in posterior.flags] == ["may-be-mld"]
+    assert posterior.predictive["stack"].coverage > 0.85
     for name, truth in (("lab_depth", 80), ("vs_drop", 0.07), ("lab_width", 10), ("H", 35)):
         low, high = interval(posterior, name)
         assert low < truth < high
@@ -58,28 +65,33 @@ def test_intervals_cover_random_labs():
     assert found["H score"].median() < 8
 
 
-@pytest.mark.parametrize("water", [0, 2.0])
-def test_the_fast_response_is_that_of_the_whole_earth(water):
+@pytest.mark.parametrize(
+    ("water", "phase", "p"), [(0, "S", 0.108), (2, "S", 0.108), (0, "P", 0.07)]
+)
+def test_the_fast_response_is_that_of_the_whole_earth(water, phase, p):
     """Under sediment, against the propagator with and without a drop of 6 %, 70 km into the lid."""
     crust = np.array([[2, 30, 0], [3, 6.3, 8], [1.4, 3.6, 4.5], [2.2, 2.8, 3.3]])
     whole = np.column_stack([crust, crust[:, -1] * [1, 0.94, 0.94, 1]])
-    whole[0, 2], p, maker = 70, 0.108, Synthesiser(2048, 0.1, -20, 1.0)
+    whole[0, 2], maker = 70, Synthesiser(2048, 0.1, -20, 1.0)
     without, with_drop = (
-        maker.trace(Layers(*x, water=water), p, "S", "psv", (3, 5.25)) for x in (crust, whole)
+        maker.trace(Layers(*x, water=water), p, phase, "psv", (3, 5.25)) for x in (crust, whole)
     )
     frequency = np.fft.rfftfreq(2048, 0.1)[:200]
     rotation = free_surface_rotation(np.array([3.0]), np.array([5.25]), p)
+    rotation = rotation if phase == "S" else rotation[:, [2, 3, 0, 1]].copy()
 
     def trace(delay=0, **options):
-        spectrum = sp_spectra(Columns(*crust[:, None]), water, p, rotation, frequency, **options)[0]
+        spectrum = response_spectra(
+            Columns(*crust[:, None]), water, p, rotation, frequency, phase=phase, **options
+        )[0]
         spectrum *= np.exp(-((np.pi * frequency) ** 2) - 2j * np.pi * frequency * (20 + delay))
         return np.fft.irfft(spectrum, 2048) * np.sqrt(np.pi) / 0.1
 
     np.testing.assert_allclose(trace(), without, atol=0.006)
-    height = 0.06 * conversion_per_drop(ri.EarthModel.from_layers(*crust), 40, np.array([p]))
+    height = 0.06 * conversion_per_drop(ri.EarthModel.from_layers(*crust), 40, np.array([p]), phase)
     added = height * trace(70 * delays(1, 8 / 4.5, 8, p)[0], from_below=True)
-    assert added.min() < -0.04
-    np.testing.assert_allclose(added[280:400], (with_drop - without)[280:400], atol=0.003)
+    assert added.min() < -0.02
+    np.testing.assert_allclose(added[250:400], (with_drop - without)[250:400], atol=0.003)
 
 
 COVERS = {  # thickness, Vp, Vs and density; the depth of water; and the latitude
@@ -128,11 +140,15 @@ def test_the_measured_pulse_explains_a_multitapers_trough():
     layers, _ = random_lab_earth(np.random.default_rng(3), has_lab=False)
     records = ri.synthesize(layers, kind="records", phase="S", events=20, snr=40)
     rfs = ri.compute_rf(records, phase="S", method="multitaper")["XX.SYN"]
+    rfs = replace(rfs, spectra=None)
     assert rfs.data.mean(axis=0)[(rfs.time > 8) & (rfs.time < 16)].min() < -0.025
-    found, *_, fit = lab_posterior(rfs, LabSettings(sampler="grid"), reference_model("ak135"), None)
+    found, *_, crust_alone = lab_posterior(
+        rfs, LabSettings(sampler="grid"), reference_model("ak135"), None
+    )
     assert found.findings["pulse"] == "measured"
     assert found.log10_bayes_factor < 0
-    assert fit.crust[1, (fit.time > 8) & (fit.time < 16)].min() < -0.015
+    time = found.predictive["stack"].axis
+    assert crust_alone[1, (time > 8) & (time < 16)].min() < -0.015
 
 
 def test_a_moho_that_may_be_a_basins_floor_is_doubted():
@@ -163,7 +179,7 @@ def test_the_echo_or_the_crust_from_hk_removes_the_bias_of_an_unusual_kappa():
         ri.invert_lab(traces, crust=x, sampler="grid")
         for traces, x in ((no_echoes, None), (no_echoes, crust), (sp, None))
     )
-    assert np.median(alone.draws["lab_depth"]) > 84
+    assert np.median(alone.draws["lab_depth"]) > 83
     assert np.median(helped.draws["lab_depth"]) == pytest.approx(80, abs=2)
     for found in (helped, echoed):
         low, high = interval(found, "lab_depth")
@@ -173,7 +189,8 @@ def test_the_echo_or_the_crust_from_hk_removes_the_bias_of_an_unusual_kappa():
 
 def test_two_drops_are_a_mid_lithospheric_discontinuity_and_a_lab():
     sp = sp_station([(75, 0.07, 5), (140, 0.05, 5)])
-    found = ri.invert_lab(sp, depth_range=(40, 170), sampler="grid")
+    found = ri.invert_lab(sp, sampler="grid")
+    assert found.findings["interface"] == "LAB"
     assert found.findings["p_two_drops"] > 0.9
     for name, truth in (
         ("mld_depth", 75),
@@ -188,8 +205,10 @@ def test_two_drops_are_a_mid_lithospheric_discontinuity_and_a_lab():
     assert "end --depth-range between them" in found.warnings[0]
     assert found.summary().loc["mld_depth", "unit"] == "km"
     figure = found.plot()
-    assert any("MLD: depth = 7" in text.get_text() for text in figure.texts)
+    assert any("MLD: depth = 7" in " ".join(text.get_text().split()) for text in figure.texts)
     assert legend_faults(figure) == []
+    with ri.figure_style(85):
+        assert legibility_faults(found.plot()) == []
 
 
 @pytest.mark.parametrize("band", [None, (0.03, 0.25), (0.05, 0.2)])

@@ -19,7 +19,7 @@ from rfinvert.processing.resample import sample
 
 _OFFSET = np.arange(0, 61.0)  # km of a usual crust
 _OWN_PEAK = 6  # km from its neighbours' Moho, within which a station's own is sought
-_DIRECT = 0.8  # direct S reaches this far, in s times the pulse's a
+_DIRECT = 1.0  # direct S reaches this far, in s times the pulse's a
 _SEEN_BY = 0.25  # the share of the traces that must see an offset
 
 

@@ -25,9 +25,8 @@ _THINNEST_LID = 5  # km from the Moho to a LAB
 # Fitted to synthetic arrays.
 # Other layering leaves pulses of at least this share of that mean, which no stacking removes.
 _CLUTTER = 0.08
-# The Moho's side lobes have an sd of this share of its pulse, plus this times those that were
-# measured above it, which the crust's own layers partly fill.
-_LOBES, _HIDDEN_LOBES = 0.015, 1.5
+# The Moho's side lobes have an sd of this share of its pulse, plus those that were measured.
+_LOBES = 0.02
 _LOBE_REACH = 4.0  # pulse widths
 # Where a LAB is not flat, its other levels leave ghosts whose sd is this share of its pulse.
 _GHOSTS = 0.25
@@ -117,7 +116,7 @@ def column_posteriors(
     prior = np.ones_like(variance)
     if moho:
         below = depth - np.nan_to_num(moho["pick"], nan=-1e3)[:, None]
-        share = _LOBES + (_HIDDEN_LOBES * search.lobes.at(below) if search.lobes else 0)
+        share = _LOBES + (search.lobes.at(below) if search.lobes else 0)
         lobes = share * np.nan_to_num(moho["amplitude"])[:, None]
         variance += lobes**2 * np.exp(-((below / (_LOBE_REACH * search.width)) ** 4) / 4)
         prior = (below > _THINNEST_LID) + 1e-9

@@ -14,8 +14,9 @@ LID_DELAY_SD = 0.03
 # A LAB's pulse may be wider than the crust's, since its depth varies among the conversion points.
 # It is smeared by a Gaussian whose sd is half-normal, with this scale in s.
 SMEAR = 0.35
-# The stack begins at most this many s after direct S, which holds SsPmp under 55 km of crust.
-LATEST_ECHO = 14.0
+# The stack begins from this many s after direct S, which holds SsPmp under 55 km of crust, to this
+# many under the thickest. SsPmp comes up to so many times as far from S as the Moho's conversion.
+LATEST_ECHOES, ECHO_RATIO = (14.0, 24.0), 2.2
 # The largest product of a slowness and a Vp. Nearer to 1, a plane wave is no guide to amplitudes.
 STEEPEST = 0.96
 
@@ -30,6 +31,8 @@ THINNEST_LID = 5.0
 UNSEEN_ODDS = 0.03
 # Over a LAB at these depths in km, the chances of another drop as clear within the lithosphere.
 MLD_CHANCE = (110.0, 150.0), (0.02, 0.15)
+# The larger holds only under stable continents, whose crust is at least this many km thick.
+STABLE_CRUST = 32.0
 # Odds of such a drop in the asthenosphere, which flows.
 LOWER_DROP = 0.001
 # Two drops lie at least this many km apart, and any nearer are one.
@@ -38,7 +41,10 @@ APART = 15.0
 # --- Priors on what the model leaves
 
 # The sds of the pulses from weak interfaces in the mantle, and their probabilities.
-CLUTTER_LEVELS, CLUTTER_PRIOR = (0.002, 0.005, 0.011, 0.025), (0.35, 0.4, 0.2, 0.05)
+CLUTTER_LEVELS, CLUTTER_PRIOR = (0.002, 0.005, 0.011, 0.025), (0.4, 0.47, 0.11, 0.02)
+# Their relative power at these frequencies in Hz. A thin layer's top and base cancel at long
+# periods, as those of a LAB do not.
+CLUTTER_SPECTRUM = (0.0, 0.25), (0.3, 2.5)
 # The sd of the pulses that the model lacks: from layering in the crust, from what is left of
 # direct S, and from the echoes that follow it.
 CRUST_SD, DIRECT_S_SD, ECHO_SD = 0.01, 0.02, 0.02
@@ -82,6 +88,9 @@ SPIKY_KURTOSIS = 2.65, 3.0
 # Spikes are placed by the long periods of S, so that two arrivals under 4 s apart become one
 # between them. Between these frequencies in Hz their error rises, to this share of the arrivals.
 MADE_UP_FREQUENCIES, MADE_UP = (0.1, 0.22), 1.0
+# A basin's conversion and the Moho's merge before the first of these lags in s, and never after
+# the second.
+MERGED_LAGS = 3.8, 4.8
 # White floors, as shares of the variance of the noise and of the misfit. Without them the
 # frequencies that a filter removed would seem free of error. Records have passed no unknown one.
 WHITE_NOISE, WHITE_MISFIT, WHITE_RECORDS = 0.01, 0.03, 0.003
@@ -93,8 +102,8 @@ FEW_TRACES = 1.0
 # Events are stacked in at most so many groups of slowness, of at least so many each.
 MOST_GROUPS, FEWEST_IN_GROUP = 3, 8
 # The cells of a drop's depth in km, and how many there are of its width.
-LID_CELL, WIDTH_CELLS = 1.25, 5
+LID_CELL, WIDTH_CELLS = 1.25, 7
 # The crust is drawn in so many independent runs, of so many particles, with so many moves a stage.
-RUNS, PARTICLES, MOVES = 4, 128, 8
+RUNS, PARTICLES, MOVES = 2, 256, 10
 # The sd of the pulses from the mantle while the crust is first drawn, which is that of a usual LAB.
 ANY_LAB_SD = 0.015

@@ -135,9 +135,10 @@ def draw_crusts(
     grounds: Sequence[Overburden],
     residuals: misfit.Residuals,
     runs: int,
+    count: int,
     rng: np.random.Generator,
 ) -> tuple[FittedCrusts, list[Overburden]]:
-    """Independent `runs`, one after another, and the grounds that are worth trying again.
+    """Independent `runs` of `count` draws, end to end, and the grounds that are worth trying again.
 
     The `grounds` compete by their mean evidence, since that of one run is rough.
     """
@@ -148,16 +149,16 @@ def draw_crusts(
             left = waveforms.residuals(waveforms.earths(ground, normal), normal)
             return residuals.log_density(left)
 
-        size, count = waveforms.size + ground.size, constants.PARTICLES
+        size = waveforms.size + ground.size
         found = sample_tempered(log_likelihood, size, rng, count=count, moves=constants.MOVES)
         crusts = waveforms.describe(ground, np.clip(found.points, -FARTHEST, FARTHEST))
         return crusts, found.log_evidence + math.log(ground.odds)
 
     found = [list(map(fitted, grounds)) for _ in range(runs)]
     evidence = special.logsumexp([[x for _, x in run] for run in found], axis=0)
-    log_weight, parts = np.repeat(evidence, constants.PARTICLES), []
+    log_weight, parts = np.repeat(evidence, count), []
     for run in found:
-        chosen = resampled(log_weight, constants.PARTICLES, rng)
+        chosen = resampled(log_weight, count, rng)
         parts.append(FittedCrusts.joined([crusts for crusts, _ in run]).rows(chosen))
     kept = [
         x for x, own in zip(grounds, evidence, strict=True) if own > max(evidence) - _FAR_BEHIND

@@ -73,7 +73,8 @@ class LabDensity:
         self._far_mass = np.where(far, beside, _NEVER)
 
         others = _log_sum(self._far_mass, 2)
-        chance = np.interp(tables.depth, *constants.MLD_CHANCE)
+        is_stable = tables.crusts.thickness[:, None] > constants.STABLE_CRUST
+        chance = np.interp(tables.depth * is_stable, *constants.MLD_CHANCE)
         room = np.maximum(np.cumsum(np.exp(prior).sum(axis=2), axis=1), _LEAST_ROOM)
         upper, lower = np.log(chance / room), math.log(constants.LOWER_DROP)
         above = upper + _before(others)
@@ -112,7 +113,8 @@ class LabDensity:
         found += tables.log_weight[crust] - np.log(tables.scale[crust])
         lid = (lab.depth - tables.crusts.base[crust]) / tables.scale[crust]
         thickest = tables.cells.lid.size * constants.LID_CELL
-        limits = (0, thickest), self.drops, tables.search.settings.width_range, (0, crust + 1)
+        widths = tables.search.settings.width_range
+        limits = [(0, thickest), self.drops, widths, (0, tables.scale.size)]
         inside = (
             (x >= low) & (x <= high) for x, (low, high) in zip((lid, *lab[1:]), limits, strict=True)
         )

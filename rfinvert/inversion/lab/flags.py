@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from rfinvert.core.arrays import Floats
 from rfinvert.core.flags import Flag, passed_on
-from rfinvert.inversion.lab.constants import MISFIT_LEVELS
+from rfinvert.inversion.lab.constants import MISFIT_LEVELS, STABLE_CRUST
 from rfinvert.stats.diagnostics import LOOSE, Convergence, r_hat
-from rfinvert.stats.posterior import Posterior
+from rfinvert.stats.posterior import Posterior, with_flags
 from rfinvert.stats.predictive import PLAIN_MISFIT
-from rfinvert.stats.status import STRONG_EVIDENCE
 
 # The Moho is clear if the 90 % range of its delay is under this many s.
 _CLEAR_MOHO = 2.0
 # Crust under land is hardly ever thinner than this many km, but a deep basin can look so.
 _THIN_CRUST = 16.0
-# Drops within the lithosphere are found at these depths in km, under stable continents, whose
-# crust is at least so thick.
-_MLD_DEPTHS, _STABLE_CRUST = (60.0, 160.0), 32.0
+# Drops within the lithosphere are found at these depths in km, under stable continents.
+_MLD_DEPTHS = 60.0, 160.0
 
 
 def hk_flags(moho: Posterior | None) -> list[Flag]:
@@ -43,13 +42,23 @@ def moho_flags(h: Floats, delay: Floats, moho: Posterior | None, water: float) -
     return []
 
 
-def interface_name(draws: Mapping[str, Floats], log10_bayes_factor: float) -> str:
-    """What the drop may be called. Sp cannot tell a lone drop in a stable continent from an MLD."""
-    if log10_bayes_factor < STRONG_EVIDENCE:
-        return "none"
+def with_interface(posterior: Posterior) -> Posterior:
+    """With what its drop may be called. Sp cannot tell a lone one in a continent from an MLD.
+
+    A user who gives a range of depths has said where the LAB may lie.
+    """
+    draws, name, flags = posterior.draws, "LAB", []
     depth, moho = np.median(draws["lab_depth"]), np.median(draws["H"])
-    may_be_within = _MLD_DEPTHS[0] < depth < _MLD_DEPTHS[1] and moho > _STABLE_CRUST
-    return "LAB or MLD" if may_be_within and "mld_depth" not in draws else "LAB"
+    is_lone = "mld_depth" not in draws and not posterior.settings["uniform_depths"]
+    if posterior.status == "unresolved":
+        name = "none"
+    elif is_lone and _MLD_DEPTHS[0] < depth < _MLD_DEPTHS[1] and moho > STABLE_CRUST:
+        sentence = (
+            "under a stable continent, a lone drop at this depth may lie within the lithosphere; "
+            "if you know where the LAB may be, give --depth-range"
+        )
+        name, flags = "LAB or MLD", [Flag("may-be-mld", sentence)]
+    return replace(with_flags(posterior, flags), findings={"interface": name, **posterior.findings})
 
 
 def two_drops_flags(draws: Mapping[str, Floats]) -> list[Flag]:

@@ -15,12 +15,14 @@ _ARRIVAL = 1.5  # s, over which a merged arrival's error is spread
 _LATEST_MULTIPLE = 4.5  # PpSs from the Moho comes this many times as late as its Ps
 
 
-def _scattered(stack: Stack, first: float, last: float, blur: float = 1.0) -> Floats:
+def _scattered(
+    stack: Stack, first: float, last: float, blur: float = 1.0, colour: Floats | float = 1.0
+) -> Floats:
     """The covariance of pulses of unit sd at all lags from `first` to `last` s."""
     step = _SPACING * blur / stack.gaussian / 2
     if last < first:
         return np.zeros(stack.noise.shape)
-    pulses = stack.pulses(np.arange(last, first - 1e-6, -step), blur)
+    pulses = stack.pulses(np.arange(last, first - 1e-6, -step), blur, colour)
     return pulses.T @ pulses / 2
 
 
@@ -56,7 +58,8 @@ def _merged_arrivals(stack: Stack) -> Floats:
     shape = np.interp(stack.frequency, constants.MADE_UP_FREQUENCIES, (0, 1)) * stack.pulse
     pulses = stack.traces(shape * np.exp(-2j * np.pi * stack.frequency * stack.time[:, None, None]))
     pulses *= constants.MADE_UP * size[:, None] * np.sqrt(step * stack.gaussian / _SPACING)
-    return stack.spikiness * pulses.T @ pulses
+    peak = stack.time[np.argmax(stack.values * (stack.time > 1))]
+    return stack.spikiness * np.interp(peak, constants.MERGED_LAGS, (1, 0)) * pulses.T @ pulses
 
 
 def crustal_misfit(stack: Stack, moho_delay: float, distortion: float) -> Floats:
@@ -76,7 +79,7 @@ def any_lab(stack: Stack) -> Floats:
     """Of sharp, gradual and very gradual steps at any depth in the mantle."""
     widths = (1, 2, 4)
     steps = sum(_scattered(stack, 2 * blur, stack.time[-1], blur) / blur for blur in widths)
-    return np.asarray(constants.ANY_LAB_SD**2 * _partly_own(stack, steps, constants.OWN_CLUTTER))
+    return constants.ANY_LAB_SD**2 * _partly_own(stack, np.asarray(steps), constants.OWN_CLUTTER)
 
 
 def late_multiples(stack: Stack, moho_delay: float) -> Floats:
@@ -88,7 +91,8 @@ def late_multiples(stack: Stack, moho_delay: float) -> Floats:
 
 def mantle_clutter(stack: Stack) -> Floats:
     """Of weak interfaces at all depths, for a unit sd."""
-    clutter = _scattered(stack, 0, stack.time[-1] + 2)
+    power = np.interp(stack.frequency, *constants.CLUTTER_SPECTRUM)
+    clutter = _scattered(stack, 0, stack.time[-1] + 2, colour=np.sqrt(power))
     return _with_floor(stack, _partly_own(stack, clutter, constants.OWN_CLUTTER))
 
 

@@ -24,6 +24,7 @@ from rfinvert.stats.priors import Bounded
 _USUAL_MOHO_DELAY = 5.0
 # So many draws of the first run say what the mantle adds, and their variance is raised by this.
 _GUIDES, _WIDENING = 200, 2.0
+_FIRST_PARTICLES = 128
 _NODES_A_CRUST = 32
 
 
@@ -60,7 +61,7 @@ def tabulate(
     waveforms, stack = search.waveforms, search.waveforms.stack
     crustal = misfit.crustal_misfit(stack, _USUAL_MOHO_DELAY, waveforms.distortion)
     anything = misfit.Residuals(stack, misfit.any_lab(stack), crustal)
-    crusts, grounds = draw_crusts(waveforms, grounds, anything, 1, rng)
+    crusts, grounds = draw_crusts(waveforms, grounds, anything, 1, _FIRST_PARTICLES, rng)
     proposal = Proposal(anything, crustal, np.array(constants.CLUTTER_PRIOR))
     first = Tables(search._replace(ps=None), crusts, proposal, rng)
     if first.room < 0.01:
@@ -69,7 +70,9 @@ def tabulate(
             f"a LAB below the Moho at {np.median(crusts.thickness):.0f} km"
         )
     proposal = _guided(LabDensity(first, search.settings.drop_range), rng)
-    crusts, _ = draw_crusts(waveforms, grounds, proposal.residuals, constants.RUNS, rng)
+    crusts, _ = draw_crusts(
+        waveforms, grounds, proposal.residuals, constants.RUNS, constants.PARTICLES, rng
+    )
     return Tables(search, crusts, proposal, rng)
 
 
@@ -80,7 +83,10 @@ def predictive(density: LabDensity, points: Floats, rng: np.random.Generator) ->
     is_seen = rng.random((REPLICATES, 1)) > density.mass[-1].sum()
     made = stack.values - tables.crusts.residual[crust] + tables.errors(crust, rng)
     made += is_seen * _both_drops(density, points, rng)
-    return Predictive(stack.time, stack.mean(stack.values), stack.mean(made))
+    observed, made = stack.mean(stack.values), stack.mean(made)
+    # The stack has no zero frequency, so its level is no test of the model.
+    made += (observed - made).mean(axis=1, keepdims=True)
+    return Predictive(stack.time, observed, made)
 
 
 class LabModel(Model):

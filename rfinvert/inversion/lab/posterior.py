@@ -156,7 +156,6 @@ def _sampled(
         units={name: "km" for name in ("mld_depth", "mld_width") if name in draws},
         findings={
             **drop_probabilities(draws),
-            "interface": flags.interface_name(draws, density.log10_bayes_factor),
             "H_status": "resolved" if is_h_clear else "unresolved",
             "p_two_drops": density.p_two_drops,
             "ground": str(grounds[counts.argmax()]),
@@ -201,4 +200,4 @@ def lab_posterior(
     posterior, result = within_ranges(invert, ranges)
     if posterior.status != "unresolved":  # the Moho, upside down, would be the clearest of LABs
         posterior = with_flags(posterior, sense_flags([rfs]))
-    return result._replace(posterior=posterior)
+    return result._replace(posterior=flags.with_interface(posterior))

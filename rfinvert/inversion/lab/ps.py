@@ -84,7 +84,7 @@ def _spectra(stack: Stack, crusts: FittedCrusts, water: float, *, from_below: bo
             found[rows, group] = response_spectra(
                 earths, water, p, rotation, stack.frequency, phase="P", from_below=from_below
             )
-    return found * stack.pulse
+    return np.asarray(found * stack.pulse)
 
 
 def view_of_ps(stack: Stack, crusts: FittedCrusts, water: float) -> PsView:

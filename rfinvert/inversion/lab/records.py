@@ -25,6 +25,8 @@ LONGEST_LAG = 40.0
 _SCATTERED = np.geomspace(0.01, 0.5, 12)
 # Cutting a window leaks the strongest frequencies into all, by up to this share of their power.
 _LEAKAGE = 0.003
+# Below this many Hz a high-pass filter may leave no more than that, and blur the noise's spectrum.
+_LONG_PERIODS = 0.045
 # T is hardly larger than this, so a frequency with an error of this size is half passed.
 _LARGEST_RATIO = 1.0
 # The vertical's last seconds hold conversions of S that came after the radial's end.
@@ -49,26 +51,34 @@ def _smoothed(power: Floats) -> Floats:
 class _Records(NamedTuple):
     """Spectra, as event × frequency, in units in which each vertical's error has a power of 1.
 
-    `trust` is the share of the radial that is signal, and `weight` is that of each of _TIME.
+    `leak` is the power that is in doubt at long periods, in the same way in all events. `trust` is
+    the share of the radial that is signal, and `weight` is that of each of _TIME.
     """
 
     radial: Complexes
     vertical: Complexes
     radial_noise: Floats
     shared_noise: Complexes
+    leak: Floats
     trust: Floats
     weight: Floats
 
     @classmethod
     def of(cls, rows: Spectra, error: Floats, weight: Floats) -> _Records:
         scale = (FREQUENCIES > 0) / np.sqrt(error)
-        noise = _smoothed(rows["radial_noise"]) / _smoothed(np.abs(rows["radial"]) ** 2)
+        power, noise = np.abs(rows["radial"]) ** 2, rows["radial_noise"]
+        trust = np.clip(1 - _smoothed(noise) / _smoothed(power), 0.02, 1)
         return cls(
             radial=rows["radial"] * scale,
             vertical=rows["vertical"] * scale,
             radial_noise=rows["radial_noise"] * scale**2,
             shared_noise=rows["shared_noise"] * scale**2,
-            trust=np.clip(1 - noise, 0.02, 1),
+            leak=_LEAKAGE
+            / 4
+            * power.max(axis=1)[:, None]
+            * (FREQUENCIES < _LONG_PERIODS)
+            * scale**2,
+            trust=trust,
             weight=weight,
         )
 
@@ -81,8 +91,8 @@ class _Records(NamedTuple):
         noise = (self.shared_noise - ratio * self.radial_noise) * self.weight.mean(axis=1)[:, None]
         return _parts(self.trust * (self.radial.conj() * left.view(complex) - noise))
 
-    def products(self) -> tuple[Floats, Floats]:
-        """The matrix from T to the sum of `cross`, and the covariance of that sum."""
+    def products(self) -> tuple[Floats, Floats, Floats]:
+        """The matrix from T to the sum of `cross`; and that sum's covariance, by noise and leak."""
         power, variance = np.zeros((2, _TIME.size, _TIME.size))
         waves = np.exp(2j * np.pi * _TIME[:, None] * FREQUENCIES) / np.sqrt(FREQUENCIES.size)
         for start in range(0, len(self.radial), _BATCH):
@@ -91,31 +101,35 @@ class _Records(NamedTuple):
             trusted = (design * np.repeat(own.trust, 2, axis=1)[:, None]).reshape(-1, _TIME.size)
             power += trusted.T @ design.reshape(trusted.shape)
             variance += trusted.T @ trusted / 2
-        noise = self.weight.mean(axis=1) @ (self.trust * self.radial_noise)
-        return power - np.diag(np.repeat(noise, 2)), variance
+        noise = np.repeat(self.weight.mean(axis=1) @ (self.trust * self.radial_noise), 2)
+        leak = np.repeat(self.weight.mean(axis=1) @ (self.trust * self.leak), 2)
+        return power - np.diag(noise), variance, np.diag(leak * power.diagonal())
 
 
 class _Fit(NamedTuple):
-    """T, as `estimator` times the sum of `cross`. It is `passed` times the true T, with noise."""
+    """T, as `estimator` times the sum of `cross`. It is `passed` times the true T, with errors."""
 
     ratio: Complexes
     estimator: Floats
     passed: Floats
     noise: Floats
+    leak: Floats
     shares: Floats
 
     @classmethod
     def of(cls, records: _Records) -> _Fit:
-        power, variance = records.products()
+        power, *errors = records.products()
+        variance = errors[0] + errors[1]
         identity = np.eye(len(power))
         weighted = linalg.solve(
-            variance + 1e-9 * variance.max() * identity, power, assume_a="pos"
+            variance + 1e-9 * (1 + variance.max()) * identity, power, assume_a="pos"
         ).T
         estimator = linalg.solve(weighted @ power + 2 / _LARGEST_RATIO**2 * identity, weighted)
         shares = (records.trust * np.abs(records.radial)) ** 2 @ unit_pulse(FREQUENCIES, _GAUSSIAN)
+        shares += 1e-9
         ratio = (estimator @ records.cross(0.0).sum(axis=0)).view(complex)
-        noise = estimator @ variance @ estimator.T
-        return cls(ratio, estimator, estimator @ power, noise, shares / shares.sum())
+        noise, leak = (estimator @ x @ estimator.T for x in errors)
+        return cls(ratio, estimator, estimator @ power, noise, leak, shares / shares.sum())
 
 
 def _weighted(rows: Spectra, groups: list[Integers]) -> _Records:
@@ -145,35 +159,36 @@ def _weighted(rows: Spectra, groups: list[Integers]) -> _Records:
     return _Records.of(rows, error, matched * count / power)
 
 
-def record_stack(rows: Spectra, slowness: Floats, end: float) -> Stack:
-    """Of events at `slowness` s/km, up to the lag `end` s."""
+def record_stack(rows: Spectra, slowness: Floats, lags: tuple[float, float]) -> Stack:
+    """Of events at `slowness` s/km, between two `lags` in s."""
     groups = slowness_groups(slowness)
     records = _weighted(rows, groups)
-    time = np.arange(-constants.LATEST_ECHO // _STEP, end / _STEP + 1) * _STEP
+    time = np.arange(lags[0] // _STEP, lags[1] / _STEP + 1) * _STEP
     # Sp is T reversed in time and negated.
     to_sp = np.tile([-1.0, 1.0], FREQUENCIES.size)[:, None]
     pulse = np.repeat(unit_pulse(FREQUENCIES, _GAUSSIAN), 2)[:, None]
     to_trace = to_sp * pulse * fourier_series(FREQUENCIES, time)
 
-    values, noises, series, shares = [], [], [], np.zeros((len(groups), len(rows)))
+    values, noises, leaks, series, shares = [], [], [], [], np.zeros((len(groups), len(rows)))
     scatter, events = np.zeros(time.size), 0.0
     for number, group in enumerate(groups):
         fit = _Fit.of(own := records.rows(group))
         values.append(_parts(fit.ratio) @ to_trace)
         noises.append(to_trace.T @ fit.noise @ to_trace)
+        leaks.append(to_trace.T @ fit.leak @ to_trace)
         series.append(to_sp * (fit.passed.T @ to_trace) / pulse)
         shares[number, group] = fit.shares
         if group.size > 2:
             left = own.cross(fit.ratio) @ fit.estimator.T @ to_trace
             left -= fit.shares[:, None] * left.sum(axis=0)
-            count = 1 / (fit.shares @ fit.shares) - 1
+            count = 1 / float(fit.shares @ fit.shares) - 1
             scatter += count * (1 / (1 - 0.99 * fit.shares)) @ left**2 / np.diag(noises[-1])
             events += count
     # The events' own scatter corrects what their noise predicts.
     scatter = ndimage.gaussian_filter1d(scatter, _ENVELOPE / _STEP)
     level = (scatter + _PRIOR_EVENTS) / (events + _PRIOR_EVENTS)
     envelope = np.tile(np.sqrt(level * (1 + constants.FEW_TRACES / max(events, 1))), len(groups))
-    noise = linalg.block_diag(*noises) * envelope * envelope[:, None]
+    noise = linalg.block_diag(*noises) * envelope * envelope[:, None] + linalg.block_diag(*leaks)
     return Stack(
         source="records",
         time=time,

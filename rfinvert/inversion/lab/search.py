@@ -25,7 +25,7 @@ from rfinvert.inversion.lab.ps import ps_stack
 from rfinvert.inversion.lab.records import LONGEST_LAG, record_stack
 from rfinvert.inversion.lab.settings import LabSettings
 from rfinvert.inversion.lab.shapes import PulseShapes, mean_pulse
-from rfinvert.inversion.lab.stack import trace_stack
+from rfinvert.inversion.lab.stack import latest_echo, trace_stack
 from rfinvert.inversion.lab.tables import Search
 from rfinvert.inversion.pulse.constants import SHARPEST_SP_PULSE
 from rfinvert.processing.moveout import delay_curves
@@ -91,7 +91,8 @@ def _waveforms(
     end = max(float(np.median(delays[np.isfinite(delays[:, 1]), 1])) + _TAIL, _SHORTEST)
     spectra = rfs.spectra if end < LONGEST_LAG + _TAIL else None
     if spectra is not None and (known := is_known(spectra)).mean() >= _MOST:
-        stack = record_stack(spectra[known], rfs.slowness[known], min(end, LONGEST_LAG))
+        lags = -latest_echo(rfs), min(end, LONGEST_LAG)
+        stack = record_stack(spectra[known], rfs.slowness[known], lags)
         return Waveforms(stack, None, model, water)
     rfs, gaussian = with_pulse_at_most(rfs, SHARPEST_SP_PULSE)
     weights = scatter_weights(*sample(rfs, np.arange(3, 30, 0.5 / gaussian)))

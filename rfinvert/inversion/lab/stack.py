@@ -78,27 +78,28 @@ class Stack:
         """The spectrum of a spike."""
         return unit_pulse(self.frequency, self.gaussian)
 
-    def traces(self, spectra: Complexes) -> Floats:
+    def traces(self, spectra: Complexes | Floats) -> Floats:
         """Rows as group × frequency, as rows like `values`."""
         parts = np.ascontiguousarray(spectra, complex).view(float)
         return np.hstack([parts[:, group] @ series for group, series in enumerate(self.series)])
 
-    def pulses(self, centres: Floats, blur: float = 1.0) -> Floats:
+    def pulses(self, centres: Floats, blur: float = 1.0, colour: Floats | float = 1.0) -> Floats:
         """A spike at each of `centres`, `blur` times as wide as the Gaussian, and as high.
 
-        Each moves from group to group as a conversion does, or before lag 0 as an echo.
+        Each moves from group to group as a conversion does, or before lag 0 as an echo. `colour`
+        filters them all.
         """
         conversion = delays_per_km(*NOMINAL_CRUST[1:], self.slowness)[0]
         echo = vertical_slowness(NOMINAL_CRUST[2], self.slowness)
         centres = centres[:, None]
         lags = centres * np.where(centres > 0, conversion / conversion.mean(), echo / echo.mean())
-        shape = unit_pulse(self.frequency, self.gaussian / blur)
+        shape = colour * unit_pulse(self.frequency, self.gaussian / blur)
         return self.traces(shape * np.exp(-2j * np.pi * self.frequency * lags[..., None]))
 
     def whitened_series(self, whitener: Floats) -> Floats:
         """From the spectra of all groups to `traces` times `whitener`, in single precision."""
         by_group = whitener.reshape(self.groups, self.time.size, -1)
-        return np.vstack(self.series @ by_group).astype(np.float32)
+        return (self.series @ by_group).reshape(-1, len(whitener)).astype(np.float32)
 
     def mean(self, values: Floats) -> Floats:
         """Rows like `values`, averaged over the groups."""
@@ -132,17 +133,25 @@ def _echoes(rfs: ReceiverFunctions, slowness: float, time: Floats) -> tuple[Floa
     return sample(rfs, stretch[:, None] * time)
 
 
+def latest_echo(rfs: ReceiverFunctions) -> float:
+    """The s after direct S within which SsPmp comes, if the largest pulse is the Moho's."""
+    lags = np.arange(1, 15, 0.25)
+    moho = lags[np.median(sample(rfs, lags)[0], axis=0).argmax()]
+    return float(np.clip(constants.ECHO_RATIO * moho, *constants.LATEST_ECHOES))
+
+
 def _first_echo(rfs: ReceiverFunctions, weights: Floats, gaussian: float) -> float:
     """The earliest lag in s that the traces hold. Iterative ones fall silent before they end."""
     if rfs.moveout:  # their echoes were left unaligned, and their slownesses are lost
         return max(-1 / gaussian, float(np.median(rfs.span[:, 0])))
-    time = -np.arange(0, constants.LATEST_ECHO + 2, 0.25)
+    latest = latest_echo(rfs)
+    time = -np.arange(0, latest + 2, 0.25)
     traces, recorded = sample(rfs, time)
     size = np.sqrt(weights @ traces**2)
     usual = np.sqrt(np.mean(weights @ sample(rfs, np.arange(3, 15, 0.5))[0] ** 2))
     heard = (weights @ recorded > 0.5) & (np.maximum.accumulate(size[::-1])[::-1] > _SILENT * usual)
     if heard.all():
-        return -constants.LATEST_ECHO
+        return -latest
     return min(float(time[np.argmin(heard)]) + 1.5 / gaussian, 0)
 
 
@@ -191,7 +200,7 @@ def trace_stack(
     time = np.append(before, after)[: values.size]
     noise = noise + constants.WHITE_NOISE * np.diag(np.diag(noise))
 
-    period = after[-1] + constants.LATEST_ECHO + _PADDING
+    period = after[-1] + latest_echo(rfs) + _PADDING
     frequency = np.arange(0, _HIGHEST_FREQUENCY * gaussian, 1 / period)
     residuals = ((traces[:, : time.size] - values) * recorded[:, : time.size])[:, time > 0]
     stack = Stack(

@@ -136,9 +136,9 @@ METHOD = station_method(
     job=_job,
     from_python=functools.partial(invert_stations, phase="S"),
     columns={
-        "lab_depth": Column("LAB", "km", 0),
+        "lab_depth": Column("Depth of the drop", "km", 0),
         "vs_drop": Column("Drop in Vs", decimals=3),
-        "interface": Column("It is"),
+        "interface": Column("Interface"),
         "mld_depth": Column("MLD", "km", 0),
     },
     figure=drawing("lab.lab_figure"),
