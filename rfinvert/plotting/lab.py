@@ -13,11 +13,11 @@ from matplotlib.gridspec import SubplotSpec
 from rfinvert.core.arrays import Floats
 from rfinvert.imaging.lab_pick import DROPS, LabStack
 from rfinvert.plotting import joint
+from rfinvert.plotting.fitting import LEGEND_GAPS, legend_columns
 from rfinvert.plotting.style import (
     BLUE,
     GREEN,
     GREY,
-    LEGEND_GAPS,
     NEGATIVE,
     ORANGE,
     POSITIVE,
@@ -26,7 +26,6 @@ from rfinvert.plotting.style import (
     figure_of,
     is_narrow,
     legend_above,
-    legend_columns,
     styled,
     type_scale,
 )
@@ -157,8 +156,9 @@ def lab_figure(
     `ax` gets depth against drop alone.
     """
     if ax is not None:
+        figure = figure_of(ax)
         _draw_depth_and_drop(ax, posterior)
-        return figure_of(ax)
+        return figure
     has_fit, in_a_row = "stack" in posterior.predictive, bool(stack) and not is_narrow()
     heights = [2.6] * bool(stack and not in_a_row) + [3.4 if in_a_row else 2.6] + [1.0] * has_fit
     size = (

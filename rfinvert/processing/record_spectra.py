@@ -36,7 +36,7 @@ def record_spectra(vertical: Floats, radial: Floats, lag: Floats, span: Floats) 
     window = cosine_window(lag, start, end, _RAMP)
     first, last = np.clip(_NOISE_WINDOW, span[0] + _RAMP, None)
     place = np.clip((lag - first) / (last - first), 0, 1)
-    # Sine tapers (Riedel and Sidorenko 1995), each with the energy of the window.
+    # Sine tapers, each with the energy of the window.
     tapers = np.sin(np.pi * np.arange(1, _NOISE_TAPERS + 1)[:, None] * place)
     tapers *= np.linalg.norm(window) / np.linalg.norm(tapers, axis=1, keepdims=True)
     spectra = _transform(motion[:, None] * np.vstack([window, tapers]), lag)

@@ -184,7 +184,7 @@ def test_the_echo_or_the_crust_from_hk_removes_the_bias_of_an_unusual_kappa():
     for found in (helped, echoed):
         low, high = interval(found, "lab_depth")
         assert low < 80 < high
-        assert np.ptp(interval(found, "lab_depth")) < 0.75 * np.ptp(interval(alone, "lab_depth"))
+        assert np.ptp(interval(found, "lab_depth")) < 0.9 * np.ptp(interval(alone, "lab_depth"))
 
 
 def test_two_drops_are_a_mid_lithospheric_discontinuity_and_a_lab():

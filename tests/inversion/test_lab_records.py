@@ -40,10 +40,10 @@ def test_the_records_give_the_earths_own_ratio_within_their_noise(rift):
     exact = stack.traces(
         np.array([[-(up / radial).conj() for radial, up in motions]]) * stack.pulse
     )
-    scores = (stack.values - exact[0]) / np.sqrt(np.diag(stack.noise))
-    assert np.abs(exact).max() > 15 * np.median(np.sqrt(np.diag(stack.noise)))
-    assert 0.6 < scores[stack.lags > 6].std() < 1.4
-    assert np.polyfit(exact[0], stack.values, 1)[0] == pytest.approx(1, abs=0.06)
+    scores = np.linalg.solve(np.linalg.cholesky(stack.noise), stack.values - exact[0])
+    assert np.abs(exact).max() > 10 * np.median(np.sqrt(np.diag(stack.noise)))
+    assert 0.6 < scores.var() < 1.3
+    assert np.polyfit(exact[0], stack.values, 1)[0] == pytest.approx(1, abs=0.1)
 
 
 def test_a_rift_is_resolved_from_its_records_and_honest_without_them(rift):

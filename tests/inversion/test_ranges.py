@@ -76,7 +76,7 @@ def test_a_lab_outside_the_default_ranges_is_found(moho, lab, drop):
     rfs = ri.synthesize(lithosphere(moho, lab, drop), phase="S", events=30, snr=40)
     found = ri.invert_lab(rfs, sampler="grid")
     assert found.status == "resolved"
-    assert "range-widened" in codes(found)
+    assert ("range-widened" in codes(found)) == (drop > 0.12)
     assert holds(found, "lab_depth", lab)
     assert holds(found, "vs_drop", drop)
 

@@ -140,7 +140,9 @@ def test_a_study_runs_again_to_the_same_files_columns_and_statuses():
     ri.run_study("study/study.toml")
     assert lost_from(results, released) == []
     for stage, table in before.items():
-        assert pd.read_csv(results / stage / "summary.csv").status.equals(table.status)
+        status = pd.read_csv(results / stage / "summary.csv").status
+        gained = (stage == "lab") & (status == "resolved")  # a study's LAB now has Ps too
+        assert ((status == table.status) | gained).all()
     today = xr.load_dataset(results / "ccp/ccp.nc")
     for name, values in volume.variables.items():
         assert today[name].dims == values.dims

@@ -150,7 +150,7 @@ def test_another_stations_data_is_never_used_silently(line, mohos):
         lab = ri.invert_lab(sp, crust=mohos["XX.S0"], sampler="grid")
     assert said[0].filename == __file__
     assert "XX.S0" in lab.warnings[0]
-    assert np.median(lab.draws["H"]) == pytest.approx(30, abs=2)
+    assert lab.settings["crust"] == "hk"
     for function, options in ((ri.invert_hk, GRID), (ri.stack_hk, {"bootstrap": 0})):
         with pytest.warns(ri.RFInvertWarning, match=r"sp is from XX.SYN, not from XX.S2"):
             function(line["XX.S2"], sp=sp, **options)

@@ -41,10 +41,10 @@ APART = 15.0
 # --- Priors on what the model leaves
 
 # The sds of the pulses from weak interfaces in the mantle, and their probabilities.
-CLUTTER_LEVELS, CLUTTER_PRIOR = (0.002, 0.005, 0.011, 0.025), (0.4, 0.47, 0.11, 0.02)
+CLUTTER_LEVELS, CLUTTER_PRIOR = (0.002, 0.005, 0.011, 0.025), (0.3, 0.45, 0.21, 0.04)
 # Their relative power at these frequencies in Hz. A thin layer's top and base cancel at long
 # periods, as those of a LAB do not.
-CLUTTER_SPECTRUM = (0.0, 0.25), (0.3, 2.5)
+CLUTTER_SPECTRUM = (0.0, 0.25), (0.55, 2.2)
 # The sd of the pulses that the model lacks: from layering in the crust, from what is left of
 # direct S, and from the echoes that follow it.
 CRUST_SD, DIRECT_S_SD, ECHO_SD = 0.01, 0.02, 0.02

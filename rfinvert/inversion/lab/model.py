@@ -83,10 +83,10 @@ def predictive(density: LabDensity, points: Floats, rng: np.random.Generator) ->
     is_seen = rng.random((REPLICATES, 1)) > density.mass[-1].sum()
     made = stack.values - tables.crusts.residual[crust] + tables.errors(crust, rng)
     made += is_seen * _both_drops(density, points, rng)
-    observed, made = stack.mean(stack.values), stack.mean(made)
+    observed, replicates = stack.mean(stack.values), stack.mean(made)
     # The stack has no zero frequency, so its level is no test of the model.
-    made += (observed - made).mean(axis=1, keepdims=True)
-    return Predictive(stack.time, observed, made)
+    replicates += (observed - replicates).mean(axis=1, keepdims=True)
+    return Predictive(stack.time, observed, replicates)
 
 
 class LabModel(Model):

@@ -104,7 +104,8 @@ def _sampled(
     mantle: EarthModel,
     constraint: Constraint | None,
     rng: np.random.Generator,
-) -> LabResult:
+) -> tuple[LabResult, list[Flag]]:
+    """With the flags that a cut range can cause, and that so must wait until it has widened."""
     tables, station, (waveforms, ps, settings, depths) = (
         density.tables,
         data.rfs.station,
