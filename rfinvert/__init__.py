@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from rfinvert.workflows.hk.model import hk_model as hk_model
     from rfinvert.workflows.info import inspect_traces as inspect_traces
     from rfinvert.workflows.lab import invert_lab as invert_lab
+    from rfinvert.workflows.lab.array import invert_lab_array as invert_lab_array
     from rfinvert.workflows.lab.model import lab_model as lab_model
     from rfinvert.workflows.layers import invert_layers as invert_layers
     from rfinvert.workflows.maps import make_map as make_map

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self, Unpack
+from pathlib import Path
+from typing import Annotated, Self, Unpack
 
 from rfinvert.core.flags import Flag
 from rfinvert.imaging.settings import StackSettings
@@ -15,18 +17,31 @@ from rfinvert.inversion.crust.trials import PLANTED
 from rfinvert.inversion.crust.verdict import Audit
 from rfinvert.io.paths import PathLike
 from rfinvert.processing.settings import QualitySettings
+from rfinvert.stats.posterior import Posterior
 from rfinvert.workflows.framework.account import Account
 from rfinvert.workflows.framework.digest import Column, Row
-from rfinvert.workflows.framework.keywords import Crusts, Reading, Traces
+from rfinvert.workflows.framework.keywords import Crusts, Reading, Text, Traces
 from rfinvert.workflows.framework.options import Options
 from rfinvert.workflows.framework.output import Output
 from rfinvert.workflows.framework.product import Product, drawing
 from rfinvert.workflows.framework.public import runs_method
 from rfinvert.workflows.framework.result import StationPosteriors
-from rfinvert.workflows.framework.sources import CrustSource, hk_posterior, only_crusts_of
+from rfinvert.workflows.framework.sources import (
+    CrustSource,
+    as_crusts,
+    hk_posterior,
+    only_crusts_of,
+    stored_posterior,
+)
 from rfinvert.workflows.framework.station_tables import Layout
 from rfinvert.workflows.framework.stations import StationData, station_method
 from rfinvert.workflows.hk.job import HKJob, screening
+from rfinvert.workflows.lab.check import with_lab_trials
+
+_Labs = Annotated[
+    PathLike | Posterior | Mapping[str, Posterior] | Sequence[Posterior],
+    Text(Path, "DIR", convert=functools.partial(as_crusts, kind="lab")),
+]
 
 
 @runs_method()
@@ -34,6 +49,7 @@ def check_stations(
     rfs: Traces,
     *,
     crust: Crusts | None = None,
+    lab: _Labs | None = None,
     qc: bool = False,
     min_snr: float = QualitySettings.min_snr,
     min_fit: float | None = None,
@@ -55,6 +71,8 @@ def check_stations(
         rfs: The receiver functions that hk was given.
         crust: The output folder of hk or array, whose priors are used; without it, the default
             ones are. In Python, also the posteriors from `invert_hk` or `invert_array`.
+        lab: The output folder of lab, to try the LAB too, at stations that have both Ps and Sp. In
+            Python, also the posteriors from `invert_lab`.
         qc: Leave out traces that fail quality control, if hk did so.
 
     Returns:
@@ -74,11 +92,13 @@ class CheckJob(HKJob):
     """The model is built again from the traces, with the settings that `crust` records."""
 
     crust: CrustSource | None = None
+    lab: CrustSource | None = None
 
     seconds = 3.0
 
     def at(self, code: str) -> Self:
-        return replace(self, crust=only_crusts_of(self.crust, [code])) if self.crust else self
+        crust, lab = (x and only_crusts_of(x, [code]) for x in (self.crust, self.lab))
+        return replace(self, crust=crust, lab=lab)
 
     def invert(self, data: StationData, output: Output | None) -> Product:
         stored = hk_posterior(self.crust, data.rfs.station.code) if self.crust else None
@@ -101,7 +121,11 @@ class CheckJob(HKJob):
         posterior = replace(posterior, flags=[*data.flags, *posterior.flags, *flags])
         audit = Audit.of(posterior, result, self.settings.seed)
         figure = drawing("check.check_figure", audit=audit)
-        return Product(value=replace(posterior, findings=audit.findings(), _plotter=figure))
+        findings = audit.findings()
+        if self.lab:
+            lab = stored_posterior(self.lab, data.rfs.station.code, "lab")
+            findings = with_lab_trials(findings, lab, posterior, data, self.settings.seed)
+        return Product(value=replace(posterior, findings=findings, _plotter=figure))
 
     def layout(self, rows: Sequence[Row]) -> Layout:
         return Layout(("H", "kappa"), Layout.of(rows).findings)
@@ -109,17 +133,21 @@ class CheckJob(HKJob):
 
 def _job(given: Options) -> CheckJob:
     settings = HKSettings(seed=given["seed"])
-    return CheckJob(settings, StackSettings(), screening(given), crust=given["crust"])
+    return CheckJob(
+        settings, StackSettings(), screening(given), crust=given["crust"], lab=given["lab"]
+    )
 
 
 def _paragraph(account: Account) -> str:
     sound = sum(row["verdict"] == "sound" for row in account.rows)
+    of_lab = "The LAB was tried with planted drops and random halves of the S events. "
     return (
         f"The posteriors of H and Vp/Vs at {account.place} were checked against the records. We "
         f"made posterior predictive checks; planted {PLANTED} known crusts in each station's own "
         "noise and counted how often the 90 % intervals held them; inverted halves of the events, "
         "split at random, by time and by back azimuth; and widened or shifted each prior. "
-        f"{sound:,} of {len(account.rows):,} passed every check."
+        + of_lab * bool(account.settings.lab)
+        + f"{sound:,} of {len(account.rows):,} passed every check."
     )
 
 

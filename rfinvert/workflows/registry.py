@@ -36,6 +36,7 @@ METHODS = {
     "hk": _own("hk", "invert_hk", "Posterior of crustal thickness and Vp/Vs."),
     "array": _own("array", "invert_array", "The same at all stations of an array, jointly."),
     "lab": _own("lab", "invert_lab", "Posterior of the LAB's depth, drop in Vs and width."),
+    "lab-array": _own("lab.array", "invert_lab_array", "The same at all stations, jointly."),
     "check": _own("check", "check_stations", "Whether the intervals hold on your own records."),
     "layers": _own("layers", "invert_layers", "Posterior of Vs against depth."),
     "cluster": _own("cluster", "cluster_stations", "Which stations share a kind of crust."),

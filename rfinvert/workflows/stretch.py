@@ -219,7 +219,7 @@ METHOD = Method(
         paragraph="Stretching factors follow Lekić et al. (2011). They were inferred together with "
         "the unstretched thicknesses, from columns in isostatic balance, and averaged over the "
         "models of stretching by their probability." + comparison.EVIDENCE,
-        upstream=("lab", "ccp", "layers"),
+        upstream=("lab-array", "lab", "ccp", "layers"),
         station_table=lambda _: "summary",
         station_columns=tuple(_FACTORS),
         tables=comparison.MODELS_TABLE,

@@ -28,23 +28,32 @@ _FIRST_PARTICLES = 128
 _NODES_A_CRUST = 32
 
 
-def _drop_traces(density: LabDensity, points: Floats) -> Floats:
+def drop_traces(density: LabDensity, points: Floats) -> Floats:
+    """What the drop in each row of `points` adds to the Sp stack."""
     lab = Lab.of(points)
     return density.tables.traces(density.tables.cell_of(lab.crust, lab.depth, lab.width), lab.drop)
 
 
-def _both_drops(density: LabDensity, points: Floats, rng: np.random.Generator) -> Floats:
+def both_drops(density: LabDensity, points: Floats, rng: np.random.Generator) -> Floats:
     """What each of `points` adds to the stack, with an upper drop as often as there is one."""
-    traces = _drop_traces(density, points)
+    traces = drop_traces(density, points)
     if (rows := np.flatnonzero(rng.random(len(points)) < density.p_two_drops)).size:
-        traces[rows] += _drop_traces(density, density.upper_drops(points[rows], rng))
+        traces[rows] += drop_traces(density, density.upper_drops(points[rows], rng))
     return traces
+
+
+def any_drop(search: Search) -> Proposal:
+    """A likelihood of the crust in which whatever the mantle may add counts as noise."""
+    stack = search.waveforms.stack
+    crustal = misfit.crustal_misfit(stack, _USUAL_MOHO_DELAY, search.waveforms.distortion)
+    residuals = misfit.Residuals(stack, misfit.any_lab(stack), crustal)
+    return Proposal(residuals, crustal, np.array(constants.CLUTTER_PRIOR))
 
 
 def _guided(first: LabDensity, rng: np.random.Generator) -> Proposal:
     """A likelihood of the crust in which the drops that `first` found count as noise."""
     tables, stack, points = first.tables, first.tables.stack, first.propose(_GUIDES, rng)
-    crust, added = Lab.of(points).crust, _both_drops(first, points, rng)
+    crust, added = Lab.of(points).crust, both_drops(first, points, rng)
     delay = float(np.median(tables.crusts.delay[crust]))
     crustal = misfit.crustal_misfit(stack, delay, tables.search.waveforms.distortion)
     clutter = np.bincount(tables.clutter[crust], minlength=len(constants.CLUTTER_LEVELS))
@@ -58,11 +67,8 @@ def tabulate(
     search: Search, grounds: Sequence[Overburden], station: Station, rng: np.random.Generator
 ) -> Tables:
     """Draw the crust in RUNS independent runs, which a first one guides, and weigh its drops."""
-    waveforms, stack = search.waveforms, search.waveforms.stack
-    crustal = misfit.crustal_misfit(stack, _USUAL_MOHO_DELAY, waveforms.distortion)
-    anything = misfit.Residuals(stack, misfit.any_lab(stack), crustal)
-    crusts, grounds = draw_crusts(waveforms, grounds, anything, 1, _FIRST_PARTICLES, rng)
-    proposal = Proposal(anything, crustal, np.array(constants.CLUTTER_PRIOR))
+    waveforms, proposal = search.waveforms, any_drop(search)
+    crusts, grounds = draw_crusts(waveforms, grounds, proposal.residuals, 1, _FIRST_PARTICLES, rng)
     first = Tables(search._replace(ps=None), crusts, proposal, rng)
     if first.room < 0.01:
         raise InputError(
@@ -82,7 +88,7 @@ def predictive(density: LabDensity, points: Floats, rng: np.random.Generator) ->
     stack, crust = tables.stack, Lab.of(points).crust
     is_seen = rng.random((REPLICATES, 1)) > density.mass[-1].sum()
     made = stack.values - tables.crusts.residual[crust] + tables.errors(crust, rng)
-    made += is_seen * _both_drops(density, points, rng)
+    made += is_seen * both_drops(density, points, rng)
     observed, replicates = stack.mean(stack.values), stack.mean(made)
     # The stack has no zero frequency, so its level is no test of the model.
     replicates += (observed - replicates).mean(axis=1, keepdims=True)
@@ -93,18 +99,18 @@ class LabModel(Model):
     """`lab_depth`, `vs_drop` and `lab_width`. The crust and any second drop are averaged over."""
 
     def __init__(self, density: LabDensity, station: Station) -> None:
-        self._density, self._station = density, station
+        self.density, self._station = density, station
 
     @property
     def priors(self) -> Mapping[str, Bounded]:
         """Their limits. Within those, `log_prior` also keeps a lid, and makes rare depths so."""
-        search = self._density.tables.search
-        limits = search.depths, self._density.drops, search.settings.width_range
+        search = self.density.tables.search
+        limits = search.depths, self.density.drops, search.settings.width_range
         names = "lab_depth", "vs_drop", "lab_width"
         return {x: Bounded.within(None, y) for x, y in zip(names, limits, strict=True)}
 
     def _log_densities(self, given: Mapping[str, Floats]) -> tuple[Floats, Floats]:
-        density, tables, priors = self._density, self._density.tables, self.priors
+        density, tables, priors = self.density, self.density.tables, self.priors
         free, crusts = [x for x in priors if x not in given], tables.scale.size
         crust = np.arange(crusts * (_NODES_A_CRUST if free else 1)) % crusts
         scores = normal_nodes(len(free), crust.size)
@@ -121,7 +127,7 @@ class LabModel(Model):
         return prior + weight, np.where((depth >= low) & (depth <= high), likelihood, -np.inf)
 
     def _as_traces(self, values: Floats) -> ReceiverFunctions:
-        stack = self._density.tables.stack
+        stack = self.density.tables.stack
         return ReceiverFunctions(
             values.reshape(stack.groups, -1),
             delta=float(stack.time[1] - stack.time[0]),
@@ -136,7 +142,7 @@ class LabModel(Model):
     @property
     def observed(self) -> ReceiverFunctions:
         """The Sp stack of each group of slowness, as `predict` gives it."""
-        return self._as_traces(self._density.tables.stack.values)
+        return self._as_traces(self.density.tables.stack.values)
 
     def predict(self, **parameters: float) -> ReceiverFunctions:
         """The Sp stacks of one drop, averaged over the crusts that fit with it.
@@ -146,8 +152,8 @@ class LabModel(Model):
         self._check_names(parameters)
         middles = {name: float(np.mean(prior.bounds)) for name, prior in self.priors.items()}
         depth, drop, width = (np.array(x) for x in (middles | parameters).values())
-        tables = self._density.tables
+        tables = self.density.tables
         cell = tables.cell_of(np.arange(tables.scale.size), depth, width)
-        weight = special.softmax(tables.log_weight + self._density.log_likelihood(cell, drop))
+        weight = special.softmax(tables.log_weight + self.density.log_likelihood(cell, drop))
         added = tables.traces(cell, np.full(weight.size, drop))
         return self._as_traces(tables.stack.values + weight @ (added - tables.crusts.residual))

@@ -22,6 +22,7 @@ from rfinvert.inversion.lab.model import LabModel, predictive, tabulate
 from rfinvert.inversion.lab.search import Prepared, prepare
 from rfinvert.inversion.lab.settings import LabSettings
 from rfinvert.inversion.lab.statements import drop_probabilities
+from rfinvert.inversion.lab.survey import Sounding
 from rfinvert.inversion.lab.tables import Tables
 from rfinvert.processing.sp_sense import sense_flags
 from rfinvert.stats import constraint as constraints
@@ -48,6 +49,7 @@ class LabResult(NamedTuple):
 
     posterior: Posterior
     model: LabModel
+    sounding: Sounding
     rfs: ReceiverFunctions
     earth: EarthModel
     crust_alone: Floats
@@ -132,14 +134,6 @@ def _sampled(
     doubts = flags.moho_flags(crusts.thickness, crusts.delay, data.moho, waveforms.water)
     is_h_clear = not doubts and all("H" not in flag.bars for flag in disagreement)
     found += flags.misfit_flags(tables.misfit_level[Lab.of(rows).crust], replicated.p_value)
-    found = [
-        *flags.hk_flags(data.moho),
-        *doubts,
-        *flags.two_drops_flags(draws),
-        *data.flags,
-        *found,
-        *disagreement,
-    ]
     grounds, counts = np.unique(crusts.ground, return_counts=True)
     measured = waveforms.shapes and waveforms.shapes.measured
     posterior = Posterior(
@@ -151,7 +145,7 @@ def _sampled(
         log10_bayes_factor=density.log10_bayes_factor,
         n_traces=stack.rays.size,
         diagnostics=convergence.columns,
-        flags=found,
+        flags=[*flags.hk_flags(data.moho), *doubts, *flags.two_drops_flags(draws), *data.flags],
         settings=asdict(replace(settings, depth_range=depths, drop_range=density.drops))
         | {"crust": "hk" if data.moho else "Sp", "uniform_depths": bool(settings.depth_range)},
         units={name: "km" for name in ("mld_depth", "mld_width") if name in draws},
@@ -169,7 +163,8 @@ def _sampled(
     )
     earth = _median_earth(mantle, crusts.thickness, crusts.delay, float(stack.slowness.mean()))
     alone = np.quantile(stack.mean(stack.values - crusts.residual[::10]), [0.05, 0.95], axis=0)
-    return LabResult(posterior, LabModel(density, station), data.rfs, earth, alone)
+    model, sounding = LabModel(density, station), Sounding.of(density, rows)
+    return LabResult(posterior, model, sounding, data.rfs, earth, alone), found + disagreement
 
 
 def lab_posterior(
@@ -188,9 +183,9 @@ def lab_posterior(
     data = prepare(rfs, ps, settings, mantle, moho, rng)
     tables = tabulate(data.search, data.grounds, rfs.station, rng)
 
-    def invert(bounds: Mapping[str, Bounds]) -> tuple[Posterior, LabResult]:
-        result = _sampled(data, LabDensity(tables, bounds["vs_drop"]), mantle, constraint, rng)
-        return result.posterior, result
+    def invert(bounds: Mapping[str, Bounds]) -> tuple[Posterior, tuple[LabResult, list[Flag]]]:
+        found = _sampled(data, LabDensity(tables, bounds["vs_drop"]), mantle, constraint, rng)
+        return found[0].posterior, found
 
     ranges = [
         Range("lab_depth", "--depth-range", data.search.depths, constants.USUAL_DEPTHS, None, True),
@@ -198,7 +193,7 @@ def lab_posterior(
             "vs_drop", "--drop-range", settings.drop_range, LabSettings.drop_range, _WIDEST_DROPS
         ),
     ]
-    posterior, result = within_ranges(invert, ranges)
+    posterior, (result, late_flags) = within_ranges(invert, ranges)
     if posterior.status != "unresolved":  # the Moho, upside down, would be the clearest of LABs
         posterior = with_flags(posterior, sense_flags([rfs]))
-    return result._replace(posterior=flags.with_interface(posterior))
+    return result._replace(posterior=flags.with_interface(with_flags(posterior, late_flags)))

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from rfinvert.core.checks import check_choice, check_number, check_range, check_seed
 from rfinvert.imaging.settings import CRUST_VP
+from rfinvert.inversion.crust.station_priors import stored_prior
 from rfinvert.inversion.settings import SAMPLERS, VP_PRIOR
 from rfinvert.stats.priors import Prior, as_prior
 
@@ -36,3 +39,12 @@ class LabSettings:
         check_number("vp-sd", self.vp.sd, 0, 1, "km/s")
         check_choice("sampler", self.sampler, SAMPLERS)
         check_seed(self.seed)
+
+    @classmethod
+    def stored(cls, settings: Mapping[str, Any]) -> LabSettings:
+        """The priors that made a posterior, with the ranges that it ended with."""
+        names = ["drop_range", "width_range"] + ["depth_range"] * settings.get(
+            "uniform_depths", True
+        )
+        ranges: Any = {name: tuple(settings[name]) for name in names}
+        return cls(**ranges, vp=stored_prior(settings["vp"]), seed=settings["seed"])

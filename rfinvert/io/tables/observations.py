@@ -347,6 +347,8 @@ class ObservationReader:
             station.elevation if "elevation" in wanted else math.nan,
             math.nan,
         )
+        if "lab_depth" in draws and (shared := posterior.findings.get("lab_depth_shared_sd")):
+            return point._replace(shared_sd={"lab_depth": shared})
         return point
 
     def _from_volume_file(self, path: Path, wanted: Mapping[str, float]) -> list[_Point]:

@@ -98,7 +98,7 @@ def _job(given: Options) -> LabJob:
     )
 
 
-def _paragraph(account: Account) -> str:
+def paragraph(account: Account) -> str:
     job, rows = account
     settings, drops = job.settings, span([100 * x for x in job.settings.drop_range], " %")
     depths = (
@@ -142,5 +142,5 @@ METHOD = station_method(
         "mld_depth": Column("MLD", "km", 0),
     },
     figure=drawing("lab.lab_figure"),
-    paragraph=_paragraph,
+    paragraph=paragraph,
 )

@@ -114,7 +114,10 @@ class LabJob(StationJob):
         return result
 
     def invert(self, data: StationData, output: Output | None) -> Product:
-        posterior, model, rfs, earth, crust_alone = self.fit(data)
+        return self.product_of(self.fit(data))
+
+    def product_of(self, result: LabResult) -> Product:
+        posterior, model, _, rfs, earth, crust_alone = result
         rng = named_generator(self.settings.seed, rfs.station.code, "bootstrap")
         stack = pick_lab(rfs, earth, self.settings.depth_range or _picked_range(posterior), rng)
         figure = drawing("lab.lab_figure", stack=stack, crust_alone=crust_alone)
