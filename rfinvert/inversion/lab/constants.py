@@ -25,6 +25,8 @@ STEEPEST = 0.96
 # In km: where a LAB may lie, from under thin crust to under a craton; and where most do. Outside
 # the second range the density is this share of that within it.
 WIDEST_DEPTHS, USUAL_DEPTHS, RARE_DEPTHS = (15.0, 250.0), (40.0, 130.0), 0.1
+# What the default range of the drop may widen to: from the least that shows to one with much melt.
+WIDEST_DROPS = 0.005, 0.25
 # The top of the LAB lies at least this many km below the Moho.
 THINNEST_LID = 5.0
 # Odds that the LAB leaves no trace, in which case the posterior is the prior.

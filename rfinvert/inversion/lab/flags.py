@@ -20,6 +20,8 @@ _CLEAR_MOHO = 2.0
 _THIN_CRUST = 16.0
 # Drops within the lithosphere are found at these depths in km, under stable continents.
 _MLD_DEPTHS = 60.0, 160.0
+# At this R-hat two runs are 0.8 sds apart, so that even their mean cannot be trusted.
+_APART = 1.1
 
 
 def hk_flags(moho: Posterior | None) -> list[Flag]:
@@ -89,10 +91,8 @@ def agreement(runs: Mapping[str, Floats], crusts: float) -> tuple[Convergence, l
     """
     r_hats = {name: r_hat(x) for name, x in runs.items()}
     found = Convergence(max(r_hats.values()), crusts, crusts, LOOSE)
-    if not (apart := tuple(name for name, x in r_hats.items() if x >= LOOSE.r_hat)):
+    if found.converged:
         return found, []
-    sentence = (
-        f"independent fits of the crust disagree about {' and '.join(apart)} ({found}); "
-        "give --crust, or compare another --seed"
-    )
+    sentence = f"the fit of the crust did not converge ({found}); compare another --seed"
+    apart = tuple(name for name, x in r_hats.items() if x >= _APART)
     return found, [Flag("not-converged", sentence, apart)]

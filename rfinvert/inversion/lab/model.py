@@ -75,7 +75,8 @@ def tabulate(
             f"{station.code}: the search ends at {search.depths[1]:g} km, which leaves no room for "
             f"a LAB below the Moho at {np.median(crusts.thickness):.0f} km"
         )
-    proposal = _guided(LabDensity(first, search.settings.drop_range), rng)
+    least, most = search.settings.drop_range  # which may yet widen
+    proposal = _guided(LabDensity(first, (least, max(most, constants.WIDEST_DROPS[1]))), rng)
     crusts, _ = draw_crusts(
         waveforms, grounds, proposal.residuals, constants.RUNS, constants.PARTICLES, rng
     )

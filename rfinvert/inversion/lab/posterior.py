@@ -36,8 +36,6 @@ from rfinvert.stats.status import judge_draws
 
 # Above this probability of two drops, the upper one is reported too.
 _TWO_DROPS = 0.5
-# What the default range may widen to: from the least drop that shows to one with much melt.
-_WIDEST_DROPS = 0.005, 0.25
 _PRIOR_DRAWS = 1000
 
 
@@ -190,7 +188,11 @@ def lab_posterior(
     ranges = [
         Range("lab_depth", "--depth-range", data.search.depths, constants.USUAL_DEPTHS, None, True),
         Range.of(
-            "vs_drop", "--drop-range", settings.drop_range, LabSettings.drop_range, _WIDEST_DROPS
+            "vs_drop",
+            "--drop-range",
+            settings.drop_range,
+            LabSettings.drop_range,
+            constants.WIDEST_DROPS,
         ),
     ]
     posterior, (result, late_flags) = within_ranges(invert, ranges)
