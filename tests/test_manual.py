@@ -235,10 +235,15 @@ def test_the_page_on_checking(here, cli, shared):
     assert cells["median"] == pytest.approx(cells["moho"].summary().loc["H", "median"], abs=0.2)
 
 
+def test_the_page_on_the_lab(here, cli):
+    assert follow("docs/lab.md", cli, ("python",))["lab"].status == "resolved"
+
+
 def test_no_page_has_python_that_is_not_run():
     needs_a_cluster = {"docs/study.md"}
     are_run = {"README.md", "docs/tutorial.md", "docs/api.md", "docs/flags.md", "docs/review.md"}
     are_run |= {"docs/tectonics.md", "docs/synthetics.md", "docs/figures.md", "docs/checking.md"}
+    are_run |= {"docs/lab.md"}
     assert {page for page in PAGES if blocks(page, "python")} == are_run | needs_a_cluster
 
 

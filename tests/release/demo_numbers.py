@@ -1,4 +1,4 @@
-"""Compare a demo folder with the numbers of release 0.2.0, or of the newer `hk` and `stretch`.
+"""Compare a demo folder with the numbers of release 0.2.0, or of the newer `hk`, `lab`, `stretch`.
 
 Usage: python tests/release/demo_numbers.py [--exact] FOLDER
 
