@@ -360,6 +360,6 @@ METHOD = Method(
     stage=Stage(
         paragraph=_paragraph,
         account_table="fit",
-        upstream=("array", "hk", "lab", "layers", "ccp"),
+        upstream=("array", "hk", "lab-array", "lab", "layers", "ccp"),
     ),
 )

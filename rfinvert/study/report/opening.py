@@ -15,7 +15,7 @@ from rfinvert.study.report.cells import Row, cell, number
 from rfinvert.study.report.parts import Results
 
 # Each interface's column, and the stages that give it, the preferred one first.
-_INTERFACES = {"Moho": ("H", ("array", "hk", "layers")), "LAB": ("lab_depth", ("lab",))}
+_INTERFACES = {"Moho": ("H", ("array", "hk", "layers")), "LAB": ("lab_depth", ("lab-array", "lab"))}
 
 
 def _sources(results: Results) -> dict[str, tuple[str, str]]:

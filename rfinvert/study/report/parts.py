@@ -23,6 +23,8 @@ from rfinvert.workflows.framework.account import listed
 from rfinvert.workflows.framework.method import Takes
 from rfinvert.workflows.framework.result import StationPosteriors
 
+# A joint stage, and the stage of single stations whose place it takes wherever one is spoken of.
+_JOINS = {"array": "hk", "lab-array": "lab"}
 _CONCERN = {"failed": 3, "unresolved": 2, "multimodal": 2}
 
 
@@ -42,8 +44,7 @@ class Results:
     def __init__(self, study: Study, folders: Mapping[str, Path]) -> None:
         self.study, self.folders = study, folders
         self.inversions = [x for x in folders if study.tables[x].method.result is StationPosteriors]
-        # The array's result takes the place of each station's own, wherever only one is spoken of.
-        self.replaced = {"hk"} & {*folders} if "array" in folders else set()
+        self.replaced = {alone for joint, alone in _JOINS.items() if {joint, alone} <= {*folders}}
         self.rf_stages = [stage for stage in folders if study.tables[stage].makes_traces]
         self.readers = [x for x in folders if study.tables[x].method.takes is Takes.TRACES]
         self._modes: dict[tuple[str, str], list[Row]] = defaultdict(list)
@@ -148,8 +149,8 @@ class Results:
                 lines[-1] += f" Left out: {tally.total:,}, most often for {cause}."
         for stage in (x for x in self.inversions if x not in self.replaced):
             lines.append(f"{self.title(stage)}: {self._statuses(stage)}.")
-            if stage == "array" and self.replaced:
-                lines[-1] += f" Each by itself, they are {self._statuses('hk')}."
+            if (alone := _JOINS.get(stage, "")) in self.replaced:
+                lines[-1] += f" Each by itself, they are {self._statuses(alone)}."
         return lines
 
     def _statuses(self, stage: str) -> str:
@@ -199,9 +200,7 @@ class Results:
         figures = self.study.output.figures
         part.notes, form = self._concerns(code)[1], figures and figures.format
         if self.replaced & own.keys():
-            part.notes.append(
-                'The map has the array\'s result. "Alone" is from its own traces only.'
-            )
+            part.notes.append('The map has the joint result. "Alone" is from its own traces only.')
         names = ["stage", "status", "log10_bayes_factor", "n_traces"]
         names += [name for stage in own for name in self._station_columns(stage)]
         stages = self._in_order(x for x in own if x not in self.rf_stages) or self.rf_stages
