@@ -29,7 +29,6 @@ rf.P.inputs = ["P"]
 rf.S.inputs = ["S"]
 hk.sampler = "grid"
 lab.sampler = "grid"
-lab.depth_range = [30, 120]
 stretch.basement = "basement.csv"
 """
 MODELS = ("uniform", "depth-dependent", "magma", "sediment")

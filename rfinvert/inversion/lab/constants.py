@@ -105,6 +105,8 @@ FEW_TRACES = 1.0
 MOST_GROUPS, FEWEST_IN_GROUP = 3, 8
 # The cells of a drop's depth in km, and how many there are of its width.
 LID_CELL, WIDTH_CELLS = 1.25, 7
+# Modes are told apart in the density of depth, smoothed over this many km.
+MODE_BLUR = 3.0
 # The crust is drawn in so many independent runs, of so many particles, with so many moves a stage.
 RUNS, PARTICLES, MOVES = 2, 256, 10
 # The sd of the pulses from the mantle while the crust is first drawn, which is that of a usual LAB.

@@ -14,13 +14,11 @@ from scipy import ndimage, special
 
 from rfinvert.core.arrays import Floats, Integers
 from rfinvert.inversion.lab import constants
-from rfinvert.inversion.lab.tables import Tables
+from rfinvert.inversion.lab.tables import NEVER, Tables
 from rfinvert.stats.modes import label_modes
 
-_NEVER = -700.0
 # The depths above a LAB hold at least this share of the prior, where another drop is placed.
 _LEAST_ROOM = 0.2
-_MODE_BLUR = 3.0  # km
 
 
 class Lab(NamedTuple):
@@ -49,7 +47,7 @@ def _before(log_mass: Floats) -> Floats:
     """As crust × lid: the ln of the mass in the cells that come well before each."""
     gap = round(constants.APART / constants.LID_CELL)
     sums = np.logaddexp.accumulate(log_mass, axis=1)
-    return np.pad(sums, ((0, 0), (gap, 0)), constant_values=_NEVER)[:, : sums.shape[1]]
+    return np.pad(sums, ((0, 0), (gap, 0)), constant_values=NEVER)[:, : sums.shape[1]]
 
 
 class LabDensity:
@@ -69,8 +67,8 @@ class LabDensity:
         offset = cells.lid - cells.lid[lid, None]
         reach = constants.APART + np.maximum(cells.width, cells.width[width, None, None]) / 2
         self._far = far = np.abs(offset)[..., None] > reach
-        self._near_mass = np.where(far, _NEVER, alone)
-        self._far_mass = np.where(far, beside, _NEVER)
+        self._near_mass = np.where(far, NEVER, alone)
+        self._far_mass = np.where(far, beside, NEVER)
 
         others = _log_sum(self._far_mass, 2)
         is_stable = tables.crusts.thickness[:, None] > constants.STABLE_CRUST
@@ -82,7 +80,7 @@ class LabDensity:
         clearest = _log_sum(self._near_mass, (1, 2))[:, None] + np.where(offset > 0, upper, lower)
         self._factors = (
             np.broadcast_to(np.logaddexp(none_above, above)[..., None], far.shape),
-            np.where(far, clearest[..., None], _NEVER),
+            np.where(far, clearest[..., None], NEVER),
         )
 
         unseen = math.log(constants.UNSEEN_ODDS) + prior
@@ -169,7 +167,7 @@ class LabDensity:
             rows = np.flatnonzero((lab.crust == crust) & (is_far == far))
             higher = tables.depth[crust] < np.median(lab.depth[rows])
             log_mass = (self._near_mass if far else self._far_mass)[crust]
-            log_mass = log_mass + np.where(higher, 0, _NEVER)[:, None]
+            log_mass = log_mass + np.where(higher, 0, NEVER)[:, None]
             index[rows] = rng.choice(log_mass.size, rows.size, p=special.softmax(log_mass).ravel())
         cell = lab.crust, *np.unravel_index(index, self._far.shape[1:])
         return self._points(cell, np.where(is_far, 0, 1), rng)
@@ -177,5 +175,7 @@ class LabDensity:
     def mode_of(self, points: Floats) -> Integers:
         depth = self.tables.depth.astype(int)
         mass = np.bincount(depth.ravel(), self.mass.sum(axis=(0, 3)).ravel())
-        modes = label_modes(ndimage.gaussian_filter1d(mass, _MODE_BLUR, mode="constant")[:, None])
+        modes = label_modes(
+            ndimage.gaussian_filter1d(mass, constants.MODE_BLUR, mode="constant")[:, None]
+        )
         return modes[np.clip(Lab.of(points).depth.astype(int), 0, mass.size - 1), 0]

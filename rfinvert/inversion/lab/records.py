@@ -25,8 +25,8 @@ LONGEST_LAG = 40.0
 _SCATTERED = np.geomspace(0.01, 0.5, 12)
 # Cutting a window leaks the strongest frequencies into all, by up to this share of their power.
 _LEAKAGE = 0.003
-# Below this many Hz a high-pass filter may leave no more than that, and blur the noise's spectrum.
-_LONG_PERIODS = 0.045
+# Below this many Hz a high-pass filter may leave so little, that this share of it is in doubt.
+_LONG_PERIODS, _LONG_LEAKAGE = 0.045, 0.00075
 # T is hardly larger than this, so a frequency with an error of this size is half passed.
 _LARGEST_RATIO = 1.0
 # The vertical's last seconds hold conversions of S that came after the radial's end.
@@ -68,16 +68,13 @@ class _Records(NamedTuple):
         scale = (FREQUENCIES > 0) / np.sqrt(error)
         power, noise = np.abs(rows["radial"]) ** 2, rows["radial_noise"]
         trust = np.clip(1 - _smoothed(noise) / _smoothed(power), 0.02, 1)
+        leak = _LONG_LEAKAGE * power.max(axis=1)[:, None] * (FREQUENCIES < _LONG_PERIODS)
         return cls(
             radial=rows["radial"] * scale,
             vertical=rows["vertical"] * scale,
             radial_noise=rows["radial_noise"] * scale**2,
             shared_noise=rows["shared_noise"] * scale**2,
-            leak=_LEAKAGE
-            / 4
-            * power.max(axis=1)[:, None]
-            * (FREQUENCIES < _LONG_PERIODS)
-            * scale**2,
+            leak=leak * scale**2,
             trust=trust,
             weight=weight,
         )

@@ -63,6 +63,9 @@ def _depths(
         float(depth[reached.mean(axis=0) >= _SEEN_BY].max(initial=0))
         for reached in (np.isfinite(delays), delays <= rfs.span[:, 1:])
     )
+    if rfs.spectra is not None and not settings.depth_range:
+        within = np.mean(delays <= LONGEST_LAG - _TAIL, axis=0) >= np.isfinite(delays).mean(0) / 2
+        recorded = min(recorded, float(depth[np.logical_and.accumulate(within)].max()))
     needed = math.floor(deepest) if settings.depth_range else constants.USUAL_DEPTHS[1]
     if recorded < needed:
         cause = "P turns above that at the traces' slownesses"

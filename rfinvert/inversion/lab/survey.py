@@ -28,7 +28,6 @@ from rfinvert.stats.status import judge_draws
 MOST_STATIONS = 2000
 # The share of the variance of the lid's delay per km that a whole survey has in common.
 _COMMON_LID = 0.75
-_MODE_BLUR = 3.0  # km
 
 
 class Sounding(NamedTuple):
@@ -89,7 +88,7 @@ def _joint(
     draws["lab_depth"] = (depth + lid * np.expm1(constants.LID_DELAY_SD * score)).reshape(shape)
     if "lab_below_sea_level" in draws:
         draws["lab_below_sea_level"] = draws["lab_depth"] - own.station.elevation
-    mode = ranked_modes(modes_of_draws(draws["lab_depth"], _MODE_BLUR))
+    mode = ranked_modes(modes_of_draws(draws["lab_depth"], constants.MODE_BLUR))
     findings = {name: x for name, x in own.findings.items() if name != "interface"}
     findings |= drop_probabilities(draws)
     findings["lab_depth_shared_sd"] = (

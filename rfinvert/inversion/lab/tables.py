@@ -16,7 +16,7 @@ from rfinvert.inversion.lab.settings import LabSettings
 from rfinvert.inversion.lab.stack import Stack
 from rfinvert.stats.constraint import resampled
 
-_NEVER = -700.0  # the ln of a probability of 0, which exp() still takes
+NEVER = -700.0  # the ln of a probability of 0, which exp() still takes
 
 
 class Proposal(NamedTuple):
@@ -44,7 +44,7 @@ class Search(NamedTuple):
         density = np.where((depth >= low) & (depth <= high), 0, np.log(constants.RARE_DEPTHS))
         inside = (depth >= self.depths[0]) & (depth <= self.depths[1])
         has_lid = depth - width / 2 - moho >= constants.THINNEST_LID
-        return np.where(inside & has_lid, density, _NEVER)
+        return np.where(inside & has_lid, density, NEVER)
 
 
 def _projected(steps: Complexes, wavelet: Complexes, series: Floats) -> Floats:
