@@ -306,12 +306,16 @@ class _Search:
         """Draws with anisotropy, and the ln of their evidence over that of `base`, without."""
         normal, delays = self.from_prior(model), base.delays[base.best]
         normal[:, : base.normal.shape[1]] = base.normal[base.best]
+        without = self.weigh(model._replace(anisotropic=False), normal[:1], delays).log_evidence
+        if not model.steep:  # the same dip, which this model's prior reaches by another vector
+            length = np.linalg.norm(normal[0, _SLOPE])
+            dip = constants.GENTLE_SLOPE * length
+            normal[:, _SLOPE] *= np.interp(dip, *constants.ANY_SLOPE[::-1]) / length
         draws = self.weigh(model, normal, delays)
         # Few draws come near a strong anisotropy, but many weak ones lean towards it.
         weak = normal.copy()
         weak[:, _AXIS] *= constants.WEAKENED
         leaning = self.weigh(model, weak, delays)
-        without = self.weigh(model._replace(anisotropic=False), normal[:1], delays).log_evidence
         hint = max(draws.log_evidence, leaning.log_evidence) - without
         worth = 1.0 if self.sectors.precision[..., 1].any() else calibration.RADIAL_WORTH
         if not (draws.few and worth * hint > constants.WORTH_A_SEARCH):
