@@ -52,6 +52,7 @@ def trial(earth, seed, number):
         faulted(*model, **options), shots, ground, step=0.0125, bottom=5 if options else 3
     )
     picks = noisy(picks, rng, rng.uniform(0.01, 0.03), rng.uniform(0, 0.015))
+    picks = picks.rename(columns=lambda name: name.replace("elevation", "elevation_m"))
     start = time.process_time()
     found = ri.invert_refraction(picks)
     row = {
