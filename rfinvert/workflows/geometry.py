@@ -94,7 +94,7 @@ def compare_geometries(
     """Weigh a flat Moho, a dip, a step, a notch, two steps and your own models by their evidence.
 
     It infers each shape's depths, edges and flank dips, after Yan (2007, chapter 4). Ten stations
-    take about a minute of one core.
+    take about half a minute of one core.
 
     Args:
         inputs: Ps receiver functions of the stations over the structure. In Python, files, Streams
