@@ -121,7 +121,10 @@ def section_figure(
             "\nThin lithosphere: {thin_width:.0f} [{thin_width_q05:.0f}, {thin_width_q95:.0f}] km"
         )
         text = text.format(**section.width) + " or more" * section.width["lower_bound"]
-    top.set_title(text, loc="left", pad=9)
+    if is_narrow():  # a title has only the panel's width
+        figure.suptitle(text, x=0.01, ha="left", size="medium")
+    else:
+        top.set_title(text, loc="left", pad=9)
     draw_image(main, section)
     legend_below(figure)
     return figure

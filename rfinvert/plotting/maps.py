@@ -116,7 +116,7 @@ def pick_map_figure(
     """The LAB's picks and its amplitude, as Lekić et al. (2011) map them. `ax` gets the first."""
     fields: list[tuple[Floats, str, dict[str, Any]]] = [
         (pick, "Pick below sea level (km)", {}),
-        (amplitude, "Amplitude of the trough", {"cmap": "Blues_r", "vmax": 0}),
+        (amplitude, "Amplitude of its trough (share of S)", {"cmap": "Blues_r", "vmax": 0}),
     ]
     return _two_fields(grid, fields, "Picks of the LAB", stations, lines, ax)
 
