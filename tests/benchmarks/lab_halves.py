@@ -11,7 +11,7 @@ import pandas as pd
 
 import rfinvert as ri
 
-FEWEST = 4
+FEWEST = 6
 
 
 def agreement(rfs, rng):
