@@ -37,7 +37,7 @@ def placed(*stations):
 def test_a_step_is_found_and_measured_despite_wrong_hints(cli, tmp_path):
     (model := tmp_path / "step.toml").write_text(STEP)
     (wrong := tmp_path / "wrong.toml").write_text(STEP.replace("[38, 30]", "[30, 38]"))
-    layout = "--array", -12, 6, 2, "--events", 24, "--distance", 35, 50, "--gaussian", 1.8
+    layout = "--array", -16, 14, 3, "--events", 24, "--distance", 35, 50, "--gaussian", 1.8
     assert cli("synth", model, "--out", tmp_path / "rfs", *layout)[0] == 0
     hints = {"depths": (38, 29, 34), "edges": (-8, 8), "candidate": [str(wrong)]}
     found = ri.compare_geometries(tmp_path / "rfs", tmp_path / "out", section=SECTION, **hints)
