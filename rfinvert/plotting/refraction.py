@@ -41,8 +41,8 @@ def _draw_structure(axes: Axes, picks: FirstBreaks, draws: Layers) -> None:
             *np.quantile(draws.velocity[:, i], [0.5, 0.05, 0.95])
         )
         if gradient := np.median(draws.gradient[:, i]):
-            text += f" at its top, and {gradient:.3g} more each km"
-        axes.text(ends[0] + 0.02 * np.ptp(ends), depth, text, va="center")
+            text += f" at its top,\nand {gradient:.3g} more each km"
+        axes.text(ends[0] + 0.02 * np.ptp(ends), depth, text, va="center", in_layout=False)
     axes.set(xlim=ends, ylim=(low, high - 0.08 * (low - high)))
     axes.set(xlabel="x (km)", ylabel="Depth below sea level (km)")
     if np.ptp(ends) < 1:  # an engineering survey

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from rfinvert.core.arrays import Floats
 from rfinvert.core.receiver_functions import ReceiverFunctions
 from rfinvert.core.text import printable
-from rfinvert.plotting.style import NEGATIVE, POSITIVE, StyledFigure, one_panel, styled
+from rfinvert.plotting.style import NEGATIVE, POSITIVE, is_narrow, one_panel, side_by_side, styled
 from rfinvert.processing.resample import sample
 
 
@@ -100,14 +100,12 @@ def section_figure(
     shown = [(rfs, "slowness"), (rfs, "back_azimuth")]
     if transverse and rfs.phase == "P":  # that of an S wave shows little but its source's SH
         shown.append((transverse, "back_azimuth"))
-    width = 0.2 + 2.85 * len(shown)
-    figure = StyledFigure(figsize=(width, 4.6))
-    figure.subplots_adjust(left := 0.7 / width, 0.1, 0.985, 0.88, wspace=0.3)
+    figure, every = side_by_side(len(shown), (2.9, 2.6 if is_narrow(1.9 * len(shown)) else 4.6))
     time, size = _lags_and_size(rfs)
-    for axes, (block, key) in zip(figure.subplots(1, len(shown)), shown, strict=True):
+    for axes, (block, key) in zip(every, shown, strict=True):
         _draw_panel(axes, block, key, time, size)
         axes.set_title(f"Component {block.component}", loc="left")
     kind = "Ps" if rfs.phase == "P" else "Sp"
     title = f"{printable(rfs.station.code)}: {len(rfs)} {kind} traces, averaged in bins"
-    figure.suptitle(title + "; red is a rise in velocity with depth", x=left, ha="left", size=9)
+    figure.suptitle(title + "; red is a rise in velocity with depth")
     return figure

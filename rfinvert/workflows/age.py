@@ -121,7 +121,7 @@ METHOD = Method(
     stage=Stage(
         paragraph="LAB depths were compared with cooling models after Reeves et al. (2015)."
         + comparison.EVIDENCE,
-        upstream=("lab", "layers"),
+        upstream=("lab-array", "lab", "layers"),
         tables={"summary": ("depth",), **comparison.MODELS_TABLE},
         captions=comparison.CAPTIONS,
     ),

@@ -124,7 +124,7 @@ METHOD = Method(
     columns=_COLUMNS | comparison.MODEL_COLUMNS,
     stage=Stage(
         paragraph="Flexure of a thin plate follows Lewis et al. (2001)." + comparison.EVIDENCE,
-        upstream=("array", "hk", "ccp", "layers", "lab"),
+        upstream=("array", "hk", "ccp", "layers", "lab-array", "lab"),
         tables={"summary": ("Te", "reference_depth"), **comparison.MODELS_TABLE},
         captions=comparison.CAPTIONS,
     ),
