@@ -50,7 +50,7 @@ def verdict_on(rows: Sequence[Mapping[str, Any]], titles: Sequence[str]) -> str:
     close = titles[:count]
     if count > 1:
         text = f"The data cannot tell between {listed(close, 'and')}."
-        if out := [title for title, gap in zip(titles, gaps, strict=True) if gap >= _STRONG]:
+        if out := [titles[i] for i in range(count, len(rows)) if gaps[i] >= _STRONG]:
             text += f" They speak strongly against {listed(out, 'and')}."
         changed = np.any(np.ptp(others[:count], axis=0) >= _STRONG)
         changed |= np.any(others[gaps >= _STRONG] < WEAK)
