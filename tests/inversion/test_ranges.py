@@ -84,7 +84,8 @@ def test_a_lab_outside_the_default_ranges_is_found(moho, lab, drop):
 def test_a_users_range_that_cuts_the_lab_bars_it():
     rfs = ri.synthesize(lithosphere(35, 80), phase="S", events=30, snr=40)
     found = ri.invert_lab(rfs, sampler="grid", depth_range=(50, 77))
-    assert (found.status, codes(found)) == ("unresolved", ["prior-edge"])
+    barring = [flag.code for flag in found.flags if flag.bars]
+    assert (found.status, barring) == ("unresolved", ["prior-edge"])
 
 
 @pytest.mark.long

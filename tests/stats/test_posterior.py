@@ -27,7 +27,7 @@ def test_a_saved_posterior_comes_back_whole(posterior, tmp_path):
     for name in ("kind", "station", "status", "log10_bayes_factor", "n_traces", "warnings"):
         assert getattr(back, name) == getattr(posterior, name)
     assert json.dumps(back.settings) == json.dumps(posterior.settings)
-    assert back.plot().axes[0].get_xlabel() == "Crustal thickness H (km)"
+    assert back.plot().axes[-1].get_xlabel() == "Crustal thickness H (km)"
 
 
 def test_arviz_opens_the_file_and_the_object(posterior, tmp_path):

@@ -26,8 +26,8 @@ ODD, FAR, LOST = "XX.N50", "XX.N51", "XX.LOST"
 @pytest.fixture(scope="module", autouse=True)
 def _short_chains():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(constants, "WARM_UP", 80)
-        patch.setattr(constants, "DRAWS", 120)
+        patch.setattr(constants, "WARM_UP", 120)
+        patch.setattr(constants, "DRAWS", 200)
         yield
 
 

@@ -12,6 +12,8 @@ import numpy as np
 from rfinvert.core.arrays import Floats
 from rfinvert.core.crust import Crust
 from rfinvert.inversion.crust.result import CrustResult, modes_by_time
+from rfinvert.stats.constraint import resampled
+from rfinvert.stats.random import stratified
 from rfinvert.stats.status import judge_draws
 
 
@@ -30,8 +32,16 @@ def _under_cover_of(crust: Crust, covered: Crust) -> Crust:
 def mixed_crusts(crusts: Sequence[Crust], probabilities: Floats, rng: np.random.Generator) -> Crust:
     """Each row comes from one of `crusts`, by its probability."""
     covered = max(crusts, key=lambda crust: len(crust.layers))
-    choice = rng.choice(len(crusts), covered.thickness.size, p=probabilities)
-    return Crust.chosen([_under_cover_of(crust, covered) for crust in crusts], choice)
+    count = covered.thickness.size
+    choice = np.searchsorted(np.cumsum(probabilities)[:-1], stratified(count, rng))
+    parts = []
+    for number, crust in enumerate(crusts):
+        # Its draws are thinned evenly in depth, which keeps their quantiles, and stay in order.
+        rows, size = np.zeros(count, int), int(np.sum(choice == number))
+        kept = np.argsort(crust.thickness)[resampled(np.zeros(count), size, rng)]
+        rows[choice == number] = np.sort(kept)
+        parts.append(_under_cover_of(crust.rows(rows), covered))
+    return Crust.chosen(parts, choice)
 
 
 def mixture(
