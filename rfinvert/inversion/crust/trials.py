@@ -5,11 +5,11 @@ All keep the cover and the shape that the whole of the traces gave.
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from rfinvert.core.arrays import Booleans, Floats
 from rfinvert.core.crust import Layer
@@ -166,5 +166,4 @@ def prior_moves(model: RockModel, settings: HKSettings, seed: int) -> dict[str, 
 
 def too_rare(covered: int, count: int) -> bool:
     """Whether intervals that truly hold 90 % would cover so few once in a hundred times."""
-    chance = sum(math.comb(count, k) * 0.9**k * 0.1 ** (count - k) for k in range(covered + 1))
-    return chance < 0.01
+    return bool(special.bdtr(covered, count, 0.9) < 0.01)

@@ -20,7 +20,7 @@ from rfinvert.inversion.pulse.search import StackAxis, whiten
 from rfinvert.processing.pulse import USUAL_GAUSSIAN, with_pulse_at_most
 from rfinvert.processing.resample import sample
 from rfinvert.processing.weights import NOMINAL_VS, weigh_traces
-from rfinvert.stats.noise import precision, stack_with_noise
+from rfinvert.stats.noise import stack_with_noise
 
 # Priors: the sds of a station's own factors on every amplitude, and on every delay.
 _OWN_GAIN, _OWN_STRETCH = 0.2, 0.02
@@ -113,7 +113,7 @@ def _gather(
         *aligned(float(np.median(rfs.slowness))), weighting.weight, axis.step, _NOISE_MEMORY
     )
     noise = whole.covariance[:size, :size]
-    clutter = precision(whiten(axis, whole).precision)[:size, :size] - noise
+    clutter = whiten(axis, whole).covariance[:size, :size] - noise
     # Differences between the groups are no noise, if there are traces enough to tell.
     if (freedom := len(rfs) - nodes.size) >= nodes.size:
         scatter = (traces - stacks[group]) * math.sqrt(len(rfs) / freedom)

@@ -25,7 +25,7 @@ from rfinvert.inversion.crust.dispersion.likelihood import DispersionLikelihood
 from rfinvert.inversion.crust.interface import moho_prior
 from rfinvert.inversion.crust.result import MOHO, CrustResult, DispersionFit
 from rfinvert.inversion.crust.settings import HKSettings
-from rfinvert.stats.constraint import FEWEST_EFFECTIVE, resampled
+from rfinvert.stats.constraint import FEWEST_EFFECTIVE, effective_count, resampled
 from rfinvert.stats.modes import ranked_modes
 from rfinvert.stats.status import judge_draws
 
@@ -129,18 +129,18 @@ def add_dispersion(
     slid, log_prior = _at_every_speed(crust.rock, prior, slowness)
     log_joint = log_prior + likelihood.log_likelihood(rock_vectors(slid))
     log_weight = special.logsumexp(log_joint, axis=1)
-    weight = special.softmax(log_weight)
-    kept = resampled(log_weight, weight.size, rng)
+    count = log_weight.size
+    kept = resampled(log_weight, count, rng)
     speed = np.argmax(log_joint[kept] + rng.gumbel(size=log_joint.shape), axis=1)
     result.crust = _with_rock(crust.rows(kept), slid.rows((kept, speed)))
     result.mode = ranked_modes(result.mode.ravel()[kept].reshape(result.mode.shape))
 
-    with_traces = special.logsumexp(log_weight, b=1 / weight.size)
+    with_traces = special.logsumexp(log_weight, b=1 / count)
     without = _log_evidence(likelihood, prior, rng)
     main = result.crust.rock.rows(result.mode.ravel() == 0)
     fitted = likelihood.fitted_speeds(np.median(rock_vectors(main), axis=0))
     misfit = math.sqrt(np.mean(((fitted - curves.velocity) / likelihood.errors.sd) ** 2))
-    efficiency = 1 / float(np.sum(weight**2) * weight.size)
+    efficiency = effective_count(log_weight) / count
     _judge(result, float(with_traces - without) / math.log(10), efficiency, misfit)
     result.findings |= {
         "n_dispersion": curves.period.size,
